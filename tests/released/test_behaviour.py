@@ -1,0 +1,31 @@
+"""This version beside what `record.py` wrote for the release 4093f63."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.helpers import FIXTURES
+from tests.released import record
+
+
+def assert_as_released(group, found, tolerance):
+    with np.load(FIXTURES / "behaviour-4093f63.npz") as file:
+        released = {key: file[key] for key in file if key.startswith(f"{group}/")}
+    found = {f"{group}/{key}": value for key, value in found}
+    assert set(found) == set(released)
+    for key, value in found.items():
+        assert_allclose(value, released[key], rtol=tolerance, atol=tolerance, err_msg=key)
+
+
+def test_seeded_episodes():
+    assert_as_released("episodes", record.episodes(), 1e-6)  # observations are float32
+
+
+def test_seeded_scores():
+    assert_as_released("scores", record.scores(), 1e-7)
+
+
+@pytest.mark.slow  # torch rounds differently on other processors, and learners may get better
+@pytest.mark.parametrize("name", record.TRAININGS)
+def test_short_trainings(name):
+    assert_as_released(name, record.trainings(name), 1e-6)
