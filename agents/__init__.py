@@ -3,8 +3,8 @@
 The names in `__all__` here and in `rsbench_agents.sb3` are the public ones.
 """
 
-from .assignment import Assignment
-from .baselines import baseline
-from .storage import load
+from .learners.assignment import Assignment
+from .policies.baselines import baseline
+from .policies.storage import load
 
 __all__ = ["Assignment", "baseline", "load"]

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from rsbench_agents.experiments.arena import Arena
-from rsbench_agents.experiments.tasks import RunTask
-from rsbench_agents.learning.registry import make_learner
-from rsbench_agents.learning.rollout import watch
-from rsbench_agents.learning.settings import default_settings
+from rsbench_agents.learners.registry import make_learner
+from rsbench_agents.learners.rollout import watch
+from rsbench_agents.learners.settings import default_settings
+from rsbench_agents.runs.step_counter import Arena
+from rsbench_agents.runs.tasks import RunTask
 from rsbench_gym import solve
 from rsbench_gym.arrays import Array, with_constant
 

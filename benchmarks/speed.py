@@ -99,11 +99,11 @@ def environments() -> Iterator[Row]:
 def deep_agents() -> Iterator[Row]:
     from stable_baselines3 import PPO
 
-    from rsbench_agents.experiments.arena import Arena
-    from rsbench_agents.experiments.tasks import RunTask
-    from rsbench_agents.learning.settings import default_settings
+    from rsbench_agents.learners.deep.on_policy import PPOLearner
+    from rsbench_agents.learners.settings import default_settings
+    from rsbench_agents.runs.step_counter import Arena
+    from rsbench_agents.runs.tasks import RunTask
     from rsbench_agents.sb3 import NativeVecEnv
-    from rsbench_agents.sb3.on_policy import PPOLearner
 
     def stock(size: int, infos: bool, **settings: Any) -> PPO:
         envs = NativeVecEnv(gym.make_vec(SYNTHETIC, size), infos=infos)

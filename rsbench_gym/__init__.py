@@ -9,36 +9,36 @@ from typing import TYPE_CHECKING
 
 import gymnasium
 
-from .analytic.policy import AffinePolicy
-from .analytic.solution import Solution, solve
 from .checks import InputError
 from .envs.game import Game
 from .history.archive import save_history
 from .history.calibration import calibrate
 from .history.datasets import load_history
 from .history.record import History
-from .market.generator import random_scenario
-from .market.model import Market
-from .market.scenario import Scenario
-from .market.scenario_file import load_scenario, save_scenario
+from .markets.generator import random_scenario
+from .markets.linear import Market
+from .markets.scenario import Scenario
+from .markets.scenario_file import load_scenario, save_scenario
+from .optimum.affine_policy import AffinePolicy
+from .optimum.solution import Solution, solve
 from .scoring.evaluation import evaluate
 from .scoring.score import Score
-from .scoring.walking import walk_forward
+from .scoring.walk_forward import walk_forward
 
 # These need pandas, which is slow to import, or PettingZoo, which is optional.
 _ON_DEMAND = {
     "ParallelGame": ".envs.parallel_game",
-    "fetch_prices": ".history.yahoo",
-    "make_history": ".history.frames",
-    "read_prices": ".history.reader",
-    "read_table": ".history.reader",
+    "fetch_prices": ".importing.yahoo",
+    "make_history": ".importing.frames",
+    "read_prices": ".importing.reader",
+    "read_table": ".importing.reader",
 }
 
 if TYPE_CHECKING:
     from .envs.parallel_game import ParallelGame as ParallelGame
-    from .history.frames import make_history
-    from .history.reader import read_prices, read_table
-    from .history.yahoo import fetch_prices
+    from .importing.frames import make_history
+    from .importing.reader import read_prices, read_table
+    from .importing.yahoo import fetch_prices
 else:
 
     def __getattr__(name):

@@ -3,11 +3,12 @@
 import sys
 from pathlib import Path
 
-from rsbench_agents.experiments.leaderboard import Leaderboard, tables
-from rsbench_agents.experiments.report import leaderboard
-from rsbench_agents.experiments.report.drawing import style
-from rsbench_agents.experiments.runs import Run
-from rsbench_agents.experiments.tables import Cell, Table
+from rsbench_agents.report import leaderboard_figures as leaderboard
+from rsbench_agents.report import leaderboard_tables as tables
+from rsbench_agents.report.drawing import style
+from rsbench_agents.report.ranking import Leaderboard
+from rsbench_agents.report.tables import Cell, Table
+from rsbench_agents.runs.execution import Run
 
 DOCS = Path(__file__).parents[1] / "docs"
 START, END = "<!-- scripts/publish_leaderboard.py writes from here -->", "<!-- to here -->"

@@ -7,14 +7,15 @@ from rich.console import Console
 
 from rsbench_gym import InputError
 
-from ..experiments.leaderboard import Leaderboard, tables
-from ..experiments.request import Request
-from ..experiments.runs import Run
-from ..experiments.suite import load_suite
-from ..experiments.workers import ClusterWorkers, LocalWorkers
-from ..learning.factories import agent_name, is_reference, load_factory, source_digests
-from ..learning.settings import split_override
-from ..storage import read_manifest
+from ..learners.settings import split_override
+from ..learners.user_code import agent_name, is_reference, load_factory, source_digests
+from ..policies.storage import read_manifest
+from ..report import leaderboard_tables as tables
+from ..report.ranking import Leaderboard
+from ..runs.execution import Run
+from ..runs.request import Request
+from ..runs.suite import load_suite
+from ..runs.workers import ClusterWorkers, LocalWorkers
 from .running import Names, Overrides, built_in_learners, conclude, execute, resumed, with_budget
 from .terminal import make_console, print_heading, print_results
 

@@ -8,9 +8,9 @@ from rich.console import Console
 import rsbench_gym
 from rsbench_gym import History, InputError
 from rsbench_gym.history.estimates import Estimates
-from rsbench_gym.history.writing import check_free
+from rsbench_gym.writing import check_free
 
-from ..experiments.tables import figure
+from ..report.tables import figure
 from .sources import NO_FILES, DataFlags, print_notes
 from .terminal import make_console, print_grid, print_heading
 

@@ -8,12 +8,12 @@ import rsbench_gym
 from rsbench_gym import InputError, Score, checks
 from rsbench_gym.scoring.backtest import Backtest
 
-from .. import storage
-from ..baselines import BASELINES, baseline
-from ..experiments import wording
-from ..experiments.request import RUN_FILE, Request
-from ..experiments.tables import STATISTICS, UPPER_BOUND_NOTE, figure
-from ..experiments.tasks import RunTask
+from ..policies import storage
+from ..policies.baselines import BASELINES, baseline
+from ..report import sentences as wording
+from ..report.tables import STATISTICS, UPPER_BOUND_NOTE, figure
+from ..runs.request import RUN_FILE, Request
+from ..runs.tasks import RunTask
 from .options import DEFAULT_SCENARIO, NO_FLAGS, TaskFlags
 from .sources import NO_FILES, DataFlags, print_notes
 from .terminal import make_console, print_grid

@@ -10,7 +10,7 @@ from rich.console import Console
 import rsbench_gym
 from rsbench_gym import InputError, files
 from rsbench_gym.history.datasets import load_recipe
-from rsbench_gym.history.writing import check_free, new_file
+from rsbench_gym.writing import check_free, new_file
 
 from .sources import print_notes
 from .terminal import make_console, print_grid
@@ -68,8 +68,8 @@ def _fetch_tickers(
     end: str | None,
     out: Path | None,
 ) -> Path:
-    from rsbench_gym.history.recipes.recipe import FORMAT  # loads pandas
-    from rsbench_gym.history.yahoo import checked_tickers
+    from rsbench_gym.importing.recipes.recipe import FORMAT  # loads pandas
+    from rsbench_gym.importing.yahoo import checked_tickers
 
     out = out or Path("prices.csv")
     if out.suffix.lower() != ".csv":

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 from rsbench_gym import InputError
 
-from ..experiments.tasks import RunTask
+from ..runs.tasks import RunTask
 from .sources import DataFlags
 
 DEFAULT_SCENARIO = "predictable"

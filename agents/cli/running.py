@@ -12,15 +12,15 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from rsbench_gym import InputError, checks
 
-from ..baselines import BASELINES
-from ..experiments import wording
-from ..experiments.jobs import Job
-from ..experiments.request import REPORT_FILE
-from ..experiments.results import RESULTS_FILE, Result
-from ..experiments.runs import Run
-from ..experiments.workers import JobError, Workers
-from ..learning.registry import LEARNERS
-from ..learning.settings import MAX_COUNT, chosen_settings
+from ..learners.registry import LEARNERS
+from ..learners.settings import MAX_COUNT, chosen_settings
+from ..policies.baselines import BASELINES
+from ..report import sentences as wording
+from ..runs.execution import Run
+from ..runs.jobs import Job
+from ..runs.request import REPORT_FILE
+from ..runs.results import RESULTS_FILE, Result
+from ..runs.workers import JobError, Workers
 
 Names = Annotated[tuple[str, ...] | None, Parameter(consume_multiple=True)]
 Overrides = Annotated[Names, Parameter(name="--set")]
@@ -82,7 +82,7 @@ def execute(run: Run, console: Console, workers: Workers | None = None) -> None:
 
 def conclude(run: Run, console: Console) -> int:
     """Write the report, say where things are and what failed, and return the exit status."""
-    from ..experiments.report import write_report  # loads Matplotlib
+    from ..report import write_report  # loads Matplotlib
 
     write_report(run)
     console.print("\nRates are a year; bp is basis points over the benchmark.")

@@ -12,11 +12,11 @@ import rsbench_gym
 from rsbench_gym import Solution
 from rsbench_gym.arrays import Array
 
-from ..baselines import BASELINES, baseline
-from ..experiments import wording
-from ..experiments.results import Result
-from ..experiments.tables import figure, results_table
-from ..experiments.tasks import RunTask
+from ..policies.baselines import BASELINES, baseline
+from ..report import sentences as wording
+from ..report.tables import figure, results_table
+from ..runs.results import Result
+from ..runs.tasks import RunTask
 from .options import DEFAULT_SCENARIO
 from .terminal import make_console, print_grid, print_heading
 

@@ -12,15 +12,15 @@ from rich.console import Console
 
 from rsbench_gym import History, InputError, checks
 from rsbench_gym.history.record import SPLITS
-from rsbench_gym.history.wording import listed
+from rsbench_gym.phrases import listed
 
 # Most of these load pandas, so each is imported where it is used: `rsbench --help` stays quick.
 if TYPE_CHECKING:
-    from rsbench_gym.history.alignment.benchmark import Benchmark
-    from rsbench_gym.history.alignment.column import Column
-    from rsbench_gym.history.alignment.factors import Factor
-    from rsbench_gym.history.alignment.risk_free import RiskFree
-    from rsbench_gym.history.recipes.source import Source
+    from rsbench_gym.importing.alignment.benchmark import Benchmark
+    from rsbench_gym.importing.alignment.column import Column
+    from rsbench_gym.importing.alignment.factors import Factor
+    from rsbench_gym.importing.alignment.risk_free import RiskFree
+    from rsbench_gym.importing.recipes.source import Source
 
 Several = Parameter(consume_multiple=True)
 _TIMING = ("frequency", "start", "end", "validation_start", "test_start")
@@ -119,7 +119,7 @@ class DataFlags:
             return None
         if self.benchmark is None:
             raise InputError("--prices needs --benchmark: a column's name, cash or mix")
-        from rsbench_gym.history.alignment.assembly import Timing, align
+        from rsbench_gym.importing.alignment.assembly import Timing, align
 
         assets, benchmark = self._traded(self.benchmark)
         timing = Timing(**{key: getattr(self, key) for key in _TIMING})
@@ -134,8 +134,8 @@ class DataFlags:
             raise
 
     def _traded(self, benchmark: str) -> "tuple[list[Column], Benchmark]":
-        from rsbench_gym.history.alignment.benchmark import choose_benchmark
-        from rsbench_gym.history.alignment.intake import GROWTH_UNITS
+        from rsbench_gym.importing.alignment.benchmark import choose_benchmark
+        from rsbench_gym.importing.alignment.frame_columns import GROWTH_UNITS
 
         units = checks.choice("--units", self.units or "price", GROWTH_UNITS)
         options = {key: getattr(self, key) for key in _READING if getattr(self, key) is not None}
@@ -164,8 +164,8 @@ class DataFlags:
         return choose_benchmark(columns, target, keep=self.assets)
 
     def _cash(self) -> "RiskFree":
-        from rsbench_gym.history.alignment.intake import RISK_FREE_UNITS
-        from rsbench_gym.history.alignment.risk_free import constant_rate
+        from rsbench_gym.importing.alignment.frame_columns import RISK_FREE_UNITS
+        from rsbench_gym.importing.alignment.risk_free import constant_rate
 
         rate = None if self.risk_free is None else _number(self.risk_free)
         if self.risk_free is None or rate is not None:
@@ -184,7 +184,7 @@ class DataFlags:
         return source.column(self.risk_free_column, units, option="--risk-free-column")
 
     def _factors(self) -> "list[Factor] | None":
-        from rsbench_gym.history.alignment.factors import Factor
+        from rsbench_gym.importing.alignment.factors import Factor
 
         if self.factors is None:
             self._refuse("factor_", "--factors FILE")
@@ -211,7 +211,7 @@ def print_notes(console: Console, history: History) -> None:
 
 
 def _source(path: Path, options: Mapping[str, Any]) -> "Source":
-    from rsbench_gym.history.recipes.source import Source
+    from rsbench_gym.importing.recipes.source import Source
 
     typed = dict(options)
     for key in ("table", "date_column"):  # a short number is a position, and a year is a title

@@ -8,7 +8,7 @@ from rich import box
 from rich.console import Console, JustifyMethod
 from rich.table import Table as RichTable
 
-from ..experiments.tables import Table
+from ..report.tables import Table
 
 GAP = 2  # between columns: one space of padding, and the box's blank divider
 

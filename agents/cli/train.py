@@ -4,14 +4,14 @@ from pathlib import Path
 
 from rsbench_gym import InputError
 
-from ..experiments import wording
-from ..experiments.logs import require_tensorboard
-from ..experiments.request import Request
-from ..experiments.runs import Run
-from ..experiments.summary import YARDSTICKS
-from ..experiments.tables import comparison_table, results_table
-from ..experiments.tasks import RunTask
-from ..learning.factories import is_reference
+from ..learners.user_code import is_reference
+from ..report import sentences as wording
+from ..report.summary import YARDSTICKS
+from ..report.tables import comparison_table, results_table
+from ..runs.execution import Run
+from ..runs.logs import require_tensorboard
+from ..runs.request import Request
+from ..runs.tasks import RunTask
 from .options import DEFAULT_DATASET, DEFAULT_SCENARIO, NO_FLAGS, TaskFlags
 from .running import Names, Overrides, built_in_learners, conclude, execute, resumed, with_budget
 from .sources import NO_FILES, DataFlags, print_notes
@@ -95,7 +95,7 @@ def _tasks(
     named = flags.named_task(data)
     if periods is not None:
         task = named or RunTask.historical(DEFAULT_DATASET, **flags.keywords)
-        return (task.walking(periods, window),)
+        return (task.walked_forward(periods, window),)
     if named is not None:
         return (named,)
     return (

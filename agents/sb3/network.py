@@ -17,7 +17,7 @@ from stable_baselines3.td3.policies import TD3Policy
 from rsbench_gym import InputError, checks
 from rsbench_gym.arrays import Array
 
-from ..learning.survey import Survey
+from ..learners.scales import MarketScales
 
 ARCHITECTURES = {"sb3-actor-critic": ActorCriticPolicy, "sb3-sac": SACPolicy, "sb3-td3": TD3Policy}
 
@@ -40,11 +40,11 @@ class ScaledState(BaseFeaturesExtractor):
         self.register_buffer("mean", torch.zeros(size))
         self.register_buffer("scale", torch.ones(size))
 
-    def calibrate(self, survey: Survey, horizon: int) -> None:
-        """Take the factors' mean and scale from a survey. The clock's are those of 1/K to 1."""
-        scaled = len(survey.mean) + 1
-        self.mean[:scaled] = torch.as_tensor(np.append(survey.mean, (1 + 1 / horizon) / 2))
-        self.scale[:scaled] = torch.as_tensor(np.append(survey.scale, 12**-0.5))
+    def calibrate(self, scales: MarketScales, horizon: int) -> None:
+        """Take the factors' mean and scale from a scales. The clock's are those of 1/K to 1."""
+        scaled = len(scales.mean) + 1
+        self.mean[:scaled] = torch.as_tensor(np.append(scales.mean, (1 + 1 / horizon) / 2))
+        self.scale[:scaled] = torch.as_tensor(np.append(scales.scale, 12**-0.5))
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         return (observations[:, self._kept] - self.mean) / self.scale

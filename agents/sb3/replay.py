@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from rsbench_gym.envs.rewards import exponential_utility
 
-from ..learning.interface import State
+from ..learners.interface import State
 from .buffer import ERROR_FLOOR
 
 _STORED = ("observations", "next_observations", "actions", "rewards", "dones")

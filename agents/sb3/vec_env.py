@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from rsbench_gym import InputError
 from rsbench_gym.envs.vector import PortfolioVectorEnv
 
-from ..learning.sealed import SealedEnvs
+from ..learners.training_envs import TrainingEnvs
 
 # All environments share it, so writing to it must fail.
 _NO_INFO: Any = MappingProxyType({})
@@ -35,7 +35,7 @@ class NativeVecEnv(VecEnv):
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any], *, infos: bool = True) -> None:
-        if not isinstance(envs, PortfolioVectorEnv | SealedEnvs):
+        if not isinstance(envs, PortfolioVectorEnv | TrainingEnvs):
             raise InputError(
                 f"NativeVecEnv needs an RSBench environment straight from gym.make_vec, got "
                 f"{type(envs).__name__}. Add wrappers on the Stable-Baselines3 side"

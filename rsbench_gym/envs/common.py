@@ -8,7 +8,7 @@ from gymnasium.spaces import Box, Space
 from .. import checks
 from ..history.record import History
 from ..history.replay import Replay
-from ..market.scenario import Scenario
+from ..markets.scenario import Scenario
 from .task import Task
 
 RENDER_METADATA = {"render_modes": ["rgb_array"], "render_fps": 12}

@@ -8,12 +8,12 @@ from gymnasium.spaces import Box, Dict
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks, limits
-from ..analytic.solution import solve
 from ..arrays import Array, Observations, row_dot, with_constant
-from ..market.dynamics import Dynamics
-from ..market.mandate import Exploration
-from ..market.scenario_file import ScenarioLike
-from ..market.simulation import SimulatedPaths
+from ..markets.dynamics import Dynamics
+from ..markets.exploration import Exploration
+from ..markets.scenario_file import ScenarioLike
+from ..markets.simulation import SimulatedPaths
+from ..optimum.solution import solve
 from .common import spaces
 from .portfolios import Portfolios, clipped_weights
 from .task import Task

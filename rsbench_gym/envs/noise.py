@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array, Integers, child_stream
-from ..market.mandate import Exploration
-from ..market.scenario import Scenario
+from ..markets.exploration import Exploration
+from ..markets.scenario import Scenario
 from .task import Task
 
 

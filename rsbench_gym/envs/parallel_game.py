@@ -10,7 +10,7 @@ from gymnasium.spaces import Space
 from .. import checks
 from ..arrays import Observations
 from ..checks import InputError
-from ..market.scenario_file import ScenarioLike
+from ..markets.scenario_file import ScenarioLike
 from .game import Game
 
 try:

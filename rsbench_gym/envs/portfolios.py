@@ -7,7 +7,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, Integers, Mask, Observations
 from ..checks import InputError
-from ..market.mandate import Mandate
+from ..markets.exploration import Mandate
 from .arithmetic import BATCH, Arithmetic, Numbers
 
 # A portfolio is ruined when one period leaves it this share of its wealth or less. That period's

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Observations
 from ..history.datasets import HistoryLike
-from ..market.scenario_file import ScenarioLike
+from ..markets.scenario_file import ScenarioLike
 from .common import RENDER_METADATA, TaskView, checked_render_mode, spaces
-from .episode import Episode
 from .portfolios import clipped_action
 from .rendering import Recorder
+from .single_episode import Episode
 from .task import Options, Task, historical_task, synthetic_task
 
 

@@ -6,13 +6,13 @@ from typing import Any, TypedDict
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..analytic.solution import solve
 from ..checks import InputError
 from ..history.datasets import HistoryLike, load_history
 from ..history.replay import Replay, default_horizon
-from ..market.mandate import EXPLORATIONS, Exploration
-from ..market.scenario import Scenario
-from ..market.scenario_file import ScenarioLike, load_scenario
+from ..markets.exploration import EXPLORATIONS, Exploration
+from ..markets.scenario import Scenario
+from ..markets.scenario_file import ScenarioLike, load_scenario
+from ..optimum.solution import solve
 from .frictions import NO_FRICTIONS, Frictions
 from .rewards import REWARDS
 

@@ -12,9 +12,9 @@ from .. import checks, limits
 from ..arrays import Array, Mask, Observations
 from ..checks import InputError
 from ..history.datasets import HistoryLike
-from ..market.scenario_file import ScenarioLike
+from ..markets.scenario_file import ScenarioLike
 from .common import RENDER_METADATA, TaskView, checked_render_mode, spaces
-from .episodes import Episodes, Outcome
+from .episode_batch import Episodes, Outcome
 from .portfolios import clipped_weights
 from .rendering import Recorder
 from .task import Options, Task, historical_task, synthetic_task

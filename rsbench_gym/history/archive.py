@@ -10,8 +10,8 @@ import numpy as np
 
 from .. import files
 from ..checks import InputError
+from ..writing import new_file
 from .record import History
-from .writing import new_file
 
 FORMAT = 1
 MAX_BYTES = 2**31  # unpacked; more than the largest history there can be

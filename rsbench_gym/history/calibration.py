@@ -7,9 +7,9 @@ import numpy as np
 from .. import checks
 from ..arrays import covariance_root, row_dot, with_constant
 from ..checks import InputError
-from ..market.model import Market
-from ..market.myopic import kelly_rule, tracker_weights
-from ..market.scenario import MAX_FACTOR_GROWTH, Scenario
+from ..markets.linear import Market
+from ..markets.myopic import kelly_rule, tracker_weights
+from ..markets.scenario import MAX_FACTOR_GROWTH, Scenario
 from .datasets import HistoryLike, load_history
 from .estimates import Estimates, estimates_of
 from .record import History

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from .. import checks, files
 from ..checks import InputError
+from ..importing.recipes.section import inside
 from .archive import read_archive
-from .recipes.section import inside
 from .record import History
 
 if TYPE_CHECKING:
-    from .recipes.recipe import Recipe
+    from ..importing.recipes.recipe import Recipe
 
 FORMAT = 1
 MAX_RECIPE_BYTES = 2**20
@@ -42,7 +42,7 @@ def load_history(source: HistoryLike) -> History:
 
 def load_recipe(source: str | os.PathLike[str]) -> "Recipe":
     """Return a bundled recipe by name, or read one from a file."""
-    from .recipes.recipe import Recipe  # loads pandas
+    from ..importing.recipes.recipe import Recipe  # loads pandas
 
     path, folder = _locate(source)
     with inside(f"recipe {source}"):

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Array, Integers, Mask
 from ..checks import InputError
-from ..market.mandate import Exploration, Mandate, enforce_exploration_limit
-from ..market.paths import Period, Stretch
+from ..markets.exploration import Exploration, Mandate, enforce_exploration_limit
+from ..markets.paths import Period, Stretch
 from .record import History
 
 Counts = Any  # a Python int, or an array of uint64

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, Observations
 from ..checks import InputError
 from ..envs.portfolios import clipped_weights
-from ..market.mandate import Mandate
+from ..markets.exploration import Mandate
 
 
 class Predictor(Protocol):

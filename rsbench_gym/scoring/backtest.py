@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, row_dot
-from ..envs.episodes import Episodes
+from ..envs.episode_batch import Episodes
 from ..envs.task import Task
 from ..history.replay import Replay
 from .actor import Actor, Policy

@@ -9,12 +9,12 @@ import numpy as np
 from gymnasium import vector
 
 from .. import checks, limits
-from ..analytic.policy import AffinePolicy, as_rules
-from ..analytic.solution import solve
 from ..checks import InputError
 from ..envs.common import TaskView, task_of
 from ..envs.task import Task
 from ..history.replay import Replay
+from ..optimum.affine_policy import AffinePolicy, as_rules
+from ..optimum.solution import solve
 from . import regret
 from .actor import Policy
 from .backtest import run_backtest

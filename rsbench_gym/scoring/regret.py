@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analytic.policy import AffinePolicy
-from ..analytic.policy_value import clipped_share, policy_value
-from ..analytic.solution import Solution, stage_at
 from ..arrays import row_dot, with_constant
-from ..envs.episodes import Episodes
+from ..envs.episode_batch import Episodes
 from ..envs.portfolios import Portfolios
 from ..envs.task import Task
-from ..market.mandate import Exploration
-from ..market.simulation import SimulatedPaths
+from ..markets.exploration import Exploration
+from ..markets.simulation import SimulatedPaths
+from ..optimum.affine_policy import AffinePolicy
+from ..optimum.policy_value import clipped_share, policy_value
+from ..optimum.solution import Solution, stage_at
 from .actor import Actor, Policy
 from .entropic import SampleEstimate, estimate
 from .score import Score

@@ -1,9 +1,9 @@
 """Training without a run folder."""
 
-from rsbench_agents.experiments.arena import Arena
-from rsbench_agents.experiments.tasks import RunTask
-from rsbench_agents.learning.registry import make_learner
-from rsbench_agents.learning.settings import chosen_settings
+from rsbench_agents.learners.registry import make_learner
+from rsbench_agents.learners.settings import chosen_settings
+from rsbench_agents.runs.step_counter import Arena
+from rsbench_agents.runs.tasks import RunTask
 from rsbench_gym import evaluate
 
 

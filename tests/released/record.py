@@ -95,7 +95,7 @@ def searching(assignment):
     envs, rng = assignment.make_envs(5), np.random.default_rng(assignment.seed)
     weights = np.zeros(envs.single_action_space.shape)
     while True:
-        yield lambda observations: np.tile(weights, (len(observations), 1))
+        yield lambda observations: np.tile(weights, (len(observations), 1))  # noqa: B023
         trial = rng.normal(0.05, 0.05, weights.shape)
         weights += 0.2 * trial * np.sign(envs.step(np.tile(trial, (5, 1)))[1].sum())
 

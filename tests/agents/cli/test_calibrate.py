@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from rsbench_agents.cli import main
 from rsbench_agents.cli.sources import NO_FILES, DataFlags
 from rsbench_gym import InputError, calibrate, load_scenario, solve
-from tests.rsbench_gym.history.samples import months, row, said, stamps, walk
+from tests.rsbench_gym.importing.samples import months, row, said, stamps, walk
 
 PRICES = walk(months())
 RETURNS = PRICES.pct_change().dropna()

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from rsbench_agents.cli import main
 from rsbench_gym import load_history
 from rsbench_gym.history.datasets import load_recipe
-from tests.rsbench_gym.history.fake_yahoo import chart, yahoo  # noqa: F401
-from tests.rsbench_gym.history.samples import months, row, walk, weekdays
+from tests.rsbench_gym.importing.fake_yahoo import chart, yahoo  # noqa: F401
+from tests.rsbench_gym.importing.samples import months, row, walk, weekdays
 
 # A reader would take the first two for the fields of one asset.
 PRICES = walk(weekdays("2000-12-29"), ["OPEN", "LOW", "SPY"])

@@ -12,8 +12,8 @@ import gymnasium as gym
 import pytest
 
 from rsbench_agents import load
-from rsbench_agents.baselines import BASELINES
 from rsbench_agents.cli import main
+from rsbench_agents.policies.baselines import BASELINES
 from rsbench_gym import evaluate
 from tests.helpers import HISTORICAL, ROOT, SYNTHETIC, csv_rows, wait_until
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import chisquare
 
 from rsbench_gym import InputError, random_scenario
-from rsbench_gym.envs.episode import STRETCH
+from rsbench_gym.envs.single_episode import STRETCH
 from rsbench_gym.envs.vector import PortfolioVectorEnv
 from tests.helpers import HISTORICAL, SYNTHETIC, assert_same, tiny_history
 

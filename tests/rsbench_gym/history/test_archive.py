@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from rsbench_gym import History, InputError, load_history, make_history, save_history
 from rsbench_gym.history import archive
 from tests.helpers import tiny_history
-from tests.rsbench_gym.history.samples import months, walk
+from tests.rsbench_gym.importing.samples import months, walk
 
 
 @pytest.mark.parametrize("factors", [None, pd.DataFrame()])

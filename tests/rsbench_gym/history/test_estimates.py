@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from scipy.stats import linregress
 
 from rsbench_gym import InputError, calibrate, load_history, make_history, read_table, solve
-from tests.rsbench_gym.history.samples import REAL_FILES, months, needs_real_files, walk, weekdays
+from tests.rsbench_gym.importing.samples import REAL_FILES, months, needs_real_files, walk, weekdays
 
 PRICES = walk(months())
 

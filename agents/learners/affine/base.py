@@ -1,0 +1,39 @@
+"""What the affine learners share."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rsbench_gym import AffinePolicy
+
+from ...policies.storage import save_affine
+from ..interface import State
+
+
+class AffineLearner:
+    """The storage half of a `Learner` whose state is arrays that change in place."""
+
+    def __init__(self) -> None:
+        self._rounds = np.zeros((), dtype=np.int64)
+        self._arrays: dict[str, NDArray[Any]] = {"rounds": self._rounds}
+
+    @property
+    def policy(self) -> AffinePolicy:
+        raise NotImplementedError
+
+    def save(self, folder: Path) -> dict[str, Any]:
+        return save_affine(self.policy, folder)
+
+    def state(self) -> State:
+        return self._arrays
+
+    def restore(self, state: State) -> None:
+        for name, array in self._arrays.items():
+            array[...] = state[name]
+
+    def _count_round(self) -> int:
+        """Return how many rounds came before this one."""
+        self._rounds += 1
+        return int(self._rounds) - 1

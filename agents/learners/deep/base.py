@@ -1,0 +1,100 @@
+"""What the four Stable-Baselines3 learners share."""
+
+import io
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import ConstantSchedule
+
+from ...policies.storage import MODEL_FILE
+from ...sb3.network import NetworkPolicy, ScaledState, policy_kwargs
+from ...sb3.vec_env import NativeVecEnv
+from ..divergence import detecting_divergence, require_finite
+from ..interface import Brief, Settings, State
+from ..scales import MarketScales
+
+
+class SB3Learner:
+    """A `Learner` around an algorithm, which a subclass builds. data/agents has the settings.
+
+    All episodes run in step, so a round plays whole ones to see every stage of the horizon.
+    """
+
+    kind: str  # the name of the stored policy's architecture
+
+    def __init__(self, brief: Brief, settings: Settings) -> None:
+        self._brief, self._settings = brief, settings
+        envs = brief.make_envs(self._num_envs(), "log")
+        self._scales = scales = MarketScales.measure(envs, brief)
+        volatility = scales.noise_volatility(settings["action_spread"], brief.risk_sensitivity)
+        self._spread = min(
+            volatility / scales.volatility / math.sqrt(scales.num_assets), scales.max_weight / 2
+        )
+        # Start fully invested in equal weights, the usual choice of one who knows nothing.
+        self._start = min(1 / scales.num_assets, scales.max_weight / 2)
+        self.model = self._build(
+            policy="MlpPolicy",
+            env=NativeVecEnv(envs, infos=False),
+            learning_rate=settings["learning_rate"],
+            policy_kwargs=policy_kwargs(self.kind, envs.num_factors, settings["layers"]),
+            seed=brief.seed,
+            device="cpu",
+        )
+        self.model.set_logger(Logger(folder=None, output_formats=[]))
+        for network in self._networks().values():
+            for module in network.modules():
+                if isinstance(module, ScaledState):
+                    module.calibrate(scales, brief.horizon)
+
+    @property
+    def policy(self) -> NetworkPolicy:
+        return NetworkPolicy(self.model.policy)
+
+    def learn_round(self, seed: int, progress: float) -> dict[str, float]:
+        model, rate = self.model, self._settings["learning_rate"] * (1 - progress)
+        model.lr_schedule = ConstantSchedule(rate)
+        model.set_random_seed(seed)
+        with detecting_divergence():
+            model.learn(self._brief.horizon * model.n_envs)
+        for network in self._networks().values():
+            require_finite(*(tensor.numpy() for tensor in network.state_dict().values()))
+        return {key: float(value) for key, value in model.logger.name_to_value.items()}
+
+    def save(self, folder: Path) -> dict[str, Any]:
+        self.model.save(folder / MODEL_FILE)
+        network = {
+            "inputs": (self.model.observation_space.shape or ())[0],
+            "factors": len(self._scales.mean),
+            "assets": self._scales.num_assets,
+            "max_weight": self._scales.max_weight,
+            "layers": self._settings["layers"],
+        }
+        return {"kind": self.kind, "network": network}
+
+    def state(self) -> State:
+        file = io.BytesIO()
+        torch.save({name: part.state_dict() for name, part in self._parts().items()}, file)
+        return {"tensors": np.frombuffer(file.getvalue(), dtype=np.uint8)}
+
+    def restore(self, state: State) -> None:
+        stored = torch.load(io.BytesIO(state["tensors"].tobytes()), weights_only=True)
+        for name, part in self._parts().items():
+            part.load_state_dict(stored[name])
+
+    def _networks(self) -> dict[str, torch.nn.Module]:
+        return {k: part for k, part in self._parts().items() if isinstance(part, torch.nn.Module)}
+
+    def _num_envs(self) -> int:
+        return self._brief.episodes_per_round(self._settings["round_steps"], 2)
+
+    def _build(self, **arguments: Any) -> BaseAlgorithm:
+        raise NotImplementedError
+
+    def _parts(self) -> dict[str, torch.nn.Module | torch.optim.Optimizer]:
+        """Return every network and optimiser that learning changes."""
+        raise NotImplementedError

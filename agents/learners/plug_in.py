@@ -1,0 +1,81 @@
+"""Estimate the model from what was seen, then solve it: the yardstick for sample efficiency."""
+
+import numpy as np
+
+from rsbench_gym import AffinePolicy, InputError, Market, Scenario, solve
+from rsbench_gym.arrays import covariance_root, symmetric, with_constant
+
+from .affine.base import AffineLearner
+from .interface import Brief, Settings
+from .rollout import watch
+
+
+class PlugIn(AffineLearner):
+    """Regresses log returns and the factors' changes on the factors, with no shrinkage.
+
+    It is not told how long a step is, and does not need to be: it takes the step as its unit of
+    time. Until its estimate is a valid model, it holds equal weights.
+    """
+
+    def __init__(self, brief: Brief, settings: Settings) -> None:
+        super().__init__()
+        self._brief = brief
+        self._envs = brief.make_envs(brief.episodes_per_round(settings["round_steps"], 1), "log")
+        [self._assets] = self._envs.single_action_space.shape or ()
+        self._factors = self._envs.num_factors
+        # Sums of products of the factors, 1, the log returns and the factors' changes. The
+        # factors are measured from the first ones seen, so that a large level costs no accuracy.
+        size = 2 * self._factors + self._assets + 2
+        self._sums, self._origin = np.zeros((size, size)), np.zeros(self._factors)
+        self._arrays |= {"sums": self._sums, "origin": self._origin}
+
+    @property
+    def policy(self) -> AffinePolicy:
+        m, n = self._assets, self._factors
+        try:
+            scenario = Scenario(
+                market=self._estimate(),
+                initial_factors=self._origin,
+                risk_sensitivity=self._brief.risk_sensitivity,
+                horizon=self._brief.horizon,
+            )
+        except InputError:
+            return AffinePolicy(loadings=np.zeros((m, n)), intercepts=np.full(m, 1 / m))
+        return solve(scenario).policy
+
+    def learn_round(self, seed: int, progress: float) -> dict[str, float]:
+        seen = watch(self._envs, self._brief.horizon, seed)
+        if self._count_round() == 0:
+            self._origin[:] = seen.factors[0, 0]
+        before, changes = (
+            with_constant(seen.factors[:-1] - self._origin),
+            np.diff(seen.factors, axis=0),
+        )
+        rows = np.concatenate(np.dstack([before, seen.log_returns, changes]))
+        self._sums += rows.T @ rows
+        return {}
+
+    def _estimate(self) -> Market:
+        m, p = self._assets, self._factors + 1
+        samples = self._sums[p - 1, p - 1]
+        if samples < len(self._sums):
+            raise InputError("too few steps to estimate a covariance")
+        moments, cross = self._sums[:p, :p], self._sums[:p, p:]
+        scale = np.sqrt(np.diag(moments)).clip(min=1e-150)[:, None]
+        fit = np.linalg.lstsq(moments / scale / scale.T, cross / scale, 1e-10)[0] / scale
+        covariance = symmetric(self._sums[p:, p:] - cross.T @ fit) / (samples - p)
+        loadings, diffusion = fit[:-1].T, covariance_root(covariance)
+        drift = fit[-1] - loadings @ self._origin
+        price_drift = drift + np.diag(covariance) / 2
+        return Market(
+            asset_drift=price_drift[:m],
+            asset_loadings=loadings[:m],
+            asset_diffusion=diffusion[:m],
+            benchmark_drift=price_drift[m],
+            benchmark_loadings=loadings[m],
+            benchmark_diffusion=diffusion[m],
+            factor_drift=drift[m + 1 :],
+            factor_feedback=loadings[m + 1 :],
+            factor_diffusion=diffusion[m + 1 :],
+            dt=1.0,
+        )

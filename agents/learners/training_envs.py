@@ -1,0 +1,91 @@
+"""Environments that can be played and nothing else.
+
+They hold spaces and two functions. Unlike a Gymnasium wrapper, they have no attribute that leads
+to the environment behind them, and so none to its scenario or history.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+from gymnasium import Env
+from gymnasium.spaces import Space
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from rsbench_gym import InputError
+from rsbench_gym.arrays import Array, Observations
+from rsbench_gym.envs.game import GameStep
+
+ONE_PROCESS = (
+    "a benchmark counts the steps of its environments, so they cannot be copied or used in another "
+    "process: for several, use make_envs, or make_env with DummyVecEnv or SyncVectorEnv"
+)
+
+
+class Uncopyable:
+    """Refuses copies and pickles, whose steps would move the original or go uncounted."""
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError(ONE_PROCESS)
+
+
+class TrainingEnv(Uncopyable, Env[Any, Any]):
+    """One environment's `reset` and `step`."""
+
+    def __init__(
+        self,
+        num_factors: int,
+        observation_space: Space[Any],
+        action_space: Space[Any],
+        reset: Callable[[int | None, dict[str, Any] | None], Any],
+        step: Callable[[ArrayLike], Any],
+    ) -> None:
+        self.num_factors, self._reset, self._step = num_factors, reset, step
+        self.observation_space, self.action_space = observation_space, action_space
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        super().reset(seed=seed)
+        return self._reset(seed, options)
+
+    def step(self, action: ArrayLike) -> Any:
+        return self._step(action)
+
+
+class TrainingEnvs(Uncopyable, VectorEnv[Any, Any, Any]):
+    """A native vector environment's `reset` and `step`."""
+
+    metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int,
+        num_factors: int,
+        observation_space: Space[Any],
+        action_space: Space[Any],
+        reset: Callable[[int | None, dict[str, Any] | None], Any],
+        step: Callable[[ArrayLike], Any],
+    ) -> None:
+        self.num_envs, self.num_factors = num_envs, num_factors
+        self.single_observation_space, self.single_action_space = observation_space, action_space
+        self.observation_space = batch_space(observation_space, num_envs)
+        self.action_space = batch_space(action_space, num_envs)
+        self._reset, self._step = reset, step
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        return self._reset(seed, options)
+
+    def step(self, actions: ArrayLike) -> Any:
+        return self._step(actions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingGame:
+    """A `Game`'s sizes, its `reset` with a seed, and its `step`."""
+
+    num_envs: int
+    num_assets: int
+    num_noises: int
+    reset: Callable[[int], Observations]
+    step: Callable[[Array, Array, Array], GameStep]

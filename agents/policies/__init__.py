@@ -1,0 +1,1 @@
+"""Policies that need no training, and the folders in which any policy is stored."""

@@ -1,0 +1,130 @@
+"""The look that all figures share, and their way into the page."""
+
+import base64
+import io
+import math
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
+
+from ..learners.registry import LEARNERS
+
+WIDTH = 9.6  # inches
+LEGEND_CHARACTERS = 115  # in a row
+LEARNER_COLOURS = (
+    "#0072B2",
+    "#56B4E9",
+    "#7B3294",
+    "#B89BD9",
+    "#8C510A",
+    "#B2182B",
+    "#01665E",
+    "#999933",
+)
+OWN_COLOURS = ("#E7298A", "#66A61E", "#FF7F00", "#17BECF", "#444444", "#3F3FFF", "#E6C700")
+BASELINE_COLOURS = {
+    "optimal": "#000000",
+    "fractional-kelly": "#009E73",
+    "kelly": "#D55E00",
+    "tracker": "#E69F00",
+    "equal-weight": "#CC79A7",
+    "cash": "#888888",
+}
+
+
+class Picture(NamedTuple):
+    """A figure with its heading and caption. `source` is a data URI."""
+
+    title: str
+    caption: str
+    source: str
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Draw in the report's style, with names from users' files kept as plain text."""
+    with rc_context(
+        {
+            "text.parse_math": False,
+            "svg.hashsalt": "rsbench",
+            "font.size": 10,
+            "axes.titlesize": 10,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "grid.color": "#ececec",
+            "legend.frameon": False,
+        }
+    ):
+        yield
+
+
+def colour(agent: str) -> str:
+    """Return an agent's colour, the same in every figure."""
+    if agent in BASELINE_COLOURS:
+        return BASELINE_COLOURS[agent]
+    if agent in LEARNERS:
+        return LEARNER_COLOURS[list(LEARNERS).index(agent)]
+    return OWN_COLOURS[zlib.crc32(agent.encode()) % len(OWN_COLOURS)]
+
+
+def new_figure(height: float) -> Figure:
+    """Return an empty figure as wide as the page."""
+    return Figure(figsize=(WIDTH, height), layout="constrained")
+
+
+def plain_numbers() -> FuncFormatter:
+    """Return tick labels such as 0.1 and 1,000, for logarithmic axes."""
+    return FuncFormatter(lambda value, _: f"{value:,.12g}".replace("-", "−"))
+
+
+def log_scale(axes: Axes) -> None:
+    """Make the y axis logarithmic, with round labels however few decades it spans."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    multiples = (1,) if high > 1e4 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    axes.yaxis.set_major_locator(LogLocator(subs=list(multiples)))
+    axes.yaxis.set_major_formatter(plain_numbers())
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def steps_scale(axes: Axes) -> None:
+    """Make the x axis a logarithmic one of environment steps."""
+    axes.set(xscale="log", xlabel="environment steps")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def add_legend(figure: Figure, panels: Sequence[Axes]) -> None:
+    """Put one legend above the panels, with each label once."""
+    entries: dict[str, Artist] = {}
+    for axes in panels:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    rows = max(1, math.ceil(sum(len(label) + 8 for label in entries) / LEGEND_CHARACTERS))
+    columns = max(1, math.ceil(len(entries) / rows))
+    figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
+
+
+def grid(figure: Figure, rows: int, columns: int, **sharing: str) -> list[list[Axes]]:
+    """Return a figure's panels, row by row."""
+    panels = figure.subplots(rows, columns, squeeze=False, **sharing)  # type: ignore[call-overload]
+    return [list(row) for row in np.asarray(panels)]
+
+
+def picture(figure: Figure, title: str, caption: str) -> Picture:
+    """Return a finished figure as an embedded SVG image."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    encoded = base64.b64encode(buffer.getvalue()).decode("ascii")
+    return Picture(title, caption, f"data:image/svg+xml;base64,{encoded}")

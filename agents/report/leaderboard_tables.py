@@ -1,0 +1,196 @@
+"""A leaderboard in words and tables."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..policies.baselines import BASELINES
+from ..runs.results import Result
+from ..runs.suite import load_suite
+from ..runs.tasks import RunTask
+from .iqm import Estimate, interquartile_mean
+from .ranking import Leaderboard
+from .sentences import count, period
+from .summary import backtest_of, lead, verdict
+from .tables import Cell, Row, Table, figure, span
+
+# The shares of the budget at which the table also shows the overall figure.
+STAGES = (0.1, 0.3)
+MISSING = "failed"
+
+
+def describe(board: Leaderboard) -> str:
+    """Return the size of the benchmark in one line."""
+    request = board.request
+    budget = f", {board.budget:,} steps a run" if request.learners else ""
+    return f"{count(len(request.tasks), 'task')}, {count(request.seeds, 'seed')}{budget}"
+
+
+def answer(board: Leaderboard) -> str:
+    """Return who leads, and whether the figures can stand beside published ones."""
+    sentences = []
+    if learners := [agent for agent in board.overall if agent not in BASELINES]:
+        text, interval = _cell(board.overall[learners[0]], 3)
+        verb = "leads the learners with" if len(board.request.learners) > 1 else "has"
+        sentences.append(
+            f"{learners[0]} {verb} a normalised regret of {text}"
+            f"{f' (95% interval {interval})' if interval else ''}, where the optimum has 0 and "
+            f"the tracker 1. With the model known, fractional Kelly has "
+            f"{_cell(board.overall['fractional-kelly'], 3).text}."
+        )
+    elif board.tasks and board.request.learners:
+        sentences.append("No learner finished all its runs.")
+    if changes := _departures(board):
+        sentences.append(f"This departs from {board.request.suite}: {'; '.join(changes)}.")
+    return " ".join(sentences)
+
+
+def tables(board: Leaderboard) -> dict[str, Table]:
+    """Return the leaderboard's tables by title."""
+    found = {}
+    if board.tasks:
+        found["Normalised regret over all synthetic tasks"] = _overall(board)
+        found["Regret on each task (bp a year)"] = _by_task(board, in_bp=True)
+        found["Normalised regret on each task"] = _by_task(board, in_bp=False)
+    for task in board.request.tasks:
+        if task.history is not None:
+            found[f"{task.name}, {period(task, 'test')}"] = _history(board, task)
+    return found
+
+
+def _departures(board: Leaderboard) -> list[str]:
+    request = board.request
+    suite, changes = load_suite(str(request.suite)), []
+    if len(request.tasks) != len(suite.tasks):
+        changes.append(f"{len(request.tasks)} of its {len(suite.tasks)} tasks")
+    if request.seeds != suite.seeds:
+        changes.append(f"{count(request.seeds, 'seed')}, not {suite.seeds}")
+    if board.budget not in (0, suite.steps):
+        changes.append(f"{board.budget:,} steps, not {suite.steps:,}")
+    if request.overrides:
+        changes.append(f"the settings {', '.join(request.overrides)}")
+    return changes
+
+
+def _overall(board: Leaderboard) -> Table:
+    stages = [round(share * board.budget) for share in STAGES if board.request.learners]
+    rows = []
+    for agent in board.agents:
+        is_baseline = agent in BASELINES
+        cells = [_cell(board.overall.get(agent), 3)]
+        for steps in stages:
+            early = None if is_baseline else board.normalised(agent, board.tasks, steps)
+            cells.append(Cell("") if early is None else _cell(early, 3))
+        rows.append(Row(agent, is_baseline, cells))
+    notes = [
+        "Each figure is the interquartile mean of all runs, so it leaves out an agent's best and "
+        "worst quarter. Intervals resample the seeds within each task. An early figure is blank "
+        "if some run had not been scored by then."
+    ]
+    if "npg" in board.request.learners:
+        notes.append(
+            "npg plays the game, whose costs have no noise of returns in them, so it learns more "
+            "from a step than the others can."
+        )
+    return Table(["final", *(f"within {steps:,} steps" for steps in stages)], rows, notes)
+
+
+def _by_task(board: Leaderboard, *, in_bp: bool) -> Table:
+    rows = []
+    for agent in board.agents:
+        cells = [
+            _cell(board.regret(agent, task), 1)
+            if in_bp
+            else _cell(board.by_task[agent, task], 3, with_interval=False)
+            for task in board.tasks
+        ]
+        rows.append(Row(agent, agent in BASELINES, cells))
+    return Table(list(board.tasks), rows, _caveats(board) if in_bp else [])
+
+
+def _caveats(board: Leaderboard) -> list[str]:
+    diverged, unbounded, rough, infinite = [], [], False, False
+    for agent in board.agents:
+        for task in board.tasks:
+            results = board.results(task, agent)
+            if seeds := sum(result.diverged for result in results):
+                diverged.append(f"{agent} on {task} ({count(seeds, 'seed')})")
+            if any(result.score.ignores_bounds for result in results):
+                unbounded.append((agent, task))
+            if found := board.regret(agent, task):
+                rough, infinite = rough or found.is_lower_bound, infinite or math.isinf(found.value)
+    crossing = [
+        f"{agent} on {', '.join(task for other, task in unbounded if other == agent)}"
+        for agent in dict(unbounded)
+    ]
+    notes = {
+        "≥: a few episodes carry the estimate, so the regret is probably larger.": rough,
+        "inf: the expected utility is minus infinity, or the training diverged.": infinite,
+        f"Diverged: {'; '.join(diverged)}.": diverged,
+        f"Scored in closed form without the bounds on the weights, which they cross: "
+        f"{'; '.join(crossing)}.": crossing,
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def _history(board: Leaderboard, task: RunTask) -> Table:
+    rows, tracker = [], board.results(task.name, "tracker")
+    for agent in board.agents:
+        if not (results := board.results(task.name, agent)):
+            rows.append((-math.inf, Row(agent, False, [Cell(MISSING), *[Cell("")] * 3])))
+            continue
+        values = [_history_value(result) for result in results]
+        lost = "diverged" if any(result.diverged for result in results) else "ruined"
+        value, low, high = float(interquartile_mean(np.array([values]))), min(values), max(values)
+        verdicts = Counter(_against_tracker(task, tracker, result) for result in results)
+        cells = [
+            Cell(figure(value, 0).replace("-inf", lost)),
+            Cell(span(low, high, 0).replace("-inf", lost) if low < high else ""),
+            Cell(_leverage([backtest_of(r).leverage.value for r in results if not r.diverged])),
+            Cell("" if agent == "tracker" else _tally(verdicts)),
+        ]
+        rows.append((value, Row(agent, agent in BASELINES, cells)))
+    headings = ["certainty equivalent (bp)", "range of seeds", "leverage", "against the tracker"]
+    note = (
+        "History has no optimum, so it is not ranked. All seeds trade the same past: whether a "
+        "lead is more than that past's luck is tested seed by seed, by a block bootstrap at 5%."
+    )
+    return Table(headings, [row for _, row in sorted(rows, key=lambda row: -row[0])], [note])
+
+
+def _against_tracker(task: RunTask, tracker: Sequence[Result], result: Result) -> str:
+    if result.diverged:
+        return "diverged"
+    gap = lead(task, tracker, result, "tracker")
+    return "ruined" if gap is None else verdict(gap)
+
+
+def _history_value(result: Result) -> float:
+    """A ruin's stated loss is a convention, which must not pass for a measurement."""
+    if result.diverged or backtest_of(result).ruined:
+        return -math.inf
+    return result.score.basis_points(result.score.certainty_equivalent)
+
+
+def _leverage(values: Sequence[float]) -> str:
+    return figure(float(interquartile_mean(np.array([values])))) if values else ""
+
+
+def _tally(verdicts: Counter[str]) -> str:
+    if len(verdicts) == 1:
+        return next(iter(verdicts))
+    return ", ".join(f"{seeds} {word}" for word, seeds in verdicts.most_common())
+
+
+def _cell(found: Estimate | None, decimals: int, *, with_interval: bool = True) -> Cell:
+    if found is None:
+        return Cell(MISSING)
+    if found.is_lower_bound:
+        return Cell(f"≥ {figure(found.value, decimals)}")
+    if not with_interval or found.low == found.high:
+        return Cell(figure(found.value, decimals))
+    if decimals > 1 and found.high < 0.01:
+        decimals += 1  # or the interval's ends would look the same
+    return Cell(figure(found.value, decimals), span(found.low, found.high, decimals))

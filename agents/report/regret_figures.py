@@ -1,0 +1,98 @@
+"""Figures of how far agents are from the optimum of a synthetic market."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..runs.results import Result
+from .drawing import (
+    Picture,
+    add_legend,
+    colour,
+    grid,
+    log_scale,
+    new_figure,
+    picture,
+    plain_numbers,
+    steps_scale,
+)
+from .summary import standings
+from .tables import regret_cell
+
+_BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
+
+
+def regret_intervals(results: Sequence[Result]) -> Picture:
+    """Draw each agent's regret, with a learner's interval and seeds."""
+    found = standings(results)
+    figure = new_figure(0.9 + 0.36 * len(found))
+    axes = figure.add_subplot()
+    ends = [standing.regret + standing.margin for standing in found]
+    edge = 5 * max([1.0, *filter(math.isfinite, ends)])
+    for row, standing in enumerate(found):
+        shade, text = colour(standing.agent), regret_cell(standing).text
+        if math.isinf(standing.regret):
+            axes.plot(edge, row, ">", color=shade, clip_on=False)
+            word = text if standing.diverged else "infinite"
+            axes.annotate(word, (edge, row), (-9, 0), ha="right", **_BESIDE)
+            continue
+        axes.plot(standing.regret, row, "o", color=shade, clip_on=False, zorder=3)
+        if not standing.is_baseline:
+            axes.hlines(row, max(standing.regret - standing.margin, 0), ends[row], color=shade)
+            seeds = [row] * len(standing.regrets)
+            axes.plot(standing.regrets, seeds, "|", color=shade, markersize=13)
+        axes.annotate(text, (max(ends[row], *standing.regrets), row), (8, 0), **_BESIDE)
+    axes.set_xscale("symlog", linthresh=1, linscale=0.4)
+    axes.xaxis.set_major_formatter(plain_numbers())
+    axes.set_yticks(range(len(found)), [standing.agent for standing in found])
+    axes.set(xlim=(0, edge), ylim=(len(found) - 0.5, -0.5), xlabel="regret (bp a year)")
+    axes.tick_params(axis="y", length=0, pad=8)
+    return picture(
+        figure,
+        "Regret",
+        "The certainty equivalent given up against the optimum, on a scale that is logarithmic "
+        "above 1. For a learner the dot is the mean, the ticks are seeds, and the line is the 95% "
+        "interval. Without frictions, baselines are exact.",
+    )
+
+
+def learning_curves(results: Sequence[Result]) -> Picture:
+    """Draw the certainty equivalent and the regret of each seed as it trains."""
+    figure = new_figure(3.8)
+    look: dict[str, Any]
+    [[value, regret]] = grid(figure, 1, 2, sharex="all")
+    for result in results:
+        if result.curve:
+            steps, _, values, regrets, *_ = zip(*result.curve, strict=True)
+            look = {"color": colour(result.agent), "label": result.agent, "marker": "."}
+            value.plot(steps, values, **look)
+            regret.plot(steps, regrets, **look)
+    for standing in standings(results):
+        if standing.agent in ("optimal", "fractional-kelly", "tracker"):
+            dashes = "-" if standing.agent == "optimal" else "--"
+            look = {"color": colour(standing.agent), "label": standing.agent, "linestyle": dashes}
+            value.axhline(standing.certainty_equivalent, **look)
+            if standing.regret > 0.01:  # a logarithmic scale has no room for the optimum
+                regret.axhline(standing.regret, **look)
+    # A learner's first attempts can be far worse than cash, and would flatten all else.
+    floor = min(
+        standing.certainty_equivalent
+        for standing in standings(results)
+        if standing.agent in ("cash", "tracker")
+    )
+    low, high = value.get_ylim()
+    if low < floor - 1:
+        top = standings(results)[0].certainty_equivalent
+        value.set_ylim(floor - 1, min(high, top + 0.05 * (top - floor) + 1))
+    value.set_ylabel("certainty equivalent (bp a year)")
+    regret.set_ylabel("regret (bp a year)")
+    log_scale(regret)
+    steps_scale(value)
+    steps_scale(regret)
+    add_legend(figure, [value])
+    return picture(
+        figure,
+        "Learning curves",
+        "One line for each seed: the deterministic policy, scored as it trains. The right panel "
+        "is the gap to the optimum in the left one.",
+    )

@@ -1,0 +1,109 @@
+"""Results condensed to the figures that the terminal and the report both show."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from rsbench_gym import Score
+from rsbench_gym.scoring.backtest import Backtest, Interval, advantage
+
+from ..runs.results import Result
+from ..runs.tasks import RunTask
+
+# What a policy on history has to beat to be worth its trouble.
+YARDSTICKS = ("tracker", "equal-weight")
+# Two policies that are the same can differ by this much.
+ROUNDING = 1e-10
+
+
+class Standing(NamedTuple):
+    """One agent on a synthetic market: means over its seeds, in basis points a year.
+
+    Attributes
+    ----------
+    margin
+        Half the width of the regret's 95% interval. 0 for a closed form.
+    regrets
+        Each seed's.
+    diverged
+        How many seeds did. Any makes the means infinite.
+    """
+
+    agent: str
+    is_baseline: bool
+    certainty_equivalent: float
+    regret: float
+    margin: float
+    regrets: tuple[float, ...]
+    is_lower_bound: bool
+    ignores_bounds: bool
+    diverged: int
+
+
+def standings(results: Sequence[Result]) -> list[Standing]:
+    """Return each agent's standing on one synthetic task, least regret first."""
+    agents = dict.fromkeys(result.agent for result in results)
+    found = [_standing([r for r in results if r.agent == agent]) for agent in agents]
+    return sorted(found, key=lambda standing: (standing.agent != "optimal", standing.regret))
+
+
+def regret_bp(score: Score) -> float:
+    """Return a synthetic score's regret in basis points a year."""
+    assert score.regret is not None
+    return score.basis_points(score.regret)
+
+
+def backtest_of(result: Result) -> Backtest:
+    """Return a historical result's backtest."""
+    assert result.score.backtest is not None
+    return result.score.backtest
+
+
+def lead(task: RunTask, results: Sequence[Result], result: Result, agent: str) -> Interval | None:
+    """Return how far a historical result's certainty equivalent is above a baseline's.
+
+    None if either did not get to the end of the test split.
+    """
+    pair = [result, next(other for other in results if other.agent == agent)]
+    if any(each.diverged or backtest_of(each).ruined for each in pair):
+        return None
+    theta, dt = task.scenario.risk_sensitivity, task.scenario.market.dt
+    return advantage(backtest_of(pair[0]), backtest_of(pair[1]), theta, dt)
+
+
+def verdict(gap: Interval) -> str:
+    """Return "better", "worse" or "not significant"."""
+    return (
+        "better" if gap.low > ROUNDING else "worse" if gap.high < -ROUNDING else "not significant"
+    )
+
+
+def label(result: Result, among: Sequence[Result]) -> str:
+    """Return the agent's name, with the seed if it has several."""
+    several = sum(other.agent == result.agent for other in among) > 1
+    return f"{result.agent}, seed {result.seed}" if several else result.agent
+
+
+def _standing(results: Sequence[Result]) -> Standing:
+    scores = [result.score for result in results]
+    regrets = [regret_bp(score) for score in scores]
+    # All seeds are scored on the same episodes, so that error does not average out.
+    scoring = ndtri(0.975) * np.mean([s.basis_points(s.regret_stderr or 0.0) for s in scores])
+    seeds, training = len(scores), 0.0
+    if seeds > 1 and np.isfinite(regrets).all():
+        training = float(stdtrit(seeds - 1, 0.975) * np.std(regrets, ddof=1)) / math.sqrt(seeds)
+    values = [score.basis_points(score.certainty_equivalent) for score in scores]
+    return Standing(
+        agent=results[0].agent,
+        is_baseline=results[0].is_baseline,
+        certainty_equivalent=float(np.mean(values)),
+        regret=float(np.mean(regrets)),
+        margin=math.hypot(scoring, training),
+        regrets=tuple(regrets),
+        is_lower_bound=any(score.is_lower_bound for score in scores),
+        ignores_bounds=any(score.ignores_bounds for score in scores),
+        diverged=sum(result.diverged for result in results),
+    )

@@ -1,0 +1,117 @@
+"""What a run is asked to do, and how its folder remembers that."""
+
+import itertools
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from rsbench_gym import InputError, checks, files
+
+from ..learners.registry import LEARNERS
+from ..learners.user_code import agent_name
+from ..policies.storage import write_manifest
+from .jobs import Job
+from .logs import LOG_FOLDER
+from .results import RESULTS_FILE
+from .tasks import RunTask
+
+FORMAT = 1
+RUN_FILE = "run.json"
+REPORT_FILE = "report.html"
+LOCK_FILE = ".lock"
+MAX_SEEDS = 1000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Request:
+    """Every learner on every task with every seed.
+
+    Attributes
+    ----------
+    learners
+        Each one's settings, by name.
+    pretrain
+        On history, the share of the budget spent first on the calibrated model.
+    suite
+        The name of the suite that the tasks are from, if the run is a benchmark.
+    overrides
+        For a benchmark, the changes that were asked for in the learners' settings.
+    """
+
+    tasks: tuple[RunTask, ...]
+    learners: dict[str, dict[str, Any]]
+    seeds: int = 1
+    pretrain: float = 0.0
+    tensorboard: bool = False
+    suite: str | None = None
+    overrides: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        checks.integer("seeds", self.seeds, at_least=1, at_most=MAX_SEEDS)
+        checks.number("pretrain", self.pretrain, at_least=0, at_most=1)
+        if self.pretrain and all(task.history is None for task in self.tasks):
+            raise InputError("--pretrain is for a history: a scenario is its own model")
+        for learner, settings in self.learners.items():
+            if learner != agent_name(settings.get("factory", "")):
+                checks.choice("learner", learner, LEARNERS)
+        taken = (".", "..", RUN_FILE, REPORT_FILE, RESULTS_FILE, LOCK_FILE, LOG_FOLDER)
+        for task in self.tasks:
+            if task.name.lower() in taken or Path(task.name).name != task.name:
+                raise InputError(f"a task cannot be called {task.name!r}: rename its file")
+            if "npg" in self.learners and task.scenario.risk_sensitivity == 0:
+                raise InputError("there is no game at risk_sensitivity 0: use kelly-npg, not npg")
+
+    @property
+    def parts(self) -> list[RunTask]:
+        """The tasks that agents train on."""
+        return [part for task in self.tasks for part in task.parts]
+
+    def jobs(self) -> list[Job]:
+        """Return the trainings."""
+        return [
+            Job(
+                task=task,
+                agent=agent,
+                seed=seed,
+                settings=self.learners[agent],
+                # Nature cannot tilt the past, so the game is always the calibrated model's.
+                pretrain=0.0 if task.history is None else 1.0 if agent == "npg" else self.pretrain,
+                tensorboard=self.tensorboard,
+                in_suite=self.suite is not None,
+            )
+            for task, agent, seed in itertools.product(self.parts, self.learners, range(self.seeds))
+        ]
+
+    def save(self, run_folder: Path) -> None:
+        """Write each task's files, and then run.json."""
+        content = {
+            "tasks": [task.save(run_folder) for task in self.tasks],
+            "learners": self.learners,
+            "seeds": self.seeds,
+            "pretrain": self.pretrain,
+            "tensorboard": self.tensorboard,
+            "suite": self.suite,
+            "overrides": self.overrides,
+        }
+        write_manifest(run_folder / RUN_FILE, FORMAT, content)
+
+    @classmethod
+    def load(cls, run_folder: Path) -> Self:
+        """Return the request of an earlier run."""
+        path = run_folder / RUN_FILE
+        if not path.is_file():
+            raise InputError(f"{run_folder} is not a run folder: it has no {RUN_FILE}")
+        try:
+            content = json.loads(path.read_bytes())
+            files.check_format(content, FORMAT)
+            return cls(
+                tasks=tuple(RunTask.load(run_folder, entry) for entry in content["tasks"]),
+                **{key: content[key] for key in ("learners", "seeds", "pretrain", "tensorboard")},
+                suite=content.get("suite"),
+                overrides=tuple(content.get("overrides", ())),
+            )
+        except KeyError as error:
+            raise InputError(f"cannot read {path}: {error} is missing") from None
+        except (ValueError, TypeError) as error:
+            raise InputError(f"cannot read {path}: {error}") from None

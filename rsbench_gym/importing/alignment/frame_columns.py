@@ -1,0 +1,206 @@
+"""From a DataFrame to checked columns."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ... import checks
+from ...arrays import Array
+from ...checks import InputError
+from ...history.record import MAX_ROWS
+from ...limits import MAX_ASSETS
+from . import dating, periods
+from .column import Column
+from .periods import DAILY, MONTHLY, QUARTERLY, YEARLY, Days
+from .plausibility import check_size_of_values
+
+# The kind of column that each unit makes, and the number that stands for 1 in it.
+UNITS = {
+    "price": ("price", 1),
+    "return": ("return", 1),
+    "percent": ("return", 100),
+    "annual-rate": ("rate", 1),
+    "annual-percent": ("rate", 100),
+    "level": ("level", 1),
+}
+GROWTH_UNITS = ("price", "return", "percent")
+RISK_FREE_UNITS = (*GROWTH_UNITS, "annual-rate", "annual-percent")
+_SPELLED = ("string", "date", "datetime")
+_PRECISIONS = {"month": MONTHLY, "quarter": QUARTERLY, "year": YEARLY}
+
+
+def columns_of(
+    data: object,
+    origin: str,
+    units: str,
+    *,
+    excess: bool = False,
+    dated: str | None = None,
+    traded: bool = True,
+    percentages: Collection[str] = (),
+) -> list[Column]:
+    """Return the columns of a DataFrame or a Series, which messages call `origin`.
+
+    `percentages` are the columns written with a % sign. The frame's own list of those is not
+    trusted, as it outlives a division by 100.
+    """
+    frame = as_frame(data, origin)
+    kind, scale = UNITS[units]
+    if dated is not None:
+        checks.choice("dated", dated, dating.DATINGS)
+    if excess and kind != "return":
+        raise InputError(f"excess is for returns, but the units of {origin} are {units!r}")
+    dates, named_periods = _dates(frame, origin)
+    if isinstance(frame.index, pd.PeriodIndex) and frame.index.freqstr != "M":
+        dated = "end"  # a fiscal quarter knows its own end
+    order = np.argsort(dates, kind="stable")
+    notes = tuple(f"{origin}: {note}" for note in frame.attrs.get("notes", ()))
+    frame.attrs = {}  # pandas copies them for each column that it hands out
+    columns = []
+    for name, series in frame.items():
+        label = f"{name!r} in {origin}"
+        if name in percentages and kind == "price":
+            raise InputError(f"{label} holds percentages, not prices: set units to 'percent'")
+        divisor = 100 if name in percentages and kind != "level" else scale
+        values = _numbers(series, label, dates)[order] / divisor
+        days, values, repeats = _distinct(dates[order], values, label)
+        column = Column(
+            name=str(name),
+            dates=days,
+            values=values,
+            frequency=periods.frequency_of(label, days),
+            kind=kind,
+            units="%" if name in percentages else units,
+            excess=excess,
+            notes=(*notes, f"{origin}: Dropped repeated rows.") if repeats else notes,
+        )
+        if traded or divisor == 1:
+            check_size_of_values(column, label)
+        if named_periods:
+            columns.append(_by_named_periods(column, origin, dated))
+        else:
+            columns.append(_by_days(column, origin, dated, traded=traded))
+    return columns
+
+
+def as_frame(data: object, origin: str) -> pd.DataFrame:
+    """Return a shallow copy of a DataFrame or a Series, with distinct column names as text."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame(origin if data.name is None else data.name)
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"{origin} must be a DataFrame or a Series, got {type(data).__name__}")
+    if data.columns.nlevels > 1:
+        raise InputError(
+            f"{origin} has {data.columns.nlevels} levels of column names: pick one column for "
+            f"each series, as frame['Close'] does"
+        )
+    rows, width = data.shape
+    if not (0 < rows <= MAX_ROWS and 0 < width <= MAX_ASSETS + 1):
+        raise InputError(
+            f"{origin} has {rows:,} rows and {width:,} columns, but must have 1 to {MAX_ROWS:,} "
+            f"rows and 1 to {MAX_ASSETS:,} columns beside a benchmark"
+        )
+    names = checks.labels(origin, map(str, data.columns), width, "column")
+    return data.set_axis(list(names), axis="columns")
+
+
+def _dates(frame: pd.DataFrame, origin: str) -> tuple[Days, bool]:
+    """Return the index as days, and whether it names whole periods, whose ends those are."""
+    index = frame.index
+    named_periods = isinstance(index, pd.PeriodIndex)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end")
+    elif not isinstance(index, pd.DatetimeIndex) and index.inferred_type in _SPELLED:
+        # Offsets change with daylight saving, which pandas refuses. Only the local day matters.
+        local = index.astype(str).str.replace(r"(?<=\d{4}-\d\d-\d\d)[T ].*", "", regex=True)
+        index = pd.to_datetime(local, format="ISO8601", errors="coerce")
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+        example = frame.index.to_list()[int(pd.isna(index.to_numpy()).argmax())]
+        raise InputError(
+            f"the index of {origin} must hold dates, got {example!r}: use set_index and "
+            f"pandas.to_datetime"
+        )
+    days = index.tz_localize(None).to_numpy().astype("datetime64[D]")
+    precision = _PRECISIONS.get(frame.attrs.get("date_precision", "day"))
+    if precision is not None:
+        ends = periods.period_ends(days, precision)
+        if len(set(ends)) == len(set(days)):  # else the attribute has outlived a resampling
+            return ends, True
+    return days, named_periods
+
+
+def _numbers(series: "pd.Series[float]", label: str, dates: Days) -> Array:
+    if series.dtype.kind in "Mm":
+        raise InputError(f"{label} holds dates, not numbers: leave it out")
+    values = pd.to_numeric(series, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
+    bad = np.flatnonzero(~np.isfinite(values) & series.notna().to_numpy())
+    if bad.size:
+        raise InputError(
+            f"{label} holds {str(series.iloc[bad[0]])!r} on {dates[bad[0]]}, which is not a finite "
+            f"number: correct it, or mark it as missing"
+        )
+    return values
+
+
+def _distinct(dates: Days, values: Array, label: str) -> tuple[Days, Array, bool]:
+    """Drop missing values and exact repeats, and say whether there were repeats."""
+    dates, values = dates[~np.isnan(values)], values[~np.isnan(values)]
+    repeats = np.flatnonzero(dates[1:] == dates[:-1])
+    clashes = repeats[values[repeats] != values[repeats + 1]]
+    if clashes.size:
+        first, second = values[clashes[0] : clashes[0] + 2]
+        raise InputError(
+            f"{label} has two values on {dates[clashes[0]]}, {first:.10g} and {second:.10g}: "
+            f"keep one"
+        )
+    return np.delete(dates, repeats), np.delete(values, repeats), repeats.size > 0
+
+
+def _by_named_periods(column: Column, origin: str, dated: str | None) -> Column:
+    """Date a quarter or a year that goes by the name of its first month at its end."""
+    if column.frequency <= MONTHLY or dated == "end":
+        return column
+    firsts = periods.month_ends(column.dates, -1) + 1
+    known = dating.closing_days(firsts, column.frequency)
+    moved = [_moved(origin, column.frequency.noun)] if (known != column.dates).any() else []
+    return replace(column, dates=known, notes=(*column.notes, *moved))
+
+
+def _moved(origin: str, noun: str) -> str:
+    return (
+        f"{origin}: A value dated at the start of a {noun} counts as known at its end; set dated "
+        f"to 'end' if it was known on its date."
+    )
+
+
+def _by_days(column: Column, origin: str, dated: str | None, *, traded: bool) -> Column:
+    """Date each value by the end of its period, and drop a last period that is unfinished."""
+    written, frequency, notes = column.dates, column.frequency, list(column.notes)
+    if frequency == DAILY:
+        return column
+    label, noun = f"{column.name!r} in {origin}", frequency.noun
+    if (dated or dating.dating_of(label, written, frequency, traded=traded)) == "start":
+        known = dating.closing_days(written, frequency)
+        notes.append(_moved(origin, noun))
+        # Vendors date the running bar like a finished one, or add a second row for it.
+        unfinished = (traded and column.kind == "price") or known[-1] == known[-2]
+    else:
+        known = dating.rounded_to_month_ends(written, frequency)
+        unfinished = traded and column.kind != "rate" and dating.ends_early(written, frequency)
+    column = replace(column, dates=known)
+    if unfinished:
+        keep = known < known[-1]
+        day = written[~keep][0]
+        notes.append(f"{origin}: Dropped the last {noun}, dated {day}, which may be unfinished.")
+        column = column.where(keep)
+    twice = np.flatnonzero(periods.spacings(column.dates) < frequency.days / 3)
+    if twice.size:
+        raise InputError(
+            f"{label} is {frequency.name}, but has values on both {written[twice[0]]} and "
+            f"{written[twice[0] + 1]}: keep one"
+        )
+    if not len(column.dates):
+        raise InputError(f"{label} has no finished {noun}: leave it out")
+    return replace(column, notes=tuple(notes))

@@ -1,0 +1,122 @@
+"""A history from DataFrames."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from .. import checks
+from ..checks import InputError
+from ..history.record import History
+from .alignment.assembly import Timing, align
+from .alignment.benchmark import Benchmark, choose_benchmark
+from .alignment.column import Column
+from .alignment.factors import Factor
+from .alignment.frame_columns import columns_of
+from .alignment.periods import DateLike
+from .alignment.risk_free import RiskFree, constant_rate
+
+
+def make_history(
+    *,
+    prices: "pd.DataFrame | pd.Series[float] | None" = None,
+    returns: "pd.DataFrame | pd.Series[float] | None" = None,
+    benchmark: "str | Mapping[str, float] | pd.Series[float]",
+    factors: "pd.DataFrame | pd.Series[float] | None" = None,
+    lag: str | Mapping[str, str] | None = None,
+    risk_free_rate: "float | pd.Series[float] | None" = None,
+    risk_free_returns: "pd.Series[float] | None" = None,
+    excess: bool = False,
+    dated: str | None = None,
+    frequency: str | None = None,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    validation_start: DateLike | None = None,
+    test_start: DateLike | None = None,
+    name: str = "history",
+) -> History:
+    """Align series that are indexed by date. The result's `notes` say what was used and dropped.
+
+    Parameters
+    ----------
+    prices, returns
+        One of them, with a column for each asset: adjusted prices, or simple returns as decimals.
+    benchmark
+        A column's name, which then stops being an asset unless it is the only one; a series in
+        the assets' units; "cash"; "mix" for equal weights; or weights by name that add up to 1.
+    factors
+        A column for each, in any units and at any frequency. By default, the trailing return and
+        volatility of the benchmark. A DataFrame without columns gives a history without factors.
+    lag
+        How long after its period's end a factor is published, such as "1 month" or "45 days":
+        for all factors, or for some by name.
+    risk_free_rate, risk_free_returns
+        At most one of them, as decimals: a rate a year, or each period's return. By default 0.
+    excess
+        Whether `returns`, and a benchmark series, are already less the risk-free return.
+    dated
+        Whether the dates of the assets and the benchmark are the "start" or the "end" of their
+        weeks, months or quarters. By default the dates show it.
+    frequency
+        "daily", "weekly", "monthly" or "quarterly". By default that of the data.
+    start, end
+        Keep the returns of the periods that end from one to the other, inclusive.
+    validation_start, test_start
+        Where those splits begin. By default the periods divide 60:20:20.
+    name
+        A label.
+    """
+    if (prices is None) == (returns is None):
+        raise InputError("give either prices or returns")
+    data, origin, units = (returns, "returns", "return")
+    if prices is not None:
+        data, origin, units = (prices, "prices", "price")
+    assets = columns_of(data, origin, units, excess=excess, dated=dated)
+    target: Benchmark
+    if isinstance(benchmark, pd.Series | pd.DataFrame):
+        target = _single(benchmark, "benchmark", units, excess=excess, dated=dated)
+    else:
+        assets, target = choose_benchmark(assets, benchmark)
+    timing = Timing(
+        frequency=frequency,
+        start=start,
+        end=end,
+        validation_start=validation_start,
+        test_start=test_start,
+    )
+    cash = _risk_free(risk_free_rate, risk_free_returns)
+    return align(name, assets, target, cash, _factors(factors, lag), timing)
+
+
+def _single(
+    data: object, origin: str, units: str, *, excess: bool = False, dated: str | None = None
+) -> Column:
+    columns = columns_of(data, origin, units, excess=excess, dated=dated)
+    if len(columns) > 1:
+        raise InputError(f"{origin} must be one series, got {len(columns)} columns: pick one")
+    return columns[0]
+
+
+def _risk_free(rate: object, returns: object) -> RiskFree:
+    if rate is not None and returns is not None:
+        raise InputError("give either risk_free_rate or risk_free_returns, not both")
+    if returns is not None:
+        return _single(returns, "risk_free_returns", "return")
+    if isinstance(rate, pd.Series | pd.DataFrame):
+        return _single(rate, "risk_free_rate", "annual-rate")
+    return None if rate is None else constant_rate("risk_free_rate", rate)
+
+
+def _factors(data: object, lag: str | Mapping[str, str] | None) -> list[Factor] | None:
+    if data is None:
+        if lag is not None:
+            raise InputError("lag is for factors of your own: give factors too, or leave it out")
+        return None
+    if isinstance(data, pd.DataFrame) and data.columns.empty:
+        return []
+    columns = {c.name: c for c in columns_of(data, "factors", "level", traded=False)}
+    if lag is not None:
+        for name, delay in (
+            lag if isinstance(lag, Mapping) else dict.fromkeys(columns, lag)
+        ).items():
+            columns[name] = columns[checks.choice("factor", name, columns)].lagged(delay)
+    return [Factor(name, (column,)) for name, column in columns.items()]

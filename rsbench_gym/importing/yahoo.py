@@ -1,0 +1,156 @@
+"""Daily adjusted closes from Yahoo Finance, through yfinance."""
+
+import datetime
+import logging
+import os
+import re
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import checks
+from ..checks import InputError
+from ..history.record import check_size
+from ..writing import check_free
+from .alignment.periods import DateLike, parse_day
+from .downloads import read_download, write_download
+
+# Seconds to wait before each new try after a rate limit.
+WAITS = (2, 8, 30)
+EARLIEST = "1927-01-01"
+# The first character also keeps a spreadsheet from taking a ticker for a formula.
+TICKER = re.compile(r"[A-Z0-9^][A-Z0-9.=&_-]{0,31}")
+
+
+def fetch_prices(
+    tickers: Sequence[str],
+    path: str | os.PathLike[str],
+    *,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    session: Any = None,
+) -> pd.DataFrame:
+    """Download daily adjusted closes to a new CSV file, and return them in the order given.
+
+    Nothing is written unless every ticker arrives.
+
+    Parameters
+    ----------
+    tickers
+        Yahoo's symbols, such as "SPY", "^GSPC" or "SAP.DE".
+    path
+        The file to write. An existing one is left alone.
+    start, end
+        The first and the last day, inclusive. By default all there is. A bar of the exchange's
+        present day is always left out, as it may be unfinished.
+    session
+        A `curl_cffi` session for yfinance, which keeps it for the rest of the process.
+    """
+    symbols, target, today = checked_tickers(tickers), Path(path), datetime.date.today()
+    first = parse_day("start", EARLIEST if start is None else start)
+    last = min(parse_day("end", end or today, last=True), parse_day("today", today))
+    if first > last:
+        raise InputError(f"start ({first}) is after end ({last}): swap or move them")
+    check_free(target)
+    closes, currencies = {}, set()
+    with _yfinance() as yfinance:
+        for symbol in symbols:
+            ticker = yfinance.Ticker(symbol, session=session)
+            bars = _bars(yfinance, ticker, str(first), str(last + 1))  # its `end` is exclusive
+            closes[symbol] = _finished_closes(bars, symbol, str(first), str(last))
+            currencies.add(re.sub(r"\W", "", str(ticker.history_metadata.get("currency"))))
+    about = f"Adjusted daily closes from Yahoo Finance in {' and '.join(sorted(currencies))}"
+    about += f" as of {today}." + (" No currency is converted." if len(currencies) > 1 else "")
+    write_download(pd.DataFrame(closes).sort_index(), about, target)
+    return read_download(target)
+
+
+def checked_tickers(tickers: object) -> list[str]:
+    """Return distinct symbols in upper case."""
+    if isinstance(tickers, str) or not isinstance(tickers, Sequence) or not tickers:
+        raise InputError(f"tickers must be a list such as ['XLE', 'SPY'], got {tickers!r:.80}")
+    check_size(assets=len(tickers) - 1)
+    for ticker in tickers:
+        if not isinstance(ticker, str) or not TICKER.fullmatch(ticker.upper()):
+            raise InputError(
+                f"{ticker!r:.80} is not a ticker: give each on its own, as in SPY ^GSPC SAP.DE"
+            )
+        if re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", ticker.upper()):  # yfinance would guess one
+            raise InputError(f"{ticker!r} is an ISIN: give the ticker of one of its listings")
+    return list(checks.labels("tickers", [t.upper() for t in tickers], len(tickers), "ticker"))
+
+
+@contextmanager
+def _yfinance() -> Iterator[Any]:
+    """Yield yfinance, set to raise where it would log a failure and return an empty table."""
+    import yfinance  # slow to import, and it changes the warning filters
+
+    logger = logging.getLogger("yfinance")
+    hidden, level = yfinance.config.debug.hide_exceptions, logger.level
+    yfinance.config.debug.hide_exceptions = False
+    logger.setLevel(level or logging.CRITICAL)
+    try:
+        yield yfinance
+    finally:
+        yfinance.config.debug.hide_exceptions = hidden
+        logger.setLevel(level)
+
+
+def _bars(yfinance: Any, ticker: Any, start: str, stop: str) -> pd.DataFrame:
+    """Return one ticker's bars, or say which of the failures it was."""
+    errors, waits, symbol = yfinance.exceptions, list(WAITS), ticker.ticker
+    while True:
+        yfinance.data.YfData.cache_get.cache_clear()  # it keeps failed replies too
+        try:
+            bars: pd.DataFrame = ticker.history(
+                start=start, end=stop, interval="1d", auto_adjust=True, actions=False
+            )
+        except errors.YFRateLimitError:
+            if not waits:
+                raise InputError(
+                    f"Yahoo's rate limit still held for {symbol!r} after {len(WAITS) + 1} tries, "
+                    f"so nothing was saved: wait some minutes and run this again"
+                ) from None
+            time.sleep(waits.pop(0))
+        except Exception as error:
+            raise InputError(_failure(errors, error, symbol)) from None
+        else:
+            return bars
+
+
+def _failure(errors: Any, error: Exception, symbol: str) -> str:
+    # For a ticker without a chart, yfinance asks for a quote, and Yahoo may refuse that too.
+    status = getattr(getattr(error, "response", None), "status_code", 0)
+    if isinstance(error, errors.YFTickerMissingError) or status in (401, 404):
+        return (
+            f"Yahoo has no prices for {symbol!r} on those dates, so nothing was saved: check the "
+            f"spelling, the exchange's suffix (as in SAP.DE) and the dates"
+        )
+    cause = f"{type(error).__name__}: {str(error)!r:.120}"
+    if isinstance(error, OSError) and not isinstance(error, ValueError) and not status:
+        return (
+            f"cannot reach Yahoo for {symbol!r} ({cause}), so nothing was saved: check the "
+            f"network and any proxy"
+        )
+    return (
+        f"Yahoo's reply for {symbol!r} cannot be read ({cause}), so nothing was saved: try "
+        f"later, or upgrade yfinance"
+    )
+
+
+def _finished_closes(bars: pd.DataFrame, symbol: str, first: str, last: str) -> "pd.Series[float]":
+    closes = bars["Close"].dropna()
+    if len(closes):
+        times = pd.DatetimeIndex(closes.index)
+        finished = times < pd.Timestamp.now(times.tz).normalize()
+        closes = closes.set_axis(times.tz_localize(None).normalize())[finished].loc[first:last]
+    if closes.empty:
+        raise InputError(
+            f"Yahoo has no prices for {symbol!r} from {first} to {last}, so nothing was saved: "
+            f"move start or end, or leave it out"
+        )
+    return closes

@@ -1,0 +1,91 @@
+"""Scenario files: TOML whose keys are the fields of `Scenario` and, under [market], `Market`."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from .. import checks, files
+from ..checks import InputError
+from .linear import Market
+from .scenario import Scenario
+
+FORMAT = 1
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+
+
+def load_scenario(source: ScenarioLike) -> Scenario:
+    """Return a built-in scenario by name, or read one from a file. A `Scenario` passes through."""
+    if isinstance(source, Scenario):
+        return source
+    path = _locate(source)
+    try:
+        content = files.read_toml(path)
+        files.check_format(content, FORMAT)
+        del content["format"]
+        _check_keys(content, Scenario, "key")
+        market = content.pop("market")
+        if not isinstance(market, dict):
+            raise InputError(f"market must be a table that starts with [market], got {market!r}")
+        _check_keys(market, Market, "[market] key")
+        return Scenario(name=path.stem, market=Market(**market), **content)
+    except InputError as error:
+        raise InputError(f"scenario file {path}: {error}") from None
+
+
+def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+    """Write a file that `load_scenario` reads back exactly. An existing file is left alone."""
+    text = tomli_w.dumps({"format": FORMAT, **_table(scenario)})
+    try:
+        with Path(path).open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"{path} already exists: choose another name or delete it") from None
+
+
+def _locate(source: object) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"scenario must be a name, a path or a Scenario, got {type(source).__name__}"
+        )
+    built_in = files.bundled("scenarios")
+    if isinstance(source, str) and source in built_in:
+        return built_in[source]
+    if not os.path.isfile(source):  # noqa: PTH113 - Path.is_file raises on an overlong name
+        raise InputError(
+            f"unknown scenario {str(source)!r}: it is not a file, and the built-in scenarios are "
+            f"{checks.quoted(built_in)}"
+        )
+    return Path(source)
+
+
+def _stored_fields(kind: type[Scenario | Market]) -> list[dataclasses.Field[Any]]:
+    return [field for field in dataclasses.fields(kind) if field.name != "name"]
+
+
+def _check_keys(table: dict[str, Any], kind: type[Scenario | Market], label: str) -> None:
+    fields = _stored_fields(kind)
+    for key, value in table.items():
+        checks.choice(label, key, [field.name for field in fields])
+        if _holds_boolean(value):
+            raise InputError(f"{key} cannot hold true or false")
+    missing = [f.name for f in fields if f.default is dataclasses.MISSING and f.name not in table]
+    if missing:
+        raise InputError(f"missing {label} {checks.quoted(missing)}")
+
+
+def _holds_boolean(value: object) -> bool:
+    """NumPy would read a boolean among numbers as 0 or 1."""
+    return any(map(_holds_boolean, value)) if isinstance(value, list) else isinstance(value, bool)
+
+
+def _table(source: Scenario | Market) -> dict[str, Any]:
+    values = {field.name: getattr(source, field.name) for field in _stored_fields(type(source))}
+    return {
+        key: _table(value) if isinstance(value, Market) else np.asarray(value).tolist()
+        for key, value in values.items()
+    }

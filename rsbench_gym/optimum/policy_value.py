@@ -1,0 +1,55 @@
+"""The closed-form value of an affine policy."""
+
+import math
+
+import numpy as np
+
+from .. import checks
+from ..arrays import row_dot, with_constant
+from ..markets.dynamics import Dynamics
+from ..markets.exploration import EXPLORATIONS, Exploration
+from ..markets.scenario import Scenario
+from .affine_policy import AffinePolicy, as_rules
+from .gaussian import InfiniteLossError
+from .stage import Stage
+
+
+def policy_value(policy: AffinePolicy, scenario: Scenario, exploration: str | None = None) -> float:
+    """Return J of an affine policy from the initial factors, ignoring the bounds on the weights.
+
+    It is minus infinity where E exp(-θ ΣΔR) diverges. `exploration` is None, "sampled" or
+    "averaged", with the scenario's Ψ.
+    """
+    if exploration is not None:
+        checks.choice("exploration", exploration, EXPLORATIONS)
+    market, dynamics, noise = scenario.market, Dynamics(scenario.market), Exploration(scenario)
+    rules = as_rules(policy, scenario.horizon, market.num_assets, market.num_factors)
+    matrix = np.zeros_like(dynamics.transition)
+    try:
+        for step in reversed(range(scenario.horizon)):
+            root = noise.root(step) if exploration == "sampled" else None
+            matrix = Stage(dynamics, scenario.risk_sensitivity, matrix).value(rules[step], root)
+    except InfiniteLossError:
+        return -math.inf
+    start = with_constant(scenario.initial_factors)
+    value = float(start @ matrix @ start) / 2
+    if exploration == "averaged":
+        value -= noise.averaged_costs(market.dt * market.covariance, scenario.horizon).sum()
+    return value
+
+
+def clipped_share(policy: AffinePolicy, scenario: Scenario) -> float:
+    """Return the expected share of an episode's weights that lie outside ±max_weight."""
+    from scipy.special import ndtr  # slow to import
+
+    market, bound = scenario.market, scenario.max_weight
+    rules = as_rules(policy, scenario.horizon, market.num_assets, market.num_factors)
+    moments = Dynamics(market).moments(scenario.initial_factors, scenario.horizon)
+    total = 0.0
+    for rule, (mean, covariance) in zip(rules, moments, strict=True):
+        centre = rule @ mean
+        spread = np.sqrt(np.maximum(row_dot(rule @ covariance, rule), 0.0))
+        gaps = np.stack([centre - bound, -centre - bound])
+        scores = np.divide(gaps, spread, out=np.where(gaps > 0, np.inf, -np.inf), where=spread > 0)
+        total += ndtr(scores).sum(axis=0).mean()
+    return total / scenario.horizon

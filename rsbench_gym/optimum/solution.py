@@ -1,0 +1,236 @@
+"""The optimal policy of a scenario, and all that the paper says about it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Array, Integers, with_constant
+from ..checks import InputError
+from ..markets.dynamics import Dynamics
+from ..markets.exploration import EXPLORATIONS, Exploration, enforce_exploration_limit
+from ..markets.scenario import Scenario
+from ..markets.scenario_file import ScenarioLike, load_scenario
+from .affine_policy import AffinePolicy, from_rules
+from .funds import Funds, PenalizedKelly, rescaled_fund_rules
+from .stage import Stage
+
+
+class QuadraticForm(NamedTuple):
+    """X' quadratic X / 2 + linear'X + constant."""
+
+    quadratic: Array
+    linear: Array
+    constant: float
+
+
+class Conditions(NamedTuple):
+    """How far the paper's conditions are from failing, each at its worst step.
+
+    Attributes
+    ----------
+    curvature_margin
+        The smallest eigenvalue of M = I - dt Λ'PΛ. The condition holds above 0.
+    risk_resistance_margin
+        The smallest eigenvalue of N/(θ + 1). The condition holds above 0.
+    exploration_limit
+        The factor by which Ψ could grow before Ψ⁻¹ > θ dt N fails. `solve` requires more than 1.
+    paper_exploration_limit
+        The same for the paper's weaker bound, Ψ⁻¹ > θ dt V.
+    """
+
+    curvature_margin: float
+    risk_resistance_margin: float
+    exploration_limit: float
+    paper_exploration_limit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What `solve` returns.
+
+    `step` counts from 0 to K - 1. `factors` is one state (n,) or a batch (..., n), and results
+    have the same leading shape. Values are log returns over the horizon.
+
+    Attributes
+    ----------
+    scenario
+        The problem that was solved.
+    policy
+        h* as a callable on observations.
+    """
+
+    scenario: Scenario
+    policy: AffinePolicy = field(repr=False)
+    _values: Array = field(repr=False)  # S_k for k = 0..K
+
+    def weights(self, step: ArrayLike, factors: ArrayLike) -> Array:
+        """Return h*. `step` is one step, or one for each state in the batch."""
+        steps, state = self._steps(step), self._state(factors)[..., :-1]
+        if steps.ndim and state.ndim > 1 and steps.shape != state.shape[:-1]:
+            raise InputError(f"step has shape {steps.shape}, but factors has {state.shape}")
+        tilt = np.einsum("...ij,...j->...i", self.policy.loadings[steps], state)
+        return np.asarray(tilt + self.policy.intercepts[steps])
+
+    def noise_shift(self, step: int, factors: ArrayLike) -> Array:
+        """Return γ*, the drift that Nature gives the market noise. Shape (..., d)."""
+        stage = stage_at(self, step)
+        return self._state(factors) @ stage.noise_shift(stage.optimal_rule).T
+
+    def exploration_shift(self, step: int, factors: ArrayLike) -> Array:
+        """Return η*, the bias that Nature gives the exploration noise: zero. Shape (..., m)."""
+        return np.zeros_like(self.weights(step, factors))
+
+    def value(self, exploration: str | None = None) -> float:
+        """Return J* at the initial factors, with no, "sampled" or "averaged" exploration."""
+        start = with_constant(self.scenario.initial_factors)
+        cost = 0.0 if exploration is None else self.exploration_cost(exploration)
+        return float(start @ self._values[0] @ start) / 2 - cost
+
+    def game_value(self, exploration: str | None = None) -> float:
+        """Return the paper's value, in which Nature shifts the noise's mean but not its variance.
+
+        It is never below `value`, and regret does not use it. The paper's own r_k includes
+        "averaged" exploration; the game has no "sampled" kind.
+        """
+        if exploration is not None:
+            checks.choice("exploration for the game", exploration, ["averaged"])
+        return self.value(exploration) + self._game_surplus(0)
+
+    def exploration_cost(self, exploration: str) -> float:
+        """Return what exploring with the scenario's Ψ takes from J*.
+
+        "averaged" costs Σ tr(Ψ_k V) dt/2, and "sampled" -Σ ln det(I - Ψ_k H_k)/(2θ).
+        """
+        market, noise = self.scenario.market, self._exploration
+        if checks.choice("exploration", exploration, EXPLORATIONS) == "averaged":
+            costs = noise.averaged_costs(market.dt * market.covariance, self.scenario.horizon)
+            return float(costs.sum())
+        return sum(-stage.exploration_risk(noise.root(k)).constant for k, stage in self._stages())
+
+    def value_function(self, step: int, *, game: bool = False) -> QuadraticForm:
+        """Return the optimal J from `step` (0 to K) on, without exploration, as a form in X."""
+        step = checks.integer("step", step, at_least=0, at_most=self.scenario.horizon)
+        matrix = self._values[step]
+        constant = float(matrix[-1, -1]) / 2 + (self._game_surplus(step) if game else 0.0)
+        return QuadraticForm(matrix[:-1, :-1], matrix[:-1, -1], constant)
+
+    def cost_function(self, step: int, *, game: bool = False) -> QuadraticForm:
+        """Return (P_k, p_k, r_k) of u_k = -θ J_k, the least ln E exp(-θ ΣΔR) from `step` on."""
+        form, theta = self.value_function(step, game=game), self.scenario.risk_sensitivity
+        return QuadraticForm(-theta * form.quadratic, -theta * form.linear, -theta * form.constant)
+
+    def decompose(self, step: int, factors: ArrayLike) -> Funds:
+        """Return the Kelly, benchmark and hedging parts, which sum to h*."""
+        state = self._state(factors)
+        return Funds(*(state @ rule.T for rule in stage_at(self, step).optimal_parts))
+
+    def rescaled_funds(self, step: int, factors: ArrayLike) -> Funds:
+        """Return the paper's second decomposition: h* = (kelly + θ (benchmark + hedging))/(θ+1)."""
+        theta, state = self.scenario.risk_sensitivity, self._state(factors)
+        rules = rescaled_fund_rules(self._dynamics, theta, stage_at(self, step))
+        return Funds(*(state @ rule.T for rule in rules))
+
+    def penalized_kelly(self, step: int, factors: ArrayLike) -> PenalizedKelly:
+        """Return h* as the Kelly portfolio plus a penalty for Nature's shift."""
+        return PenalizedKelly(
+            self._state(factors) @ self._dynamics.kelly_rule.T,
+            self.noise_shift(step, factors) @ self._dynamics.replication.T,
+        )
+
+    def conditions(self) -> Conditions:
+        """Return the margins of the curvature and risk-resistance conditions and of Ψ's bounds."""
+        market, theta = self.scenario.market, self.scenario.risk_sensitivity
+        margins = [
+            (
+                stage.noise.margin,
+                np.linalg.eigvalsh(stage.resistance)[0] / (theta + 1),
+                self._exploration.limit(k, theta * market.dt * market.covariance),
+            )
+            for k, stage in self._stages()
+        ]
+        curvature, resistance, paper_limit = np.min(margins, axis=0).tolist()
+        return Conditions(curvature, resistance, self._exploration_limit(), paper_limit)
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        return Dynamics(self.scenario.market)
+
+    @cached_property
+    def _exploration(self) -> Exploration:
+        return Exploration(self.scenario)
+
+    def _stages(self, first: int = 0) -> Iterator[tuple[int, Stage]]:
+        return ((k, stage_at(self, k)) for k in range(first, self.scenario.horizon))
+
+    def _game_surplus(self, step: int) -> float:
+        return sum(stage.noise.mean - stage.noise.constant for _, stage in self._stages(step))
+
+    def _exploration_limit(self) -> float:
+        # J* is convex in X, so M >= I and N is largest at the last step, where M = I.
+        first = 0 if self._exploration.varies else self.scenario.horizon - 1
+        scale = self.scenario.risk_sensitivity * self.scenario.market.dt
+        return min(
+            self._exploration.limit(k, scale * stage.resistance) for k, stage in self._stages(first)
+        )
+
+    def _steps(self, step: ArrayLike) -> Integers:
+        steps, last = checks.finite_array("step", step), self.scenario.horizon - 1
+        wrong = (steps < 0) | (steps > last) | (steps != np.rint(steps))
+        if wrong.any():
+            raise InputError(
+                f"step must be a whole number from 0 to {last}, got {steps[wrong][0]:g}"
+            )
+        return steps.astype(np.int64)
+
+    def _state(self, factors: ArrayLike) -> Array:
+        state, n = checks.finite_array("factors", factors), self.scenario.market.num_factors
+        if state.shape[-1:] != (n,):
+            raise InputError(f"factors must have shape ({n},) or (batch, {n}), got {state.shape}")
+        return with_constant(state)
+
+
+def stage_at(solution: Solution, step: int) -> Stage:
+    """Return one step's problem, given optimal play afterwards."""
+    scenario = solution.scenario
+    step = checks.integer("step", step, at_least=0, at_most=scenario.horizon - 1)
+    return Stage(solution._dynamics, scenario.risk_sensitivity, solution._values[step + 1])
+
+
+def solve(scenario: ScenarioLike) -> Solution:
+    """Find the weights that maximise J = -ln E[exp(-θ ΣΔR)]/θ, or E[ΣΔR] at θ = 0.
+
+    With m assets, n factors and w ~ N(0, dt I) in d dimensions, over K steps::
+
+        X' = X + (b + B X) dt + Λ w
+        ΔR = [-h'Vh/2 + h'(a + A X) + Ξ'Ξ/2 - c - C X] dt + (Σ'h - Ξ)'w,    V = ΣΣ'
+
+    The least ln E exp(-θ ΣΔR) from step k on is X'P_k X/2 + p_k'X + r_k. With P and p of step
+    k + 1, and μ = X + (b + B X) dt::
+
+        M = I - dt Λ'PΛ  (d × d),    q = Λ'(P μ + p)  (d),    N = Σ(I + θM⁻¹)Σ'  (m × m)
+        h* = N⁻¹(a + A X) + θ N⁻¹ΣM⁻¹Ξ + N⁻¹ΣM⁻¹q
+
+    The weights are not bounded by `max_weight`. `Market` maps the symbols to fields.
+
+    Raises
+    ------
+    InputError
+        If Ψ is past its bound, Ψ_k⁻¹ > θ dt N.
+    """
+    scenario = load_scenario(scenario)
+    dynamics, horizon = Dynamics(scenario.market), scenario.horizon
+    values = np.zeros((horizon + 1, *dynamics.transition.shape))
+    rules = np.empty((horizon, *dynamics.asset_drift.shape))
+    for step in reversed(range(horizon)):
+        stage = Stage(dynamics, scenario.risk_sensitivity, values[step + 1])
+        rules[step] = stage.optimal_rule
+        values[step] = stage.value(rules[step])
+    values.setflags(write=False)
+    solution = Solution(scenario, from_rules(rules), values)
+    enforce_exploration_limit(scenario, solution._exploration_limit())
+    return solution

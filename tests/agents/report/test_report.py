@@ -1,0 +1,34 @@
+import pytest
+
+from rsbench_agents.report import write_report
+from rsbench_agents.runs.execution import Run
+from rsbench_agents.runs.request import Request
+from rsbench_agents.runs.tasks import RunTask
+from rsbench_gym import random_scenario
+from tests.helpers import scenario_named, with_market
+
+
+def report(scenario, folder):
+    run = Run.start(Request(tasks=(RunTask.synthetic(scenario),), learners={}), folder)
+    run.execute(lambda *_: None, lambda *_: None)
+    write_report(run)
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        random_scenario(1, 0, seed=0, horizon=1),
+        random_scenario(9, 6, seed=0, horizon=500, risk_sensitivity=0),
+    ],
+    ids=["least", "large"],
+)
+def test_markets_of_any_size_get_their_figures(scenario, tmp_path):
+    assert report(scenario, tmp_path).count("<img") == 3
+
+
+def test_names_stay_text(tmp_path):
+    scenario = with_market(scenario_named("merton", name="a&b"), asset_names=[r"$\nonsense$"])
+    page = report(scenario, tmp_path)
+    assert "a&amp;b" in page
+    assert "a&b" not in page
