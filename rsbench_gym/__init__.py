@@ -17,9 +17,11 @@ from .history.datasets import load_history
 from .history.record import History
 from .markets.generator import random_scenario
 from .markets.linear import Market
+from .markets.registry import register_market
 from .markets.scenario import Scenario
 from .markets.scenario_file import load_scenario, save_scenario
 from .optimum.affine_policy import AffinePolicy
+from .optimum.linear.optimum import LinearOptimum
 from .optimum.solution import Solution, solve
 from .scoring.evaluation import evaluate
 from .scoring.score import Score
@@ -73,6 +75,8 @@ __all__ = [
     "solve",
     "walk_forward",
 ]
+
+register_market("linear", Market, LinearOptimum)
 
 gymnasium.register(
     "RSBench/Synthetic-v0",

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Real
 
 import numpy as np
@@ -16,6 +17,34 @@ class InputError(ValueError):
 
 class NotFiniteError(InputError):
     """An array holds NaN or an infinity."""
+
+
+class UnknownKeywordError(InputError, TypeError):
+    """Also Python's usual error for this, in its usual words, which some libraries look for."""
+
+    @classmethod
+    def of(cls, receiver: str, keyword: str, valid: Iterable[str]) -> "UnknownKeywordError":
+        """Return the error of a keyword that something does not take."""
+        return cls(
+            f"unknown keyword {keyword!r}: choose from {quoted(valid)} ({receiver} got an "
+            f"unexpected keyword argument {keyword!r})"
+        )
+
+
+@contextmanager
+def inside(place: str) -> Iterator[None]:
+    """Put a place before the message of any `InputError` in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def boolean(name: str, value: object) -> bool:
+    """Return True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
 
 
 def number(

@@ -8,11 +8,11 @@ from rich.console import Console
 import rsbench_gym
 from rsbench_gym import History, InputError
 from rsbench_gym.history.estimates import Estimates
+from rsbench_gym.scoring.display import figure
 from rsbench_gym.writing import check_free
 
-from ..report.tables import figure
-from .sources import NO_FILES, DataFlags, print_notes
-from .terminal import make_console, print_grid, print_heading
+from ..report.terminal import make_console, print_grid, print_heading, print_notes
+from .sources import NO_FILES, DataFlags
 
 # Least squares understates a persistence above this, and its standard errors mislead.
 PERSISTENT = 0.95

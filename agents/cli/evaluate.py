@@ -6,17 +6,17 @@ from rich.console import Console
 
 import rsbench_gym
 from rsbench_gym import InputError, Score, checks
-from rsbench_gym.scoring.backtest import Backtest
+from rsbench_gym.scoring.display import figure
+from rsbench_gym.scoring.score import remarks
 
 from ..policies import storage
 from ..policies.baselines import BASELINES, baseline
-from ..report import sentences as wording
-from ..report.tables import STATISTICS, UPPER_BOUND_NOTE, figure
+from ..report.sentences import describe
+from ..report.terminal import make_console, print_grid, print_task_notes
 from ..runs.request import RUN_FILE, Request
-from ..runs.tasks import RunTask
-from .options import DEFAULT_SCENARIO, NO_FLAGS, TaskFlags
-from .sources import NO_FILES, DataFlags, print_notes
-from .terminal import make_console, print_grid
+from ..runs.tasks import DEFAULT_SCENARIO, RunTask
+from .options import NO_FLAGS, TaskFlags
+from .sources import NO_FILES, DataFlags
 
 
 def evaluate(
@@ -55,7 +55,7 @@ def evaluate(
     player: storage.CallablePolicy
     if policy in BASELINES:
         task = task or RunTask.synthetic(DEFAULT_SCENARIO, **flags.keywords)
-        player = baseline(policy, task.scenario)
+        player = baseline(policy, task.model)
     elif Path(policy).exists():
         player = storage.load(policy)
         task = task or _own_task(Path(policy), flags)
@@ -66,7 +66,7 @@ def evaluate(
         )
     if split is None:
         split = "test"
-    elif task.history is None:
+    elif not task.has_splits:
         raise InputError("--split is for a history: give --dataset too, or leave it out")
     env = task.scoring_env(split)
     score = rsbench_gym.evaluate(
@@ -74,13 +74,14 @@ def evaluate(
     )
 
     console = make_console()
-    if task.history is not None and task.history.notes:
-        print_notes(console, task.history)
-    console.print(f"{policy} on {task.name}: {wording.describe(task, split)}", style="bold")
+    print_task_notes(console, task)
+    console.print(f"{policy} on {task.name}: {describe(task, split)}", style="bold")
     if score.backtest is None:
         _print_regret(console, score, episodes)
     else:
-        _print_backtest(console, score.backtest)
+        headings, rows, notes = score.backtest._grid()
+        print_grid(console, headings, rows)
+        console.print("\n".join(notes))
 
 
 def _own_task(folder: Path, flags: TaskFlags) -> RunTask:
@@ -112,23 +113,5 @@ def _print_regret(console: Console, score: Score, episodes: int) -> None:
     if score.effective_episodes is not None:
         sample = f", {episodes:,} episodes ({score.effective_episodes:,.0f} in effect)"
     console.print(f"Method: {score.method}{sample}.")
-    if score.has_frictions:
-        console.print(UPPER_BOUND_NOTE)
-    if score.is_lower_bound:
-        console.print("A few episodes carry the estimate, so the regret is only a lower bound.")
-    if score.ignores_bounds:
-        console.print(
-            f"The closed form ignores the bounds, which {score.clipped_share:.2%} of the weights "
-            f"cross. --method tilted scores the clipped policy."
-        )
-
-
-def _print_backtest(console: Console, backtest: Backtest) -> None:
-    rows = [
-        [heading, *(figure(unit * end, decimals + 1) for end in getattr(backtest, statistic))]
-        for statistic, (heading, unit, decimals) in STATISTICS.items()
-    ]
-    print_grid(console, ["", "value", "95% low", "95% high"], rows)
-    console.print("Rates are a year; bp is basis points over the benchmark.")
-    if backtest.ruined:
-        console.print(f"Ruined on {backtest.dates[-1]}; the figures stop there.")
+    for remark in remarks(score):
+        console.print(remark)

@@ -12,8 +12,7 @@ from rsbench_gym import InputError, files
 from rsbench_gym.history.datasets import load_recipe
 from rsbench_gym.writing import check_free, new_file
 
-from .sources import print_notes
-from .terminal import make_console, print_grid
+from ..report.terminal import make_console, print_grid, print_notes
 
 
 def fetch(

@@ -1,17 +1,12 @@
 """The flags that say which task a command is about."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from rsbench_gym import InputError
-
 from ..runs.tasks import RunTask
 from .sources import DataFlags
-
-DEFAULT_SCENARIO = "predictable"
-DEFAULT_DATASET = "us-industries"
 
 
 @Parameter(name="*", group="Task")
@@ -51,17 +46,17 @@ class TaskFlags:
     @property
     def keywords(self) -> dict[str, Any]:
         """The changes to the task's mandate and frictions."""
-        given = {key: value for key, value in asdict(self).items() if value is not None}
-        return {key: value for key, value in given.items() if key not in ("scenario", "dataset")}
+        return {k: value for k, value in given(self).items() if k not in ("scenario", "dataset")}
 
     def named_task(self, data: DataFlags) -> RunTask | None:
         """Return the task that these flags or those of the user's files name, if they do."""
-        if [self.scenario, self.dataset, data.prices or None].count(None) < 2:
-            raise InputError("give only one of --scenario, --dataset and --prices")
-        dataset = data.history() or self.dataset
-        if self.scenario is not None:
-            return RunTask.synthetic(self.scenario, **self.keywords)
-        return None if dataset is None else RunTask.historical(dataset, **self.keywords)
+        return RunTask.named(self.scenario, self.dataset, data, **self.keywords)
+
+
+def given(flags: TaskFlags | DataFlags) -> dict[str, Any]:
+    """Return the flags of a group that are not at their defaults."""
+    values = {field: getattr(flags, field.name) for field in fields(flags)}
+    return {field.name: value for field, value in values.items() if value != field.default}
 
 
 NO_FLAGS = TaskFlags()

@@ -11,14 +11,13 @@ from rich.console import Console
 import rsbench_gym
 from rsbench_gym import Solution
 from rsbench_gym.arrays import Array
+from rsbench_gym.scoring.display import figure
 
-from ..policies.baselines import BASELINES, baseline
-from ..report import sentences as wording
-from ..report.tables import figure, results_table
+from ..report.regret_view import regret_table
+from ..report.sentences import describe
+from ..report.terminal import make_console, print_grid, print_heading
 from ..runs.results import Result
-from ..runs.tasks import RunTask
-from .options import DEFAULT_SCENARIO
-from .terminal import make_console, print_grid, print_heading
+from ..runs.tasks import DEFAULT_SCENARIO, RunTask
 
 
 def solve(
@@ -51,7 +50,7 @@ def solve(
     solution.weights(step, state)  # refuses a bad step or state before anything is printed
 
     console, task = make_console(), RunTask(solution.scenario)
-    console.print(f"{task.name}: {wording.describe(task)}", style="bold")
+    console.print(f"{task.name}: {describe(task)}", style="bold")
     _print_values(console, solution)
     _print_weights(console, solution, step, state)
     _print_game(console, solution, step, state)
@@ -123,10 +122,10 @@ def _print_conditions(console: Console, solution: Solution) -> None:
 
 def _print_baselines(console: Console, task: RunTask) -> None:
     env, results = task.scoring_env(), []
-    for name in BASELINES:
-        score = rsbench_gym.evaluate(baseline(name, task.scenario), env)
+    for name, policy in task.baselines().items():
+        score = rsbench_gym.evaluate(policy, env)
         results.append(Result(task=task.name, agent=name, seed=0, score=score))
-    table = results_table(results)
+    table = regret_table(results)
     print_heading(console, "Affine baselines in closed form, a year")
     rows = [[row.name, row.cells[0].text, row.cells[1].text] for row in table.rows]
     print_grid(console, ["policy", *table.headings[:2]], rows)

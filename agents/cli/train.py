@@ -2,23 +2,9 @@
 
 from pathlib import Path
 
-from rsbench_gym import InputError
-
-from ..learners.user_code import is_reference
-from ..report import sentences as wording
-from ..report.summary import YARDSTICKS
-from ..report.tables import comparison_table, results_table
-from ..runs.execution import Run
-from ..runs.logs import require_tensorboard
-from ..runs.request import Request
-from ..runs.tasks import RunTask
-from .options import DEFAULT_DATASET, DEFAULT_SCENARIO, NO_FLAGS, TaskFlags
-from .running import Names, Overrides, built_in_learners, conclude, execute, resumed, with_budget
-from .sources import NO_FILES, DataFlags, print_notes
-from .terminal import make_console, print_heading, print_results
-
-DEFAULT_AGENT = "ppo"
-DEFAULT_SEEDS = 3
+from .options import NO_FLAGS, TaskFlags, given
+from .running import Names, Overrides, call
+from .sources import NO_FILES, DataFlags
 
 
 def train(
@@ -33,6 +19,8 @@ def train(
     walk_forward: int | None = None,
     window: int | None = None,
     tensorboard: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
     out: Path | None = None,
     resume: Path | None = None,
 ) -> int:
@@ -44,10 +32,10 @@ def train(
     ----------
     agent
         The learners to train: ppo (the default), a2c, sac, td3, npg, kelly-npg, actor-critic,
-        plug-in. The six baselines are always scored.
+        plug-in, or your own as package.module:function. The six baselines are always scored.
     steps
         Environment steps for each learner and seed, rounded up to a whole round. By default the
-        learner's own budget.
+        learner's own budget, and 500,000 for an agent of your own.
     seeds
         How many times to train each learner, with seeds from 0. By default 3.
     overrides
@@ -60,63 +48,15 @@ def train(
         For --walk-forward, the periods in a rolling training window. By default it expands.
     tensorboard
         Write TensorBoard logs into the run folder.
+    workers
+        How many trainings to run at a time on this machine. By default one for each core.
+    scheduler
+        The address of a Dask scheduler, to train on its workers instead.
     out
         A new or empty folder. By default a new one under runs/.
     resume
-        The folder of a run that stopped, to finish as it was asked for. Takes no other flag.
+        The folder of a run that stopped, to finish as it was asked for. It keeps its settings.
     """
-    if resume is not None:
-        others = (agent, steps, seeds, overrides, pretrain, walk_forward, window, out)
-        if (task, data, tensorboard) != (NO_FLAGS, NO_FILES, False) or set(others) != {None}:
-            raise InputError("--resume takes no other flag: the run keeps its own settings")
-        return _carry_out(resumed(resume, "train"))
-    if any(map(is_reference, agent or ())):
-        raise InputError("an agent of your own runs in rsbench benchmark, not in rsbench train")
-    learners = built_in_learners(agent or [DEFAULT_AGENT], overrides or ())
-    if steps is not None:
-        learners = with_budget(learners, steps)
-    if tensorboard:
-        require_tensorboard()
-    request = Request(
-        tasks=_tasks(task, data, walk_forward, window),
-        learners=learners,
-        seeds=DEFAULT_SEEDS if seeds is None else seeds,
-        pretrain=pretrain or 0.0,
-        tensorboard=tensorboard,
-    )
-    return _carry_out(Run.start(request, out))
-
-
-def _tasks(
-    flags: TaskFlags, data: DataFlags, periods: int | None, window: int | None
-) -> tuple[RunTask, ...]:
-    if periods is None and window is not None:
-        raise InputError("--window needs --walk-forward too")
-    named = flags.named_task(data)
-    if periods is not None:
-        task = named or RunTask.historical(DEFAULT_DATASET, **flags.keywords)
-        return (task.walked_forward(periods, window),)
-    if named is not None:
-        return (named,)
-    return (
-        RunTask.synthetic(DEFAULT_SCENARIO, **flags.keywords),
-        RunTask.historical(DEFAULT_DATASET, **flags.keywords),
-    )
-
-
-def _carry_out(run: Run) -> int:
-    console = make_console()
-    for task in run.request.tasks:
-        if task.history is not None and task.history.notes:
-            print_notes(console, task.history)
-    execute(run, console)
-
-    for task in run.request.tasks:
-        print_heading(console, f"{task.name}: {wording.describe(task)}")
-        print_results(console, results_table(run.results_on(task)))
-        for name in () if task.history is None else YARDSTICKS:
-            console.print()
-            print_results(console, comparison_table(task, run.results_on(task), name))
-        console.print(f"\n{wording.answer(task, run.results_on(task))}")
-
-    return conclude(run, console)
+    flags = dict(locals())
+    flags["set"] = flags.pop("overrides")
+    return call("train", given(flags.pop("task")) | given(flags.pop("data")) | flags)

@@ -1,1 +1,1 @@
-"""What all learners share: their interface, their settings and their view of a task."""
+"""The agent protocol, and a file for each built-in learner, named as its settings are."""

@@ -1,7 +1,7 @@
 """Natural policy gradient on the game against Nature. data/agents/npg.toml has its settings."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ from rsbench_gym.optimum.affine_policy import from_rules
 from .affine.base import AffineLearner
 from .affine.control import Control, investor
 from .affine.time_fit import TimeFit, quadratic_features
-from .interface import Brief, Settings
+from .assignment import Assignment
+from .rollout import episodes_per_round
 from .scales import MarketScales
 
 # Which of a round's plays put noise on h, on γ and on η. γ's gradient is the noisiest.
@@ -34,17 +35,22 @@ class GameNPG(AffineLearner):
     move the factors, so their noise is credited with the step's cost, and γ's with all that follow.
     """
 
-    def __init__(self, brief: Brief, settings: Settings) -> None:
+    def __init__(self, assignment: Assignment) -> None:
         super().__init__()
-        self._horizon, self._theta, self._settings = brief.horizon, brief.risk_sensitivity, settings
-        plays = brief.episodes_per_round(settings["round_steps"], 8)
-        self._scales = scales = MarketScales.measure(brief.make_envs(plays, "log"), brief)
-        self._game = brief.make_game(plays)
-        self._baseline = TimeFit(brief.horizon, BASELINE_FUNCTIONS)
-        self.weights = investor(brief, scales, settings, self._theta)
+        settings = assignment.settings
+        self._horizon, self._theta, self._settings = (
+            assignment.horizon,
+            assignment.risk_sensitivity,
+            settings,
+        )
+        plays = episodes_per_round(assignment, 8)
+        self._scales = scales = MarketScales.measure(assignment.make_envs(plays, "log"), assignment)
+        self._game = assignment.make_game(plays)
+        self._baseline = TimeFit(assignment.horizon, BASELINE_FUNCTIONS)
+        self.weights = investor(assignment, scales, self._theta)
         self.noise_shift, self.exploration_shift = (
-            Control(brief.horizon, scales, unit, settings["nature_spread"], settings)
-            for unit in self._natures_units(brief.seed)
+            Control(assignment.horizon, scales, unit, settings["nature_spread"], settings)
+            for unit in self._natures_units(assignment.seed)
         )
         self._controls = (self.weights, self.noise_shift, self.exploration_shift)
         self._arrays |= {f"control_{i}": c.rules for i, c in enumerate(self._controls)}
@@ -108,3 +114,8 @@ class GameNPG(AffineLearner):
         fit = np.linalg.lstsq(np.concatenate(regressors), played.costs.ravel())[0]
         exploration = played.weights.mT @ played.weights / game.num_envs
         return np.eye(game.num_noises) / math.sqrt(abs(fit[0])), covariance_root(exploration)
+
+
+def train(assignment: Assignment) -> Iterator[AffinePolicy]:
+    """Be the agent `npg`."""
+    return assignment.in_rounds(GameNPG)

@@ -1,13 +1,15 @@
 """Estimate the model from what was seen, then solve it: the yardstick for sample efficiency."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rsbench_gym import AffinePolicy, InputError, Market, Scenario, solve
 from rsbench_gym.arrays import covariance_root, symmetric, with_constant
 
 from .affine.base import AffineLearner
-from .interface import Brief, Settings
-from .rollout import watch
+from .assignment import Assignment
+from .rollout import Envs, episodes_per_round, watch
 
 
 class PlugIn(AffineLearner):
@@ -17,10 +19,10 @@ class PlugIn(AffineLearner):
     time. Until its estimate is a valid model, it holds equal weights.
     """
 
-    def __init__(self, brief: Brief, settings: Settings) -> None:
+    def __init__(self, assignment: Assignment) -> None:
         super().__init__()
-        self._brief = brief
-        self._envs = brief.make_envs(brief.episodes_per_round(settings["round_steps"], 1), "log")
+        self._assignment = assignment
+        self._envs: Envs = assignment.make_envs(episodes_per_round(assignment, 1), "log")
         [self._assets] = self._envs.single_action_space.shape or ()
         self._factors = self._envs.num_factors
         # Sums of products of the factors, 1, the log returns and the factors' changes. The
@@ -36,15 +38,15 @@ class PlugIn(AffineLearner):
             scenario = Scenario(
                 market=self._estimate(),
                 initial_factors=self._origin,
-                risk_sensitivity=self._brief.risk_sensitivity,
-                horizon=self._brief.horizon,
+                risk_sensitivity=self._assignment.risk_sensitivity,
+                horizon=self._assignment.horizon,
             )
         except InputError:
             return AffinePolicy(loadings=np.zeros((m, n)), intercepts=np.full(m, 1 / m))
         return solve(scenario).policy
 
     def learn_round(self, seed: int, progress: float) -> dict[str, float]:
-        seen = watch(self._envs, self._brief.horizon, seed)
+        seen = watch(self._envs, self._assignment.horizon, seed)
         if self._count_round() == 0:
             self._origin[:] = seen.factors[0, 0]
         before, changes = (
@@ -79,3 +81,8 @@ class PlugIn(AffineLearner):
             factor_diffusion=diffusion[m + 1 :],
             dt=1.0,
         )
+
+
+def train(assignment: Assignment) -> Iterator[AffinePolicy]:
+    """Be the agent `plug-in`."""
+    return assignment.in_rounds(PlugIn)

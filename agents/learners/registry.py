@@ -1,26 +1,193 @@
-"""The learners that there are."""
+"""Agents, from a built-in's name, a `module:function` or a function. Only this file asks which."""
 
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from importlib import import_module
-from typing import cast
+from typing import Any, Self, cast
 
-from rsbench_gym import checks
+from rsbench_gym import InputError, checks
 
-from .interface import Brief, Learner, Settings
+from ..policies.baselines import BASELINES
+from . import user_code
+from .assignment import AgentFunction
+from .settings import MAX_COUNT, chosen_settings, default_settings, learner_file, learner_names
 
-# Modules are imported on use, since some load torch.
-LEARNERS = {
-    "ppo": (".deep.on_policy", "PPOLearner"),
-    "a2c": (".deep.on_policy", "A2CLearner"),
-    "sac": (".deep.off_policy", "SACLearner"),
-    "td3": (".deep.off_policy", "TD3Learner"),
-    "npg": (".npg", "GameNPG"),
-    "kelly-npg": (".affine.policy_gradient", "KellyNPG"),
-    "actor-critic": (".affine.policy_gradient", "ActorCritic"),
-    "plug-in": (".plug_in", "PlugIn"),
-}
+# The budget of an agent that has no settings of its own.
+DEFAULT_STEPS = 500_000
+# The keys of run.json that say where a user's agent came from.
+_REFERENCE, _FUNCTION = "factory", "function"
+
+AgentLike = str | AgentFunction
+AgentsLike = AgentLike | Sequence[AgentLike] | Mapping[str, AgentLike]
 
 
-def make_learner(name: str, brief: Brief, settings: Settings) -> Learner:
-    """Return an untrained learner."""
-    module, kind = LEARNERS[checks.choice("learner", name, LEARNERS)]
-    return cast(Learner, getattr(import_module(module, __package__), kind)(brief, settings))
+@dataclass(frozen=True, eq=False)
+class Agent:
+    """An agent as a run knows it, and sends it to its workers.
+
+    Attributes
+    ----------
+    name
+        In tables and folders.
+    record
+        What run.json keeps: the budget of `steps`, and the settings or the agent's origin.
+    packed
+        A function that was given as an object. A run folder never holds code, so it is None again
+        once the run is read back.
+    """
+
+    name: str
+    record: dict[str, Any]
+    packed: user_code.PackedFunction | None = field(default=None, repr=False)
+
+    @classmethod
+    def stored(cls, name: str, record: dict[str, Any]) -> Self:
+        """Return the agent of an entry in run.json. A setting newer than the run has its default."""
+        if _REFERENCE not in record and _FUNCTION not in record:
+            return cls(name, default_settings(name) | record)
+        return cls(_checked_name(name), record)
+
+    @property
+    def steps(self) -> int:
+        """The budget."""
+        return int(self.record["steps"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """For its assignment."""
+        return {k: v for k, v in self.record.items() if k not in ("steps", _REFERENCE, _FUNCTION)}
+
+    @property
+    def plays_game(self) -> bool:
+        """Whether it is known to train in the game, which only a model can be made into."""
+        return self._is_built_in and bool(learner_file(self.name).get("plays_game"))
+
+    @property
+    def needs_new_process(self) -> bool:
+        """Whether its modules might remember something of an earlier job."""
+        return not self._is_built_in
+
+    def with_budget(self, steps: int) -> Self:
+        """Return the agent with another budget."""
+        budget = checks.integer("steps", steps, at_least=1, at_most=MAX_COUNT)
+        return replace(self, record=self.record | {"steps": budget})
+
+    def function(self) -> AgentFunction:
+        """Return the agent itself, importing it if need be."""
+        if self._is_built_in:
+            module = import_module(f".{self.name.replace('-', '_')}", __package__)
+            return cast(AgentFunction, module.train)
+        if _REFERENCE in self.record:
+            return user_code.import_function(self.record[_REFERENCE])
+        return self._packed.unpack()
+
+    def files(self) -> dict[str, bytes]:
+        """Return by relative path the user's files that a machine without them would need."""
+        return {} if self._is_built_in else user_code.with_packages(self._sources())
+
+    def digests(self) -> dict[str, str]:
+        """Return a hash of each piece of the user's code that it is made of, by name."""
+        if self._is_built_in:
+            return {}
+        found = {
+            name: user_code.digest(path.read_bytes()) for name, path in self._sources().items()
+        }
+        return found | ({f"the function {self.name}": self.packed.digest} if self.packed else {})
+
+    @property
+    def _is_built_in(self) -> bool:
+        return _REFERENCE not in self.record and _FUNCTION not in self.record
+
+    @property
+    def _packed(self) -> user_code.PackedFunction:
+        if self.packed is None:
+            raise InputError(
+                f"the agent {self.name} was given as a function, and a run stores no code: in "
+                f"Python, pass it again together with resume"
+            )
+        return self.packed
+
+    def _sources(self) -> dict[str, Any]:
+        if _REFERENCE not in self.record:
+            return user_code.local_sources(self._packed.imports)
+        self.function()  # so that what it imports as it loads is known too
+        return user_code.local_sources([self.record[_REFERENCE].partition(":")[0]])
+
+
+def choose_agents(given: AgentsLike, overrides: Sequence[str] = ()) -> tuple[Agent, ...]:
+    """Return the built-in learners and then the others. Baselines may be named, and are left out."""
+    built_in, others = [], dict[str, Agent]()
+    for name, agent in _named(given).items():
+        if isinstance(agent, str) and not _is_reference(agent):
+            checks.choice("agent", agent, [*learner_names(), *BASELINES])
+            if name != agent:
+                raise InputError(f"the built-in agent {agent!r} cannot be renamed to {name!r}")
+            built_in += [] if agent in BASELINES else [agent]
+        elif isinstance(agent, str):
+            user_code.import_function(agent)
+            others[name] = Agent(_checked_name(name), {_REFERENCE: agent, "steps": DEFAULT_STEPS})
+        else:
+            record = {_FUNCTION: name, "steps": DEFAULT_STEPS}
+            others[name] = Agent(_checked_name(name), record, user_code.pack(agent, name))
+    settings = chosen_settings(built_in, overrides)
+    return (*(Agent(name, settings[name]) for name in built_in), *others.values())
+
+
+def with_functions(stored: Sequence[Agent], given: AgentsLike) -> tuple[Agent, ...]:
+    """Return a stored run's agents, with the functions that it could not store put back."""
+    agents = {agent.name: agent for agent in stored}
+    for name, agent in _named(given).items():
+        if name not in agents or not (callable(agent) and _FUNCTION in agents[name].record):
+            raise InputError(
+                f"resume takes only the functions that the run was started with, and {name!r} is "
+                f"not one: the run keeps its own settings"
+            )
+        agents[name] = replace(agents[name], packed=user_code.pack(agent, name))
+    return tuple(agents.values())
+
+
+def agent_name(agent: object) -> str:
+    """Return the name in tables and folders. Windows allows no colon there, and no brackets."""
+    if isinstance(agent, str):
+        return agent.replace(":", ".")
+    if not callable(agent):
+        raise InputError(
+            f"an agent must be a built-in's name, module:function or a function of an Assignment, "
+            f"got {type(agent).__name__}. To score a policy, use rsbench_gym.evaluate"
+        )
+    function = getattr(agent, "func", agent)  # of a functools.partial
+    return str(
+        getattr(agent, "__name__", getattr(function, "__name__", type(agent).__name__))
+    ).strip("<>")
+
+
+def _named(given: AgentsLike) -> dict[str, AgentLike]:
+    if isinstance(given, Mapping):
+        return {str(name): agent for name, agent in given.items() if agent_name(agent)}
+    named: dict[str, AgentLike] = {}
+    for agent in given if isinstance(given, list | tuple) else [given]:
+        if named.setdefault(agent_name(agent), agent) != agent:
+            raise InputError(
+                f"two agents are called {agent_name(agent)!r}: name them in a dictionary, as in "
+                f"{{'first': ..., 'second': ...}}"
+            )
+    return named
+
+
+def _is_reference(agent: str) -> bool:
+    return ":" in agent or "." in agent
+
+
+def _checked_name(name: str) -> str:
+    if name.lower() in (*learner_names(), *BASELINES, "scenario.toml", "history.npz"):
+        raise InputError(
+            f"an agent of your own cannot be called {name!r}, which is taken: rename the function, "
+            f"or pass {{'my-{name}': function}}"
+        )
+    if not re.fullmatch(r"\w([\w.=+ -]*\w)?", name):
+        raise InputError(
+            f"an agent's name becomes a folder's, so {name!r} will not do: use letters, digits and "
+            f"between them . - _ = + or spaces"
+        )
+    return name

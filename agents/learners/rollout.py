@@ -1,13 +1,18 @@
 """One episode in each of a batch of environments."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rsbench_gym.arrays import Array, Mask
 
-from .training_envs import TrainingEnvs
+from .assignment import Assignment
+
+# A small budget gets smaller rounds, so that it still has about this many.
+MIN_ROUNDS = 40
+
+Envs = Any  # from an assignment's `make_envs`
 
 
 class Rollout(NamedTuple):
@@ -29,9 +34,13 @@ class Rollout(NamedTuple):
     log_returns: Array
 
 
-def roll_out(
-    envs: TrainingEnvs, horizon: int, seed: int, act: Callable[[int, Array], Array]
-) -> Rollout:
+def episodes_per_round(assignment: Assignment, multiple_of: int) -> int:
+    """Return how many whole episodes make a round of about the setting `round_steps`."""
+    steps = min(assignment.settings["round_steps"], assignment.steps // MIN_ROUNDS)
+    return multiple_of * max(1, int(steps) // assignment.horizon // multiple_of)
+
+
+def roll_out(envs: Envs, horizon: int, seed: int, act: Callable[[int, Array], Array]) -> Rollout:
     """Play `act`, a function of the step and the factors, from a seeded reset."""
     factors = [envs.reset(seed=seed)[0][:, : envs.num_factors].astype(np.float64)]
     running, rewards, log_returns = [np.ones(envs.num_envs, dtype=bool)], [], []
@@ -46,7 +55,7 @@ def roll_out(
     return Rollout(np.array(factors), np.array(running), np.array(rewards), np.array(log_returns))
 
 
-def watch(envs: TrainingEnvs, horizon: int, seed: int) -> Rollout:
+def watch(envs: Envs, horizon: int, seed: int) -> Rollout:
     """Play cash, which cannot be ruined, only to see what the market does."""
     cash = np.zeros(envs.action_space.shape or ())
     return roll_out(envs, horizon, seed, lambda step, factors: cash)

@@ -9,9 +9,8 @@ from gymnasium.spaces import Box
 
 from rsbench_gym.arrays import Array, with_constant
 
-from .interface import Brief
-from .rollout import watch
-from .training_envs import TrainingEnvs
+from .assignment import Assignment
+from .rollout import Envs, watch
 
 # A learner's own noise keeps θ(θ + 1) times the variance it adds to a step's return under this.
 # At 1 the expected utility of exploring would be minus infinity.
@@ -36,9 +35,9 @@ class MarketScales:
     max_weight: float
 
     @classmethod
-    def measure(cls, envs: TrainingEnvs, brief: Brief) -> Self:
+    def measure(cls, envs: Envs, assignment: Assignment) -> Self:
         """Watch one round of episodes. Its steps count towards the budget."""
-        seen = watch(envs, brief.horizon, brief.seed)
+        seen = watch(envs, assignment.horizon, assignment.seed)
         factors = np.concatenate(seen.factors[:-1])
         returns = np.concatenate(seen.log_returns)[:, :-1]
         samples, assets = returns.shape

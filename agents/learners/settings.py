@@ -1,24 +1,40 @@
-"""Learners' settings: the tuned ones in data/agents, and overrides from the command line."""
+"""Built-in learners' files in data/agents, and overrides of their settings."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rsbench_gym import InputError, checks, files
 
-from .registry import LEARNERS
-
 FORMAT = 1
-CHOICES = {"time": ("smooth", "per-step")}
 MAX_COUNT = 10**12
+# A file's other keys: whether the learner trains in the game, and the values of a text setting.
+_NOT_SETTINGS = ("format", "plays_game", "choices")
+
+
+def learner_names() -> list[str]:
+    """Return the built-in learners: those that have a file."""
+    return list(files.bundled("agents"))
+
+
+def learner_file(name: str) -> dict[str, Any]:
+    """Return the content of a learner's file."""
+    bundled = files.bundled("agents")
+    content = files.read_toml(bundled[checks.choice("learner", name, bundled)])
+    files.check_format(content, FORMAT)
+    return content
 
 
 def default_settings(name: str) -> dict[str, Any]:
     """Return a learner's tuned settings."""
-    settings = files.read_toml(files.bundled("agents")[checks.choice("learner", name, LEARNERS)])
-    files.check_format(settings, FORMAT)
-    del settings["format"]
-    return settings
+    return {key: value for key, value in learner_file(name).items() if key not in _NOT_SETTINGS}
+
+
+def as_overrides(given: Mapping[str, Any] | Sequence[str] | str | None) -> tuple[str, ...]:
+    """Return overrides in the command line's form, [LEARNER.]KEY=VALUE."""
+    if isinstance(given, Mapping):
+        return tuple(f"{k}={list(v) if isinstance(v, tuple) else v}" for k, v in given.items())
+    return (given,) if isinstance(given, str) else tuple(map(str, given or ()))
 
 
 def chosen_settings(learners: Sequence[str], overrides: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -38,7 +54,7 @@ def chosen_settings(learners: Sequence[str], overrides: Sequence[str]) -> dict[s
         checks.choice("setting", key, dict.fromkeys(k for name in names for k in settings[name]))
         for name in names:
             if key in settings[name]:
-                settings[name][key] = _checked(key, _parsed(text), like=settings[name][key])
+                settings[name][key] = _checked(name, key, _parsed(text), settings[name][key])
     return settings
 
 
@@ -57,10 +73,10 @@ def _parsed(text: str) -> object:
         return text
 
 
-def _checked(key: str, value: object, like: object) -> object:
+def _checked(learner: str, key: str, value: object, like: object) -> object:
     """Every setting is a choice, a count, a list of counts or a positive number."""
     if isinstance(like, str):
-        return checks.choice(key, value, CHOICES[key])
+        return checks.choice(key, value, learner_file(learner)["choices"][key])
     if isinstance(like, list):
         if not isinstance(value, list):
             raise InputError(f"{key} must be a list such as {like}, got {value!r}")

@@ -19,7 +19,7 @@ from rsbench_gym.arrays import Array, Observations
 from rsbench_gym.envs.game import GameStep
 
 ONE_PROCESS = (
-    "a benchmark counts the steps of its environments, so they cannot be copied or used in another "
+    "a run counts the steps of its environments, so they cannot be copied or used in another "
     "process: for several, use make_envs, or make_env with DummyVecEnv or SyncVectorEnv"
 )
 
@@ -37,6 +37,7 @@ class TrainingEnv(Uncopyable, Env[Any, Any]):
     def __init__(
         self,
         num_factors: int,
+        reward: str,
         observation_space: Space[Any],
         action_space: Space[Any],
         reset: Callable[[int | None, dict[str, Any] | None], Any],
@@ -44,6 +45,7 @@ class TrainingEnv(Uncopyable, Env[Any, Any]):
     ) -> None:
         self.num_factors, self._reset, self._step = num_factors, reset, step
         self.observation_space, self.action_space = observation_space, action_space
+        self._reward_name = reward
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         super().reset(seed=seed)
@@ -56,12 +58,12 @@ class TrainingEnv(Uncopyable, Env[Any, Any]):
 class TrainingEnvs(Uncopyable, VectorEnv[Any, Any, Any]):
     """A native vector environment's `reset` and `step`."""
 
-    metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
-
     def __init__(
         self,
         num_envs: int,
+        autoreset_mode: AutoresetMode,
         num_factors: int,
+        reward: str,
         observation_space: Space[Any],
         action_space: Space[Any],
         reset: Callable[[int | None, dict[str, Any] | None], Any],
@@ -71,7 +73,8 @@ class TrainingEnvs(Uncopyable, VectorEnv[Any, Any, Any]):
         self.single_observation_space, self.single_action_space = observation_space, action_space
         self.observation_space = batch_space(observation_space, num_envs)
         self.action_space = batch_space(action_space, num_envs)
-        self._reset, self._step = reset, step
+        self._reset, self._step, self._reward_name = reset, step, reward
+        self.metadata = {"render_modes": [], "autoreset_mode": autoreset_mode}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         return self._reset(seed, options)

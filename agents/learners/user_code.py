@@ -1,65 +1,194 @@
-"""Finding a user's algorithm from `package.module:factory`."""
+"""A user's function and the modules that it needs, on their way to another process or machine."""
 
+import ast
+import dis
 import hashlib
+import importlib.util
+import pickle
+import site
 import sys
-from collections.abc import Callable
+import types
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
+
+import cloudpickle
 
 from rsbench_gym import InputError
 
-from .assignment import Assignment
+from .assignment import AgentFunction
 
-Factory = Callable[[Assignment], Any]
-
-
-def is_reference(agent: str) -> bool:
-    """Return whether an agent on the command line is meant as a user's own."""
-    return ":" in agent or "." in agent
+# A package travels with its other files too, such as settings, if they are no larger than this.
+MAX_DATA_BYTES = 2**20
 
 
-def agent_name(reference: str) -> str:
-    """Return the name in tables and folders. Windows allows no colon there."""
-    return reference.replace(":", ".")
+class PackedFunction(NamedTuple):
+    """A function as it was in memory, with the modules that it may import and a hash of its code."""
+
+    content: bytes
+    imports: tuple[str, ...]
+    digest: str
+
+    def unpack(self) -> AgentFunction:
+        """Return the function."""
+        _add_working_directory()
+        return cast(AgentFunction, pickle.loads(self.content))
 
 
-def load_factory(reference: str) -> Factory:
-    """Import a user's function, from the installed packages or else the working directory."""
+def import_function(reference: str) -> AgentFunction:
+    """Import `module:function`, from the installed packages or else the working directory."""
     module, _, name = reference.partition(":")
     if module.endswith(".py") or not all(map(str.isidentifier, [*module.split("."), name])):
         raise InputError(
             f"an agent of your own must read package.module:function, as in my_agent:train for "
             f"the function train in my_agent.py; got {reference!r}"
         )
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
+    _add_working_directory()
     try:
-        factory = getattr(import_module(module), name, None)
+        function = getattr(import_module(module), name, None)
     except (Exception, SystemExit) as error:
         absent = isinstance(error, ModuleNotFoundError) and module.startswith(error.name or "")
         raise InputError(
             f"cannot import {module!r} for the agent {reference}: {type(error).__name__}: {error}"
             + (". Install it, or run this in the folder that holds it" if absent else "")
         ) from error
-    if not callable(factory):
+    if not callable(function):
         raise InputError(f"the module {module!r} has no function {name!r}")
-    return cast(Factory, factory)
+    return cast(AgentFunction, function)
 
 
-def local_sources() -> dict[str, bytes]:
-    """Return, by relative path, the source of the modules imported from the working directory."""
-    sources = {}
-    for name, module in sys.modules.copy().items():
-        file = getattr(module, "__dict__", {}).get("__file__")
-        if file and not name.startswith("rsbench_"):
-            stem = name.replace(".", "/")
-            for relative in (f"{stem}.py", f"{stem}/__init__.py"):
-                if Path(file) == Path.cwd() / relative:
-                    sources[relative] = Path(file).read_bytes()
-    return sources
+def pack(function: AgentFunction, name: str) -> PackedFunction:
+    """Pickle a function with what it uses of its own module, which may be a notebook."""
+    inner = getattr(function, "func", function)  # of a functools.partial
+    home = sys.modules.get(getattr(inner, "__module__", None) or "")
+    file = getattr(home, "__file__", None)
+    by_value = home is not None and not (file and _is_installed(Path(file)))
+    is_new = by_value and home and home.__name__ not in cloudpickle.list_registry_pickle_by_value()
+    if is_new:
+        cloudpickle.register_pickle_by_value(home)
+    try:
+        content = cloudpickle.dumps(function)
+    except Exception as error:
+        raise InputError(
+            f"the agent {name} trains in a process of its own, but refers to something that cannot "
+            f"be sent there ({error}): create that inside the function"
+        ) from error
+    finally:
+        if is_new:
+            cloudpickle.unregister_pickle_by_value(home)
+    codes = list(_codes(inner, set()))
+    imports = (
+        i.argval for c in codes for i in dis.get_instructions(c) if i.opname == "IMPORT_NAME"
+    )
+    plain = [(c.co_code, c.co_names, [*filter(_is_literal, c.co_consts)]) for c in codes]
+    return PackedFunction(content, tuple(imports), digest(repr(plain).encode()))
 
 
-def source_digests() -> dict[str, str]:
-    """Return a hash of each of the `local_sources`."""
-    return {name: hashlib.sha256(code).hexdigest()[:16] for name, code in local_sources().items()}
+def local_sources(modules: Iterable[str]) -> dict[str, Path]:
+    """Return by relative path the user's files among these modules and all that are loaded.
+
+    What those import is included, even if they do so only inside a function.
+    """
+    roots = [Path(entry).absolute() for entry in [*sys.path, ""]]
+    roots = [root for root in dict.fromkeys(roots) if not _is_installed(root)]
+    loaded = [
+        name
+        for name, module in sys.modules.copy().items()
+        if (file := getattr(module, "__dict__", {}).get("__file__"))
+        and not _is_installed(Path(file))
+    ]
+    waiting, seen, found = [*modules, *loaded], {"__main__", ""}, {}
+    while waiting:
+        name = waiting.pop()
+        if name in seen or name.startswith("rsbench_"):
+            continue
+        seen.add(name)
+        waiting.append(name.rpartition(".")[0])
+        stem = name.replace(".", "/")
+        places = [(root, end) for root in roots for end in (f"{stem}/__init__.py", f"{stem}.py")]
+        place = next(((root, end) for root, end in places if (root / end).is_file()), None)
+        if place and not _is_shadowed(name):
+            found[place[1]] = path = place[0] / place[1]
+            waiting += _imports_in(
+                path, name if path.stem == "__init__" else name.rpartition(".")[0]
+            )
+    return found
+
+
+def with_packages(sources: dict[str, Path]) -> dict[str, bytes]:
+    """Return the content of these files, and of the small ones beside a package's `__init__.py`."""
+    paths = dict(sources)
+    for name, path in sources.items():
+        if path.name == "__init__.py":
+            for other in path.parent.rglob("*"):
+                relative = other.relative_to(path.parent)
+                is_hidden = any(part.startswith((".", "__pycache__")) for part in relative.parts)
+                if other.is_file() and not is_hidden and other.stat().st_size <= MAX_DATA_BYTES:
+                    paths[(Path(name).parent / relative).as_posix()] = other
+    return {name: path.read_bytes() for name, path in paths.items()}
+
+
+def digest(content: bytes) -> str:
+    """Return a short hash."""
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _add_working_directory() -> None:
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+
+
+def _is_installed(path: Path) -> bool:
+    """Whether it is part of Python or of a library."""
+    homes = [Path(ast.__file__).parent, *site.getsitepackages(), site.getusersitepackages()]
+    return str(path).startswith(tuple(map(str, homes))) or "site-packages" in path.parts
+
+
+def _is_shadowed(name: str) -> bool:
+    """Whether importing it gives an installed module, and not the user's file of that name."""
+    try:
+        spec = importlib.util.find_spec(name.partition(".")[0])
+    except (ImportError, ValueError):
+        return False
+    if spec is None or spec.origin is None:
+        return False
+    return not spec.has_location or _is_installed(Path(spec.origin))
+
+
+def _imports_in(path: Path, package: str) -> list[str]:
+    names = []
+    with suppress(SyntaxError, ValueError, ImportError):  # the job will say what is wrong
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                names += [f"{base}.{alias.name}" for alias in node.names]
+    return names
+
+
+def _codes(subject: Any, seen: set[int]) -> Iterator[types.CodeType]:
+    """Yield a function's code, and that of the functions and classes of its module that it names."""
+    if id(subject) in seen:
+        return
+    seen.add(id(subject))
+    if not isinstance(subject, types.FunctionType):
+        kind = subject if isinstance(subject, type) else type(subject)
+        for member in [getattr(subject, "__func__", None), *vars(kind).values()]:
+            if isinstance(member, types.FunctionType):
+                yield from _codes(member, seen)
+        return
+    waiting = [subject.__code__]
+    while waiting:
+        yield (code := waiting.pop())
+        waiting += [each for each in code.co_consts if isinstance(each, types.CodeType)]
+        for named in map(subject.__globals__.get, code.co_names):
+            if callable(named) and getattr(named, "__module__", None) == subject.__module__:
+                yield from _codes(named, seen)
+
+
+def _is_literal(constant: object) -> bool:
+    """Whether its `repr` is the same in every process."""
+    return not isinstance(constant, types.CodeType | frozenset)

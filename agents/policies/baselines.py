@@ -1,11 +1,15 @@
-"""The six reference policies. They know the model, which no learner does."""
+"""The reference policies. They know the model, which no learner does."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from rsbench_gym import AffinePolicy, checks, load_scenario, solve
-from rsbench_gym.markets.myopic import kelly_rule, tracker_weights
+from rsbench_gym import checks, load_scenario
+from rsbench_gym.markets.registry import optimum_of
+from rsbench_gym.markets.scenario import Scenario
 from rsbench_gym.markets.scenario_file import ScenarioLike
-from rsbench_gym.optimum.affine_policy import from_rules
+from rsbench_gym.optimum.affine_policy import constant_policy
 
 BASELINES = {
     "optimal": "the analytic optimum",
@@ -17,7 +21,7 @@ BASELINES = {
 }
 
 
-def baseline(name: str, scenario: ScenarioLike) -> AffinePolicy:
+def baseline(name: str, scenario: ScenarioLike) -> Any:
     """Return a baseline for a scenario. For a history, pass `calibrate(history).scenario`.
 
     The names are "optimal", "kelly" (V⁻¹(a + AX)), "tracker" (V⁻¹ΣΞ), "fractional-kelly"
@@ -25,17 +29,17 @@ def baseline(name: str, scenario: ScenarioLike) -> AffinePolicy:
     """
     checks.choice("baseline", name, BASELINES)
     scenario = load_scenario(scenario)
-    if name == "optimal":
-        return solve(scenario).policy
-    market, theta = scenario.market, scenario.risk_sensitivity
-    kelly = kelly_rule(market)
-    constant = np.eye(market.num_factors + 1)[-1]
-    tracker = np.outer(tracker_weights(market), constant)
-    rules = {
-        "kelly": kelly,
-        "fractional-kelly": (kelly + theta * tracker) / (theta + 1),
-        "tracker": tracker,
-        "equal-weight": np.outer(np.full(market.num_assets, 1 / market.num_assets), constant),
-        "cash": np.zeros_like(kelly),
+    if name != "optimal":  # no other minds a Ψ that is past its bound
+        scenario = replace(scenario, exploration_cov=0.0)
+    policies = baselines_of(scenario)
+    return policies[checks.choice(f"baseline on {scenario.name}", name, policies)]
+
+
+def baselines_of(scenario: Scenario) -> dict[str, Any]:
+    """Return all the baselines that a scenario's market has, by name."""
+    m, n = scenario.num_assets, scenario.market.num_factors
+    policies = optimum_of(scenario).baselines() | {
+        "equal-weight": constant_policy(np.full(m, 1 / m), n),
+        "cash": constant_policy(np.zeros(m), n),
     }
-    return from_rules(rules[name])
+    return {name: policies[name] for name in BASELINES if name in policies}

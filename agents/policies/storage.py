@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import sys
 import zipfile
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
@@ -15,14 +16,16 @@ from numpy.typing import ArrayLike
 
 from rsbench_gym import AffinePolicy, InputError, checks, files
 from rsbench_gym.arrays import Array
+from rsbench_gym.checks import NotFiniteError
+from rsbench_gym.scoring.player import Player
 
 FORMAT = 1
 MANIFEST_FILE = "policy.json"
 AFFINE_FILE = "affine.npz"
 MODEL_FILE = "model.zip"
 DIVERGED_KIND = "diverged"
-OWN_KIND = "own"
-KINDS = ("affine", "sb3-actor-critic", "sb3-sac", "sb3-td3")
+NOT_STORED_KIND = "own"
+KINDS = ("affine", "sb3", "sb3-actor-critic", "sb3-sac", "sb3-td3")
 LIBRARIES = ("rsbench-gym", "gymnasium", "numpy", "scipy", "pandas", "stable-baselines3", "torch")
 
 CallablePolicy = Callable[[ArrayLike], Array]
@@ -33,22 +36,31 @@ def load(folder: str | os.PathLike[str]) -> CallablePolicy:
 
     It maps one observation, or a batch, to weights in the environment's own units.
     """
-    path, manifest = Path(folder), read_manifest(folder)
+    return rebuild(Path(folder), read_manifest(folder))
+
+
+def rebuild(path: Path, manifest: Mapping[str, Any]) -> CallablePolicy:
+    """Return the policy in a folder, given what `save` said of it."""
     try:
         if manifest["kind"] == DIVERGED_KIND:
             raise InputError(f"its training diverged at step {manifest['steps']:,}")
-        if manifest["kind"] == OWN_KIND:
+        if manifest["kind"] == NOT_STORED_KIND:
+            reason = manifest.get("reason", "it is not an AffinePolicy")
             raise InputError(
-                "a run stores only the score of your own algorithm's policy, unless that is an "
-                "AffinePolicy: have the algorithm save it in assignment.folder"
+                f"the run has only its score, because {reason}. A run stores affine policies and "
+                f"Stable-Baselines3's own networks, which load without running anyone's code: have "
+                f"the agent save any other in assignment.folder"
             )
         kind = checks.choice("kind", manifest["kind"], KINDS)
         if kind == "affine":
             with (path / AFFINE_FILE).open("rb") as file, np.load(file) as arrays:
                 return AffinePolicy(loadings=arrays["loadings"], intercepts=arrays["intercepts"])
-        from ..sb3.network import load_network  # loads torch
+        from . import networks  # loads torch
 
-        return load_network(path / MODEL_FILE, kind, **manifest["network"])
+        description = manifest["network"]
+        if kind in networks.FIXED_KINDS:
+            description = networks.fixed_description(kind, **description)
+        return networks.load_network(path / MODEL_FILE, description)
     except KeyError as error:
         raise InputError(f"cannot load the policy in {path}: {error} is missing") from error
     except (
@@ -80,10 +92,28 @@ def read_manifest(folder: str | os.PathLike[str]) -> dict[str, Any]:
     return manifest
 
 
-def save_affine(policy: AffinePolicy, folder: Path) -> dict[str, Any]:
-    """Write an affine policy's file, and return what `load` must know to read it."""
-    np.savez(folder / AFFINE_FILE, loadings=policy.loadings, intercepts=policy.intercepts)
-    return {"kind": "affine"}
+def save(player: Player, folder: Path) -> dict[str, Any]:
+    """Write a policy's file if it can have one, and return what policy.json must say of it."""
+    policy, sb3 = player.policy, sys.modules.get("stable_baselines3.common.base_class")
+    if type(policy) is AffinePolicy and not player.layers:  # a subclass may hold more
+        np.savez(folder / AFFINE_FILE, loadings=policy.loadings, intercepts=policy.intercepts)
+        return {"kind": "affine"}
+    if sb3 is None or not isinstance(policy, sb3.BaseAlgorithm):
+        return {"kind": NOT_STORED_KIND, "reason": f"it is {_kind_of(player)}"}
+    from . import networks
+
+    try:
+        return {"kind": "sb3", "network": networks.save_network(player, folder / MODEL_FILE)}
+    except NotFiniteError:
+        raise
+    except InputError as error:
+        (folder / MODEL_FILE).unlink(missing_ok=True)
+        return {"kind": NOT_STORED_KIND, "reason": str(error)}
+
+
+def _kind_of(player: Player) -> str:
+    wrapped = " in wrappers" if player.layers else ""
+    return f"code of your own, of the type {type(player.policy).__name__}{wrapped}"
 
 
 def write_manifest(path: Path, format_number: int, content: Mapping[str, Any]) -> None:

@@ -1,5 +1,1 @@
-"""A run's report: one HTML page that needs no other file and no network."""
-
-from .page import write_report
-
-__all__ = ["write_report"]
+"""What a run comes to: sentences, tables and figures, for a terminal, a notebook or report.html."""

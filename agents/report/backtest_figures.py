@@ -13,7 +13,6 @@ from .drawing import (
     grid,
     log_scale,
     new_figure,
-    picture,
     plain_numbers,
     steps_scale,
 )
@@ -28,7 +27,7 @@ def relative_wealth(results: Sequence[Result], task: RunTask) -> Picture:
     """Draw wealth over the benchmark's through the test split."""
     figure = new_figure(4.2)
     axes = figure.add_subplot()
-    histories = [part.history for part in task.parts if part.history is not None]
+    histories = [part.scenario.market.history for part in task.parts]
     start, *refits = (history.dates[history.rows("test")[0] - 1] for history in histories)
     if refits:
         axes.plot(
@@ -51,7 +50,7 @@ def relative_wealth(results: Sequence[Result], task: RunTask) -> Picture:
     log_scale(axes)
     axes.set_ylabel("wealth / benchmark")
     add_legend(figure, [axes])
-    return picture(
+    return Picture(
         figure,
         "Out-of-sample relative wealth",
         "Wealth divided by the benchmark's on the test split, on a logarithmic scale. A learner "
@@ -78,7 +77,7 @@ def value_intervals(results: Sequence[Result]) -> Picture:
     axes.axvline(0.0, color="#444444", linewidth=0.8)
     axes.set_yticks(range(len(ordered)), [label(result, results) for result in ordered])
     axes.set(ylim=(len(ordered) - 0.5, -0.5), xlabel="certainty equivalent (bp a year)")
-    return picture(
+    return Picture(
         figure,
         "Out-of-sample certainty equivalent",
         "The benchmark is at 0. Lines are 95% block-bootstrap intervals."
@@ -86,17 +85,20 @@ def value_intervals(results: Sequence[Result]) -> Picture:
     )
 
 
-def selection_curves(results: Sequence[Result]) -> Picture:
+def selection_curves(results: Sequence[Result]) -> Picture | None:
     """Draw each seed's certainty equivalent on the training and validation splits."""
+    if not any(point.steps for result in results for point in result.curve):
+        return None
     figure = new_figure(3.6)
     [panels] = grid(figure, 1, 2, sharex="all")
     for axes, split in zip(panels, ("train", "validation"), strict=True):
         for result in results:
             curve = {p.steps: p.certainty_equivalent_bp for p in result.curve if p.split == split}
+            curve.pop(0, None)  # a logarithmic scale has no room for it
             shade, kept = colour(result.agent), result.selected_step
             if curve:
                 axes.plot(list(curve), list(curve.values()), ".-", color=shade, label=result.agent)
-            if kept:
+            if kept in curve:
                 axes.plot(kept, curve[kept], "o", color="black", fillstyle="none", label="kept")
         if axes.get_ylim()[0] < LOWEST_SHOWN:
             highest = max(axes.dataLim.ymax, 0.0)
@@ -105,7 +107,7 @@ def selection_curves(results: Sequence[Result]) -> Picture:
         axes.set(title=f"{split} split", ylabel="certainty equivalent (bp a year)")
         steps_scale(axes)
     add_legend(figure, panels)
-    return picture(
+    return Picture(
         figure,
         "Learning curves",
         "One line for each seed. A rise on the left with a fall on the right is overfitting. The "

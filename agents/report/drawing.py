@@ -3,9 +3,9 @@
 import base64
 import io
 import math
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -15,22 +15,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
-from ..learners.registry import LEARNERS
-
 WIDTH = 9.6  # inches
 LEGEND_CHARACTERS = 115  # in a row
-LEARNER_COLOURS = (
-    "#0072B2",
-    "#56B4E9",
-    "#7B3294",
-    "#B89BD9",
-    "#8C510A",
-    "#B2182B",
-    "#01665E",
-    "#999933",
-)
-OWN_COLOURS = ("#E7298A", "#66A61E", "#FF7F00", "#17BECF", "#444444", "#3F3FFF", "#E6C700")
-BASELINE_COLOURS = {
+# For any other agents, in the order of the run.
+SPARE_COLOURS = ("#E7298A", "#66A61E", "#FF7F00", "#17BECF", "#444444", "#3F3FFF", "#E6C700")
+COLOURS = {
+    "ppo": "#0072B2",
+    "a2c": "#56B4E9",
+    "sac": "#7B3294",
+    "td3": "#B89BD9",
+    "npg": "#8C510A",
+    "kelly-npg": "#B2182B",
+    "actor-critic": "#01665E",
+    "plug-in": "#999933",
     "optimal": "#000000",
     "fractional-kelly": "#009E73",
     "kelly": "#D55E00",
@@ -39,18 +36,38 @@ BASELINE_COLOURS = {
     "cash": "#888888",
 }
 
+_others = ContextVar[Sequence[str]]("agents with spare colours", default=())
+
 
 class Picture(NamedTuple):
-    """A figure with its heading and caption. `source` is a data URI."""
+    """A figure with its heading and caption."""
 
+    figure: Figure
     title: str
     caption: str
-    source: str
+
+    @property
+    def source(self) -> str:
+        """The figure as an SVG image in a data URI."""
+        buffer = io.BytesIO()
+        with style():
+            self.figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+        return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode('ascii')}"
+
+
+class NotebookFigure(Figure):
+    """Shows itself in a notebook even if pyplot was never imported there."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
 
 
 @contextmanager
-def style() -> Iterator[None]:
-    """Draw in the report's style, with names from users' files kept as plain text."""
+def style(agents: Sequence[str] = ()) -> Iterator[None]:
+    """Draw these agents in the report's style, with names from users' files kept as plain text."""
+    token = _others.set([agent for agent in dict.fromkeys(agents) if agent not in COLOURS])
     with rc_context(
         {
             "text.parse_math": False,
@@ -65,21 +82,21 @@ def style() -> Iterator[None]:
             "legend.frameon": False,
         }
     ):
-        yield
+        try:
+            yield
+        finally:
+            _others.reset(token)
 
 
 def colour(agent: str) -> str:
     """Return an agent's colour, the same in every figure."""
-    if agent in BASELINE_COLOURS:
-        return BASELINE_COLOURS[agent]
-    if agent in LEARNERS:
-        return LEARNER_COLOURS[list(LEARNERS).index(agent)]
-    return OWN_COLOURS[zlib.crc32(agent.encode()) % len(OWN_COLOURS)]
+    place = [*_others.get(), agent].index(agent)
+    return COLOURS.get(agent, SPARE_COLOURS[place % len(SPARE_COLOURS)])
 
 
 def new_figure(height: float) -> Figure:
     """Return an empty figure as wide as the page."""
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+    return NotebookFigure(figsize=(WIDTH, height), layout="constrained")
 
 
 def plain_numbers() -> FuncFormatter:
@@ -120,11 +137,3 @@ def grid(figure: Figure, rows: int, columns: int, **sharing: str) -> list[list[A
     """Return a figure's panels, row by row."""
     panels = figure.subplots(rows, columns, squeeze=False, **sharing)  # type: ignore[call-overload]
     return [list(row) for row in np.asarray(panels)]
-
-
-def picture(figure: Figure, title: str, caption: str) -> Picture:
-    """Return a finished figure as an embedded SVG image."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    encoded = base64.b64encode(buffer.getvalue()).decode("ascii")
-    return Picture(title, caption, f"data:image/svg+xml;base64,{encoded}")

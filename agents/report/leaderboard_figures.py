@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ..policies.baselines import BASELINES
 from ..runs.curves import CURVE_SPACING
-from .drawing import Picture, add_legend, colour, grid, log_scale, new_figure, picture, steps_scale
+from .drawing import Picture, add_legend, colour, grid, log_scale, new_figure, steps_scale
 from .ranking import Leaderboard
 
 COLUMNS = 4
@@ -18,31 +18,35 @@ POINTS = 14
 HIGHEST_SHOWN = 30.0
 
 
-def pictures(board: Leaderboard) -> list[Picture]:
-    """Draw the learners' regret as they train, over all tasks and on each."""
-    if not any(_steps(board, agent, board.tasks) for agent in _learners(board)):
-        return []
-    return [
-        picture(
-            overall_figure(board),
-            "Regret against samples",
-            "The interquartile mean over tasks and seeds, with its 95% interval, of each policy "
-            "as last scored within so many steps. The dashed baselines are given the model.",
-        ),
-        picture(
-            task_figure(board),
-            "Regret against samples on each task",
-            "The interquartile mean over seeds. Points before the last use fewer episodes, and "
-            "those far above the tracker may be only lower bounds.",
-        ),
-    ]
+def overall_picture(board: Leaderboard) -> Picture | None:
+    """Draw the learners' regret over all tasks as they train."""
+    if not _has_curves(board):
+        return None
+    return Picture(
+        overall_figure(board),
+        "Regret against samples",
+        "The interquartile mean over tasks and seeds, with its 95% interval, of each policy as "
+        "last scored within so many steps. The dashed baselines are given the model.",
+    )
+
+
+def task_picture(board: Leaderboard) -> Picture | None:
+    """Draw the same on each task."""
+    if not _has_curves(board):
+        return None
+    return Picture(
+        task_figure(board),
+        "Regret against samples on each task",
+        "The interquartile mean over seeds. Points before the last use fewer episodes, and those "
+        "far above the tracker may be only lower bounds.",
+    )
 
 
 def overall_figure(board: Leaderboard, height: float = 4.4) -> Figure:
     """Draw the normalised regret over all tasks."""
     figure = new_figure(height)
     axes = figure.add_subplot()
-    _draw(axes, board, board.tasks, 1.0, bands=True)
+    _draw(axes, board, list(board.units), 1.0, bands=True)
     axes.set_ylabel("normalised regret (the optimum is 0)")
     add_legend(figure, [axes])
     return figure
@@ -50,15 +54,15 @@ def overall_figure(board: Leaderboard, height: float = 4.4) -> Figure:
 
 def task_figure(board: Leaderboard) -> Figure:
     """Draw the regret on each task."""
-    columns = min(COLUMNS, len(board.tasks))
-    rows = math.ceil(len(board.tasks) / columns)
+    columns = min(COLUMNS, len(board.units))
+    rows = math.ceil(len(board.units) / columns)
     figure = new_figure(0.8 + 2.7 * rows)
     panels = grid(figure, rows, columns)
     flat = [axes for row in panels for axes in row]
-    for axes, task in zip(flat, board.tasks, strict=False):
-        _draw(axes, board, [task], board.unit(task), bands=False)
+    for axes, task in zip(flat, board.units, strict=False):
+        _draw(axes, board, [task], board.units[task], bands=False)
         axes.set_title(task)
-    for axes in flat[len(board.tasks) :]:
+    for axes in flat[len(board.units) :]:
         axes.set_visible(False)
     for row in panels:
         row[0].set_ylabel("regret (bp a year)")
@@ -86,6 +90,10 @@ def _draw(axes: Axes, board: Leaderboard, tasks: Sequence[str], unit: float, ban
     axes.set_ylim(bottom, min(top, HIGHEST_SHOWN * unit))
     log_scale(axes)
     steps_scale(axes)
+
+
+def _has_curves(board: Leaderboard) -> bool:
+    return any(_steps(board, agent, list(board.units)) for agent in _learners(board))
 
 
 def _learners(board: Leaderboard) -> list[str]:

@@ -4,21 +4,24 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from ..policies.baselines import BASELINES
 from ..runs.request import Request
-from ..runs.results import Result, write_csv
+from ..runs.results import Result, Sheet
 from .iqm import Estimate, estimate
 from .summary import regret_bp
 
 LEADERBOARD_FILE = "leaderboard.csv"
 ALL_TASKS = "all"
+# In basis points a year. Where the tracker is this close to the optimum, nothing is normalised.
+LEAST_UNIT = 1e-6
 
 _NORMALISED = ("normalised_regret", "normalised_regret_low", "normalised_regret_high")
 _REGRET = ("regret_bp", "regret_low_bp", "regret_high_bp")
+_TERMS = ("suite", "budget", "seeds", "outside_assignment")
+_COLUMNS = ("agent", "task", *_NORMALISED, *_REGRET, "is_lower_bound", *_TERMS)
 
 
 class Leaderboard:
@@ -29,7 +32,9 @@ class Leaderboard:
     budget
         The steps that each learner may take in a run.
     tasks
-        The names of the synthetic ones. History has no optimum, so it is not ranked.
+        The names of those with a known optimum. History has none, so it is not ranked.
+    units
+        The tracker's regret in basis points a year, on the tasks where that can be divided by.
     overall
         The normalised regret of each agent that has all its runs, least first.
     by_task
@@ -40,13 +45,18 @@ class Leaderboard:
 
     def __init__(self, request: Request, results: Iterable[Result]) -> None:
         self.request = request
-        self.budget = max((int(each["steps"]) for each in request.learners.values()), default=0)
-        self.tasks = [task.name for task in request.tasks if task.history is None]
+        self.learners = {agent.name: agent for agent in request.agents}
+        self.budget = max((agent.steps for agent in request.agents), default=0)
+        self.tasks = [task.name for task in request.tasks if not task.has_splits]
+        self.all_results = list(results)
         self._results: dict[tuple[str, str], list[Result]] = defaultdict(list)
-        for result in results:
+        for result in self.all_results:
             self._results[result.task, result.agent].append(result)
-        everyone = [*BASELINES, *request.learners]
-        found = {agent: self.normalised(agent, self.tasks) for agent in everyone if self.tasks}
+        units = {t: regret_bp(r.score) for t in self.tasks for r in self.results(t, "tracker")}
+        self.units = {task: unit for task, unit in units.items() if LEAST_UNIT < unit < math.inf}
+        scored = {result.agent for result in self.all_results}
+        everyone = [*(name for name in BASELINES if name in scored), *self.learners]
+        found = {agent: self.normalised(agent, list(self.units)) for agent in everyone}
         ranked = [(agent, score) for agent, score in found.items() if score is not None]
         self.overall = dict(sorted(ranked, key=lambda item: item[1].value))
         pairs = itertools.product(everyone, self.tasks)
@@ -58,48 +68,53 @@ class Leaderboard:
         found = self._results[task, agent]
         return found if agent in BASELINES or len(found) == self.request.seeds else []
 
-    def unit(self, task: str) -> float:
-        """Return the tracker's regret, in basis points a year."""
-        return regret_bp(self.results(task, "tracker")[0].score)
+    def is_flagged(self, agent: str) -> bool:
+        """Return whether any run of an agent was outside its assignment."""
+        return any(each.outside_assignment for each in self.all_results if each.agent == agent)
 
     def regret(self, agent: str, task: str) -> Estimate | None:
         """Return the regret on one task in basis points a year, or None if a run is missing."""
-        if (found := self.by_task[agent, task]) is None:
-            return None
-        value, low, high = (self.unit(task) * end for end in found[:3])
-        return Estimate(value, low, high, found.is_lower_bound)
+        return self._estimate(agent, {task: 1.0}, math.inf)
 
     def normalised(
         self, agent: str, tasks: Sequence[str], steps: float = math.inf
     ) -> Estimate | None:
         """Return the normalised regret of the policies as last scored within so many steps.
 
-        None if a run is missing, or had not been scored by then.
+        None if a run is missing, or had not been scored by then, or a task has no unit.
         """
-        runs = [[_regret_within(r, steps) for r in self.results(task, agent)] for task in tasks]
-        if not all(runs) or any(None in row for row in runs):
+        if not tasks or not self.units.keys() >= set(tasks):
             return None
-        # A baseline counts once for each seed, so that it loses the same share to trimming.
-        table = np.broadcast_to(np.array(runs, dtype=float), (len(tasks), self.request.seeds, 2))
-        return estimate(table[..., 0] / [[self.unit(task)] for task in tasks], table[..., 1])
+        return self._estimate(agent, {task: self.units[task] for task in tasks}, steps)
 
-    def write(self, folder: Path) -> None:
-        """Write leaderboard.csv: a row for each agent over all tasks, and one for each task."""
+    def sheet(self) -> Sheet:
+        """Return leaderboard.csv: a row for each agent over all tasks, and one for each task."""
         rows = []
         for agent in self.agents:
+            terms = {
+                "suite": self.request.suite,
+                "budget": self.learners[agent].steps if agent in self.learners else self.budget,
+                "seeds": self.request.seeds,
+                "outside_assignment": self.is_flagged(agent),
+            }
             found: list[tuple[str, Estimate | None, Estimate | None]]
             found = [(ALL_TASKS, self.overall.get(agent), None)]
             found += [(t, self.by_task[agent, t], self.regret(agent, t)) for t in self.tasks]
             for task, score, regret in found:
-                if score is not None:
-                    row = {"agent": agent, "task": task, "is_lower_bound": score.is_lower_bound}
-                    row |= zip(_NORMALISED, score[:3], strict=True)
-                    if regret is not None:
-                        row |= zip(_REGRET, regret[:3], strict=True)
-                    rows.append(row)
-        terms = {"suite": self.request.suite, "budget": self.budget, "seeds": self.request.seeds}
-        columns = ["agent", "task", *_NORMALISED, *_REGRET, "is_lower_bound", *terms]
-        write_csv(folder / LEADERBOARD_FILE, columns, [row | terms for row in rows])
+                if known := score or regret:
+                    row = {"agent": agent, "task": task, "is_lower_bound": known.is_lower_bound}
+                    row |= zip(_NORMALISED, score or (), strict=False)
+                    row |= zip(_REGRET, regret or (), strict=False)
+                    rows.append(row | terms)
+        return Sheet(_COLUMNS, rows)
+
+    def _estimate(self, agent: str, units: dict[str, float], steps: float) -> Estimate | None:
+        runs = [[_regret_within(r, steps) for r in self.results(task, agent)] for task in units]
+        if not all(runs) or any(None in row for row in runs):
+            return None
+        # A baseline counts once for each seed, so that it loses the same share to trimming.
+        table = np.broadcast_to(np.array(runs, dtype=float), (len(units), self.request.seeds, 2))
+        return estimate(table[..., 0] / [[unit] for unit in units.values()], table[..., 1])
 
 
 def _regret_within(result: Result, steps: float) -> tuple[float, bool] | None:

@@ -12,7 +12,6 @@ from .drawing import (
     grid,
     log_scale,
     new_figure,
-    picture,
     plain_numbers,
     steps_scale,
 )
@@ -47,7 +46,7 @@ def regret_intervals(results: Sequence[Result]) -> Picture:
     axes.set_yticks(range(len(found)), [standing.agent for standing in found])
     axes.set(xlim=(0, edge), ylim=(len(found) - 0.5, -0.5), xlabel="regret (bp a year)")
     axes.tick_params(axis="y", length=0, pad=8)
-    return picture(
+    return Picture(
         figure,
         "Regret",
         "The certainty equivalent given up against the optimum, on a scale that is logarithmic "
@@ -56,14 +55,16 @@ def regret_intervals(results: Sequence[Result]) -> Picture:
     )
 
 
-def learning_curves(results: Sequence[Result]) -> Picture:
+def learning_curves(results: Sequence[Result]) -> Picture | None:
     """Draw the certainty equivalent and the regret of each seed as it trains."""
+    if not any(point.steps for result in results for point in result.curve):
+        return None
     figure = new_figure(3.8)
     look: dict[str, Any]
     [[value, regret]] = grid(figure, 1, 2, sharex="all")
     for result in results:
-        if result.curve:
-            steps, _, values, regrets, *_ = zip(*result.curve, strict=True)
+        if curve := [point for point in result.curve if point.steps]:  # the scale has no 0
+            steps, _, values, regrets, *_ = zip(*curve, strict=True)
             look = {"color": colour(result.agent), "label": result.agent, "marker": "."}
             value.plot(steps, values, **look)
             regret.plot(steps, regrets, **look)
@@ -90,7 +91,7 @@ def learning_curves(results: Sequence[Result]) -> Picture:
     steps_scale(value)
     steps_scale(regret)
     add_legend(figure, [value])
-    return picture(
+    return Picture(
         figure,
         "Learning curves",
         "One line for each seed: the deterministic policy, scored as it trains. The right panel "

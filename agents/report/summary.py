@@ -51,9 +51,9 @@ def standings(results: Sequence[Result]) -> list[Standing]:
 
 
 def regret_bp(score: Score) -> float:
-    """Return a synthetic score's regret in basis points a year."""
-    assert score.regret is not None
-    return score.basis_points(score.regret)
+    """Return the regret of a score that is known to have one."""
+    assert score.regret_bp is not None
+    return score.regret_bp
 
 
 def backtest_of(result: Result) -> Backtest:
@@ -91,11 +91,11 @@ def _standing(results: Sequence[Result]) -> Standing:
     scores = [result.score for result in results]
     regrets = [regret_bp(score) for score in scores]
     # All seeds are scored on the same episodes, so that error does not average out.
-    scoring = ndtri(0.975) * np.mean([s.basis_points(s.regret_stderr or 0.0) for s in scores])
+    scoring = ndtri(0.975) * np.mean([score.regret_stderr_bp or 0.0 for score in scores])
     seeds, training = len(scores), 0.0
     if seeds > 1 and np.isfinite(regrets).all():
         training = float(stdtrit(seeds - 1, 0.975) * np.std(regrets, ddof=1)) / math.sqrt(seeds)
-    values = [score.basis_points(score.certainty_equivalent) for score in scores]
+    values = [score.certainty_equivalent_bp for score in scores]
     return Standing(
         agent=results[0].agent,
         is_baseline=results[0].is_baseline,

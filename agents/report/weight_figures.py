@@ -1,41 +1,65 @@
 """Figures of the weights themselves: learned against optimal, and the three funds."""
 
 from collections.abc import Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from rsbench_gym import Solution
-from rsbench_gym.arrays import Array
+from rsbench_gym.arrays import Array, Integers
 from rsbench_gym.envs.frictions import Frictions
-from rsbench_gym.markets.dynamics import Dynamics
+from rsbench_gym.markets.registry import optimum_of
+from rsbench_gym.markets.solved import Optimum
 
-from ..policies.storage import CallablePolicy
-from .drawing import Picture, add_legend, colour, grid, new_figure, picture
+from ..policies.storage import CallablePolicy, load
+from ..runs.results import Result, policy_folder
+from ..runs.tasks import RunTask
+from .drawing import Picture, add_legend, colour, grid, new_figure
+from .view import Drawings
 
 MAX_ASSETS = 4
 MAX_FACTORS = 4
 MAX_TIMES = 120
-FUND_COLOURS = {"Kelly part": "#D55E00", "benchmark part": "#56B4E9", "hedging part": "#009E73"}
+PART_COLOURS = ("#D55E00", "#56B4E9", "#009E73")
+
+
+def drawings(task: RunTask, results: Sequence[Result], folder: Path) -> Drawings:
+    """Return the figures of a task's stored policies. One with a memory has no curve to draw."""
+    optimum = optimum_of(task.model)
+    if hasattr(optimum.policy, "predict"):
+        return {}
+
+    def comparison() -> Picture:
+        policies = [
+            (result.agent, load(policy_folder(folder, task.name, result.agent, result.seed)))
+            for result in results
+            if result.is_stored and not result.is_baseline
+        ]
+        return figures.comparison([each for each in policies if not hasattr(each[1], "predict")])
+
+    figures = WeightFigures(optimum, task.frictions)
+    return {"weights": comparison, "funds": figures.funds}
 
 
 class WeightFigures:
     """Draws around the factors' expected path, for the assets that the optimum holds most of."""
 
-    def __init__(self, solution: Solution, frictions: Frictions) -> None:
-        self._solution, self._frictions = solution, frictions
-        scenario = solution.scenario
+    def __init__(self, optimum: Optimum, frictions: Frictions) -> None:
+        self._optimum, self._frictions = optimum, frictions
+        scenario = optimum.scenario
         self._market, self._horizon = scenario.market, scenario.horizon
-        moments = Dynamics(self._market).moments(scenario.initial_factors, self._horizon)
-        means, spreads = zip(*((m[:-1], np.sqrt(np.diag(c)[:-1])) for m, c in moments), strict=True)
-        self._means, self._spreads = np.array(means), np.array(spreads)
+        self._means, self._spreads = self._market.factor_moments(
+            scenario.initial_factors, self._horizon
+        )
         self._steps = np.unique(np.linspace(0, self._horizon - 1, MAX_TIMES).round().astype(int))
-        size = np.abs(solution.weights(self._steps, self._means[self._steps])).mean(axis=0)
+        size = np.abs(self._best(self._steps, self._means[self._steps])).mean(axis=0)
         self._assets = np.sort(np.argsort(-size, kind="stable")[:MAX_ASSETS])
         self._marker = "o" if self._horizon == 1 else ""
 
     def comparison(self, policies: Sequence[tuple[str, CallablePolicy]]) -> Picture:
         """Draw the weights of the optimum and of the named policies over each factor and time."""
-        middle, bound = self._horizon // 2, self._solution.scenario.max_weight
+        middle, bound = self._horizon // 2, self._optimum.scenario.max_weight
         sweeps = []
         for index, name in enumerate(self._market.factor_names[:MAX_FACTORS]):
             factors = np.tile(self._means[middle], (41, 1))
@@ -51,7 +75,7 @@ class WeightFigures:
                 (agent, self._frictions.project(act(observations).clip(-bound, bound)))
                 for agent, act in policies
             ]
-            lines.append(("optimal", self._solution.weights(steps, factors)))
+            lines.append(("optimal", self._best(steps, factors)))
             for row, asset in zip(panels, self._assets, strict=True):
                 for agent, weights in lines:
                     row[column].plot(
@@ -78,16 +102,19 @@ class WeightFigures:
         if self._frictions.transaction_cost:
             caption += " Learners are shown as if they held it already."
         title = "Learned against optimal weights" if policies else "Optimal weights"
-        return picture(figure, title, caption + self._asset_note())
+        return Picture(figure, title, caption + self._asset_note())
 
-    def funds(self) -> Picture:
-        """Draw the optimum's three parts over time."""
-        parts = np.array([self._solution.decompose(k, self._means[k]) for k in self._steps])
+    def funds(self) -> Picture | None:
+        """Draw the optimum's parts over time, if it has any."""
+        named = [self._optimum.parts(step, self._means[step]) for step in self._steps]
+        if not named[0]:
+            return None
+        parts = np.array([list(each.values()) for each in named])
         figure = new_figure(3.2)
         [panels] = grid(figure, 1, len(self._assets), sharey="all")
         for axes, asset in zip(panels, self._assets, strict=True):
-            for part, (name, shade) in zip(parts[..., asset].T, FUND_COLOURS.items(), strict=True):
-                axes.plot(self._steps, part, f"-{self._marker}", color=shade, label=name)
+            for part, name, shade in zip(parts[..., asset].T, named[0], cycle(PART_COLOURS)):
+                axes.plot(self._steps, part, f"-{self._marker}", color=shade, label=f"{name} part")
             total = parts[..., asset].sum(axis=1)
             axes.plot(
                 self._steps, total, f"--{self._marker}", color="black", label="optimal weight"
@@ -95,17 +122,24 @@ class WeightFigures:
             axes.set(title=self._market.asset_names[asset], xlabel="step")
         panels[0].set_ylabel("weight")
         add_legend(figure, panels)
-        return picture(
+        return Picture(
             figure,
             "The three-fund split over time",
             "The optimal weight is the sum of the three parts, here along the factors' expected "
             "path. Hedging ends at zero, when no future is left to hedge." + self._asset_note(),
         )
 
-    def _observations(self, steps: np.ndarray, factors: Array) -> Array:
-        columns = [factors, 1 - steps / self._horizon, np.zeros(len(steps))]
+    def _best(self, steps: Integers, factors: Array) -> Array:
+        policy = cast(CallablePolicy, self._optimum.policy)
+        return policy(self._without_holdings(steps, factors))
+
+    def _without_holdings(self, steps: Integers, factors: Array) -> Array:
+        return np.column_stack([factors, 1 - steps / self._horizon, np.zeros(len(steps))])
+
+    def _observations(self, steps: Integers, factors: Array) -> Array:
+        columns = [self._without_holdings(steps, factors)]
         if self._frictions.transaction_cost:
-            columns.append(self._frictions.project(self._solution.weights(steps, factors)))
+            columns.append(self._frictions.project(self._best(steps, factors)))
         return np.column_stack(columns)
 
     def _asset_note(self) -> str:

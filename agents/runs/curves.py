@@ -3,7 +3,10 @@
 import math
 from typing import Any
 
-from rsbench_gym import evaluate
+import numpy as np
+
+from rsbench_gym import AffinePolicy, evaluate
+from rsbench_gym.scoring.player import Player, attach
 
 from .results import CurvePoint
 from .tasks import RunTask
@@ -18,15 +21,33 @@ class CurveScorer:
     """Scores a policy on a model or, on history, on the training and validation splits."""
 
     def __init__(self, task: RunTask) -> None:
-        splits = [""] if task.history is None else ["train", "validation"]
+        splits = ["train", "validation"] if task.has_splits else [""]
         self._envs = {split: task.scoring_env(split) for split in splits}
+
+    def attach(self, policy: Any) -> Player:
+        """Return a policy with its wrappers as they are now, on a split that it may see."""
+        return attach(policy, next(iter(self._envs.values())))
 
     def __call__(self, policy: Any, steps: int) -> list[CurvePoint]:
         """Return a point for each split."""
-        return [
-            CurvePoint.of(steps, split, evaluate(policy, env, CURVE_EPISODES))
-            for split, env in self._envs.items()
-        ]
+        player = self.attach(policy)
+        # No code of the agent's runs in a closed form, so an overflow there is a divergence.
+        checked = "raise" if type(policy) is AffinePolicy else None
+        with np.errstate(over=checked, invalid=checked):  # type: ignore[arg-type]
+            return [
+                CurvePoint.of(steps, split, evaluate(player, env, CURVE_EPISODES))
+                for split, env in self._envs.items()
+            ]
+
+
+def latest_figures(points: list[CurvePoint]) -> dict[str, float]:
+    """Return one policy's points as figures to log."""
+    figures = {}
+    for point in points:
+        figures[f"{point.split or 'eval'}/certainty_equivalent_bp"] = point.certainty_equivalent_bp
+        if point.regret_bp is not None:
+            figures["eval/regret_bp"] = point.regret_bp
+    return figures
 
 
 def validation_value(points: list[CurvePoint]) -> float:

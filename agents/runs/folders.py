@@ -13,6 +13,11 @@ def scratch_for(folder: Path) -> Path:
     return scratch
 
 
+def checkpoints_of(folder: Path) -> Path:
+    """Return where the training for a policy folder keeps its checkpoints."""
+    return folder.with_name(f"{folder.name}.partial")
+
+
 def publish(scratch: Path, folder: Path) -> None:
     """Give a prepared folder its name, once its files are on the disk."""
     for path in filter(Path.is_file, scratch.rglob("*")):

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from rsbench_gym import Score, evaluate, walk_forward
+from rsbench_gym import History, Score, evaluate, walk_forward
+from rsbench_gym.scoring.player import attach
 
+from ..learners.registry import Agent
 from ..policies import storage
-from ..policies.baselines import baseline
+from ..policies.baselines import BASELINES
 from .folders import publish, scratch_for
 from .results import CURVE_FILE, DIVERGED, Result, policy_folder, read_curve
 from .scores import SCORE_FILE, read_score, write_score
@@ -21,13 +23,10 @@ from .tasks import RunTask
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Job:
-    """A learner's training.
+    """An agent's training.
 
     Attributes
     ----------
-    settings
-        Those of data/agents, the budget of steps included. A user's own algorithm has only that
-        and `factory`.
     pretrain
         On history, the share of the budget spent first on the calibrated model.
     in_suite
@@ -36,9 +35,8 @@ class Job:
     """
 
     task: RunTask
-    agent: str
+    agent: Agent
     seed: int
-    settings: dict[str, Any]
     pretrain: float = 0.0
     tensorboard: bool = False
     in_suite: bool = False
@@ -46,12 +44,7 @@ class Job:
     @property
     def steps(self) -> int:
         """The budget."""
-        return int(self.settings["steps"])
-
-    @property
-    def is_own(self) -> bool:
-        """Whether the learner is a user's own algorithm."""
-        return "factory" in self.settings
+        return self.agent.steps
 
     @property
     def random_seed(self) -> int:
@@ -68,24 +61,29 @@ class Job:
     @property
     def label(self) -> str:
         """A name for progress bars and messages."""
-        return f"{self.agent} on {self.task.name}, seed {self.seed}"
+        return f"{self.agent.name} on {self.task.name}, seed {self.seed}"
 
     def folder(self, run_folder: Path) -> Path:
         """Return where the finished policy goes."""
-        return policy_folder(run_folder, self.task.name, self.agent, self.seed)
+        return policy_folder(run_folder, self.task.name, self.agent.name, self.seed)
 
 
-def store_baseline(task: RunTask, name: str, run_folder: Path) -> Path:
-    """Return a baseline's folder, writing it if need be. It has no randomness, so only seed 0."""
-    folder = policy_folder(run_folder, task.name, name, 0)
-    if not folder.exists():
-        scratch = scratch_for(folder)
-        describe(
-            scratch, task, name, 0, storage.save_affine(baseline(name, task.scenario), scratch)
-        )
-        write_score(scratch, reloaded_score(task, scratch))
-        publish(scratch, folder)
-    return folder
+def store_baselines(task: RunTask, run_folder: Path) -> None:
+    """Write the folders that the task's baselines lack. They have no randomness, so only seed 0."""
+    for name, policy in task.baselines().items():
+        if not (folder := policy_folder(run_folder, task.name, name, 0)).exists():
+            scratch, env = scratch_for(folder), task.scoring_env()
+            describe(scratch, task, name, 0, storage.save(attach(policy, env), scratch))
+            write_score(scratch, evaluate(policy, env))
+            publish(scratch, folder)
+
+
+def stored_policy(task: RunTask, folder: Path) -> Any:
+    """Return the policy of a folder. A baseline that has no file is made again from the model."""
+    manifest = storage.read_manifest(folder)
+    if manifest.get("kind") == storage.NOT_STORED_KIND and manifest.get("agent") in BASELINES:
+        return task.baselines()[manifest["agent"]]
+    return storage.rebuild(folder, manifest)
 
 
 def describe(folder: Path, task: RunTask, agent: str, seed: int, details: dict[str, Any]) -> None:
@@ -98,13 +96,20 @@ def reloaded_score(task: RunTask, folder: Path) -> Score:
     """Score the policy in a folder as it reloads from there."""
     if storage.read_manifest(folder)["kind"] == storage.DIVERGED_KIND:
         return worst_score(task)
-    return evaluate(storage.load(folder), task.scoring_env())
+    return evaluate(stored_policy(task, folder), task.scoring_env())
 
 
 def stored_result(task: RunTask, folder: Path) -> Result:
     """Return the result in a policy folder, scoring the policy only if no score is stored."""
     manifest = storage.read_manifest(folder)
-    score = read_score(folder) if (folder / SCORE_FILE).exists() else reloaded_score(task, folder)
+    score = (
+        read_score(folder, task.model.market.asset_names)
+        if (folder / SCORE_FILE).exists()
+        else reloaded_score(task, folder)
+    )
+    notes = manifest.get("notes", [])
+    if "reason" in manifest and manifest["agent"] not in BASELINES:
+        notes.append(f"the run keeps its score but not the policy, because {manifest['reason']}")
     return Result(
         task=task.name,
         agent=manifest["agent"],
@@ -114,6 +119,9 @@ def stored_result(task: RunTask, folder: Path) -> Result:
         selected_step=manifest.get("selected_step", 0),
         pretrain=manifest.get("pretrain", 0.0),
         curve=tuple(read_curve(folder / CURVE_FILE)) if "steps" in manifest else (),
+        is_stored=manifest["kind"] in storage.KINDS,
+        outside_assignment=manifest.get("outside_assignment", False) or manifest.get("steps") == 0,
+        notes=tuple(notes),
     )
 
 
@@ -121,15 +129,25 @@ def joined_result(task: RunTask, pieces: Sequence[Result], run_folder: Path) -> 
     """Score the walk forward of one agent and seed, given its result on each fold."""
     assert task.walk is not None
     agent, seed = pieces[0].agent, pieces[0].seed
+    by_fold = {piece.task: piece for piece in pieces}
+    notes = [note for piece in pieces for note in piece.notes]
+
+    def policy_on(fold: History) -> Any:
+        if (piece := by_fold[fold.name]).is_stored:
+            return storage.load(policy_folder(run_folder, fold.name, agent, seed))
+        if task.frictions.transaction_cost:
+            notes.append(
+                "it is not stored, so it began each piece as if it held cash, and then paid for its true trades"
+            )
+        assert piece.score.backtest is not None
+        weights = iter(piece.score.backtest.weights)  # all that is left of the policy
+        return lambda observations: next(weights)[None]
+
     if any(piece.diverged for piece in pieces):
         score = worst_score(task)
     else:
-        score = walk_forward(
-            lambda fold: storage.load(policy_folder(run_folder, fold.name, agent, seed)),
-            task.scoring_env(),
-            task.walk.periods,
-            window=task.walk.window,
-        )
+        env, walk = task.scoring_env(), task.walk
+        score = walk_forward(policy_on, env, walk.periods, window=walk.window)
     return Result(
         task=task.name,
         agent=agent,
@@ -138,16 +156,17 @@ def joined_result(task: RunTask, pieces: Sequence[Result], run_folder: Path) -> 
         steps=sum(piece.steps for piece in pieces),
         selected_step=sum(piece.selected_step for piece in pieces),
         pretrain=pieces[0].pretrain,
+        outside_assignment=any(piece.outside_assignment for piece in pieces),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
 def worst_score(task: RunTask) -> Score:
     """Infinite, not missing, so that a mean or a median over seeds cannot leave it out."""
-    synthetic = task.history is None
     return Score(
         certainty_equivalent=-math.inf,
-        regret=math.inf if synthetic else None,
-        regret_stderr=0.0 if synthetic else None,
+        regret=None if task.has_splits else math.inf,
+        regret_stderr=None if task.has_splits else 0.0,
         method=DIVERGED,
         years=task.scenario.years,
     )

@@ -1,7 +1,7 @@
 """Optional TensorBoard logs."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,6 +12,8 @@ from .jobs import Job
 
 LOG_FOLDER = "tensorboard"
 
+Log = Callable[[int, Mapping[str, float]], None]
+
 
 def require_tensorboard() -> None:
     """Refuse to start a run whose logs could not be written."""
@@ -20,9 +22,7 @@ def require_tensorboard() -> None:
 
 
 @contextmanager
-def open_log(
-    job: Job, run_folder: Path, steps: int
-) -> Iterator[Callable[[int, dict[str, float]], None]]:
+def open_log(job: Job, run_folder: Path, steps: int) -> Iterator[Log]:
     """Yield a function that logs figures at a step. What was logged after `steps` is dropped."""
     if not job.tensorboard:
         yield lambda step, figures: None
@@ -31,7 +31,7 @@ def open_log(
 
     with SummaryWriter(str(job.folder(run_folder / LOG_FOLDER)), purge_step=steps + 1) as writer:
 
-        def log(step: int, figures: dict[str, float]) -> None:
+        def log(step: int, figures: Mapping[str, float]) -> None:
             for name, value in figures.items():
                 if math.isfinite(value):
                     writer.add_scalar(name, value, step)

@@ -4,12 +4,11 @@ import itertools
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from rsbench_gym import InputError, checks, files
 
-from ..learners.registry import LEARNERS
-from ..learners.user_code import agent_name
+from ..learners.registry import Agent
 from ..policies.storage import write_manifest
 from .jobs import Job
 from .logs import LOG_FOLDER
@@ -25,12 +24,10 @@ MAX_SEEDS = 1000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Request:
-    """Every learner on every task with every seed.
+    """Every agent on every task with every seed.
 
     Attributes
     ----------
-    learners
-        Each one's settings, by name.
     pretrain
         On history, the share of the budget spent first on the calibrated model.
     suite
@@ -40,7 +37,7 @@ class Request:
     """
 
     tasks: tuple[RunTask, ...]
-    learners: dict[str, dict[str, Any]]
+    agents: tuple[Agent, ...]
     seeds: int = 1
     pretrain: float = 0.0
     tensorboard: bool = False
@@ -50,17 +47,23 @@ class Request:
     def __post_init__(self) -> None:
         checks.integer("seeds", self.seeds, at_least=1, at_most=MAX_SEEDS)
         checks.number("pretrain", self.pretrain, at_least=0, at_most=1)
-        if self.pretrain and all(task.history is None for task in self.tasks):
+        if self.pretrain and not any(task.has_splits for task in self.tasks):
             raise InputError("--pretrain is for a history: a scenario is its own model")
-        for learner, settings in self.learners.items():
-            if learner != agent_name(settings.get("factory", "")):
-                checks.choice("learner", learner, LEARNERS)
+        checks.store(self, seeds=int(self.seeds), pretrain=float(self.pretrain))
         taken = (".", "..", RUN_FILE, REPORT_FILE, RESULTS_FILE, LOCK_FILE, LOG_FOLDER)
         for task in self.tasks:
             if task.name.lower() in taken or Path(task.name).name != task.name:
                 raise InputError(f"a task cannot be called {task.name!r}: rename its file")
-            if "npg" in self.learners and task.scenario.risk_sensitivity == 0:
-                raise InputError("there is no game at risk_sensitivity 0: use kelly-npg, not npg")
+            for agent in self.agents:
+                if agent.plays_game and task.model.risk_sensitivity == 0:
+                    raise InputError(
+                        f"there is no game at risk_sensitivity 0: use kelly-npg, not {agent.name}"
+                    )
+
+    @property
+    def command(self) -> str:
+        """The function, and the command, that makes such a run."""
+        return "train" if self.suite is None else "benchmark"
 
     @property
     def parts(self) -> list[RunTask]:
@@ -74,20 +77,19 @@ class Request:
                 task=task,
                 agent=agent,
                 seed=seed,
-                settings=self.learners[agent],
                 # Nature cannot tilt the past, so the game is always the calibrated model's.
-                pretrain=0.0 if task.history is None else 1.0 if agent == "npg" else self.pretrain,
+                pretrain=(1.0 if agent.plays_game else self.pretrain) * task.has_splits,
                 tensorboard=self.tensorboard,
                 in_suite=self.suite is not None,
             )
-            for task, agent, seed in itertools.product(self.parts, self.learners, range(self.seeds))
+            for task, agent, seed in itertools.product(self.parts, self.agents, range(self.seeds))
         ]
 
     def save(self, run_folder: Path) -> None:
         """Write each task's files, and then run.json."""
         content = {
             "tasks": [task.save(run_folder) for task in self.tasks],
-            "learners": self.learners,
+            "learners": {agent.name: agent.record for agent in self.agents},
             "seeds": self.seeds,
             "pretrain": self.pretrain,
             "tensorboard": self.tensorboard,
@@ -107,11 +109,12 @@ class Request:
             files.check_format(content, FORMAT)
             return cls(
                 tasks=tuple(RunTask.load(run_folder, entry) for entry in content["tasks"]),
-                **{key: content[key] for key in ("learners", "seeds", "pretrain", "tensorboard")},
+                agents=tuple(Agent.stored(*entry) for entry in content["learners"].items()),
+                **{key: content[key] for key in ("seeds", "pretrain", "tensorboard")},
                 suite=content.get("suite"),
                 overrides=tuple(content.get("overrides", ())),
             )
         except KeyError as error:
             raise InputError(f"cannot read {path}: {error} is missing") from None
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, AttributeError) as error:
             raise InputError(f"cannot read {path}: {error}") from None

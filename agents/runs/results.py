@@ -1,6 +1,7 @@
 """What one agent scored on one task with one seed, and the CSV files that store it."""
 
 import csv
+import io
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,6 +32,7 @@ _RESULT_COLUMNS = (
     *("task", "agent", "seed", "steps", *_SCORE_COLUMNS),
     *("method", "is_lower_bound", "ignores_bounds", "has_frictions", "ruined", "selected_step"),
     *(column.format(end) for column, _ in _BACKTEST_COLUMNS.values() for end in _ENDS),
+    "outside_assignment",
 )
 
 
@@ -50,8 +52,7 @@ class CurvePoint(NamedTuple):
     @classmethod
     def of(cls, steps: int, split: str, score: Score) -> "CurvePoint":
         """Return the point of a score."""
-        regret, stderr = (_in_bp(score, x) for x in (score.regret, score.regret_stderr))
-        value = score.basis_points(score.certainty_equivalent)
+        value, regret, stderr = (getattr(score, column) for column in _SCORE_COLUMNS)
         return cls(steps, split, value, regret, stderr, bool(score.is_lower_bound))
 
 
@@ -67,6 +68,12 @@ class Result:
         The steps used by the time of the policy that was kept.
     pretrain
         On history, the share of the steps taken on the calibrated model.
+    is_stored
+        Whether the run has the policy itself, and not only its score.
+    outside_assignment
+        Whether the agent used an environment from `gym.make`, or never its assignment's.
+    notes
+        Clauses on anything else that is unusual about the training.
     """
 
     task: str
@@ -77,6 +84,9 @@ class Result:
     selected_step: int = 0
     pretrain: float = 0.0
     curve: tuple[CurvePoint, ...] = ()
+    is_stored: bool = False
+    outside_assignment: bool = False
+    notes: tuple[str, ...] = ()
 
     @property
     def diverged(self) -> bool:
@@ -94,25 +104,49 @@ def policy_folder(run_folder: Path, task: str, agent: str, seed: int) -> Path:
     return run_folder / task / agent / f"seed-{seed}"
 
 
-def write_results(path: Path, results: Iterable[Result]) -> None:
-    """Write results.csv. A cell that does not apply to a task is empty."""
+class Sheet(NamedTuple):
+    """The content of a CSV file. A cell that a row lacks is empty."""
+
+    columns: Sequence[str]
+    rows: Sequence[Mapping[str, object]]
+
+    def text(self) -> str:
+        """Return it as CSV, with a last column for the format."""
+        file, names = io.StringIO(), [*dict.fromkeys(self.columns), "format"]
+        writer = csv.DictWriter(file, names, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({**row, "format": FORMAT} for row in self.rows)
+        return file.getvalue()
+
+    def write(self, path: Path) -> None:
+        """Replace the file in one step, so that an interruption leaves the last version whole."""
+        rows = [{**row, "task": _as_text(str(row.get("task", "")))} for row in self.rows]
+        partial = path.with_name(f"{path.name}.partial")
+        partial.write_text(self._replace(rows=rows).text(), encoding="utf-8", newline="")
+        partial.replace(path)
+
+
+def results_sheet(results: Iterable[Result]) -> Sheet:
+    """Return the content of results.csv."""
+    own = ("task", "agent", "seed", "steps", "selected_step", "outside_assignment")
+    rows = [{key: getattr(each, key) for key in own} | _score_cells(each.score) for each in results]
+    return Sheet(_RESULT_COLUMNS, rows)
+
+
+def curves_sheet(results: Iterable[Result]) -> Sheet:
+    """Return all the learning curves, with whose each point is."""
+    whose = ("task", "agent", "seed")
     rows = [
-        {
-            "task": _as_text(result.task),
-            "agent": result.agent,
-            "seed": result.seed,
-            "steps": result.steps,
-            "selected_step": result.selected_step,
-            **_score_cells(result.score),
-        }
+        {key: getattr(result, key) for key in whose} | point._asdict()
         for result in results
+        for point in result.curve
     ]
-    write_csv(path, _RESULT_COLUMNS, rows)
+    return Sheet([*whose, *CurvePoint._fields], rows)
 
 
 def write_curve(path: Path, curve: Iterable[CurvePoint]) -> None:
     """Write a learning curve."""
-    write_csv(path, CurvePoint._fields, [point._asdict() for point in curve])
+    Sheet(CurvePoint._fields, [point._asdict() for point in curve]).write(path)
 
 
 def read_curve(path: Path) -> list[CurvePoint]:
@@ -136,16 +170,8 @@ def _as_text(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
-def _in_bp(score: Score, figure: float | None) -> float | None:
-    return None if figure is None else score.basis_points(figure)
-
-
 def _score_cells(score: Score) -> dict[str, object]:
-    figures = (score.certainty_equivalent, score.regret, score.regret_stderr)
-    cells: dict[str, object] = {
-        column: _in_bp(score, figure)
-        for column, figure in zip(_SCORE_COLUMNS, figures, strict=True)
-    }
+    cells: dict[str, object] = {column: getattr(score, column) for column in _SCORE_COLUMNS}
     cells |= {
         "method": score.method,
         "is_lower_bound": score.is_lower_bound,
@@ -158,14 +184,3 @@ def _score_cells(score: Score) -> dict[str, object]:
             for end, figure in zip(_ENDS, getattr(score.backtest, statistic), strict=True):
                 cells[column.format(end)] = unit * figure
     return cells
-
-
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
-    """Replace the file in one step, so that an interruption leaves the last version whole."""
-    partial = path.with_name(f"{path.name}.partial")
-    with partial.open("w", newline="", encoding="utf-8") as file:
-        names = [*dict.fromkeys(columns), "format"]
-        writer = csv.DictWriter(file, names, extrasaction="ignore", lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({**row, "format": FORMAT} for row in rows)
-    partial.replace(path)

@@ -21,10 +21,13 @@ _INFINITIES = ("inf", "-inf")  # JSON has no such numbers
 def write_score(folder: Path, score: Score) -> None:
     """Write a score that `read_score` returns exactly."""
     content = {"format": FORMAT, **_encoded(asdict(score))}
+    (content["backtest"] or {}).pop("asset_names", None)  # the task has them
+    if not score.wrappers:
+        del content["wrappers"]
     (folder / SCORE_FILE).write_text(json.dumps(content) + "\n", encoding="utf-8")
 
 
-def read_score(folder: Path) -> Score:
+def read_score(folder: Path, asset_names: tuple[str, ...]) -> Score:
     """Return the score that a folder holds."""
     path = folder / SCORE_FILE
     try:
@@ -34,8 +37,8 @@ def read_score(folder: Path) -> Score:
         if (backtest := content["backtest"]) is not None:
             backtest |= {key: np.array(backtest[key], kind) for key, kind in _SERIES.items()}
             backtest |= {k: Interval(*ends) for k, ends in backtest.items() if type(ends) is list}
-            content["backtest"] = Backtest(**backtest)
-        return Score(**content)
+            content["backtest"] = Backtest(**backtest, asset_names=asset_names)
+        return Score(**content | {"wrappers": tuple(content.get("wrappers", ()))})
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"cannot read {path} ({error}): delete it to score again") from None
 

@@ -1,21 +1,17 @@
-"""The run's side of a learner's environments: it knows the task, and counts the steps."""
+"""The run's side of an agent's environments: it knows the task, and counts the steps."""
 
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
-from rsbench_gym import InputError
+from rsbench_gym import Game, InputError
 from rsbench_gym.arrays import Array, Observations
-from rsbench_gym.checks import NotFiniteError
-from rsbench_gym.envs.game import Game
+from rsbench_gym.markets.linear import linear_market
 
-from ..learners.assignment import Assignment
-from ..learners.divergence import DivergedError
-from ..learners.interface import Brief
 from ..learners.training_envs import (
     ONE_PROCESS,
     TrainingEnv,
@@ -26,117 +22,133 @@ from ..learners.training_envs import (
 from .tasks import RunTask
 
 
-class Arena(Uncopyable):
-    """Hands a learner sealed environments of a task.
+class StepCounter(Uncopyable):
+    """Makes seeded environments of a task that have no attribute that leads back to it.
 
     Attributes
     ----------
     steps
-        How many the learner has taken, in all of them.
+        How many the agent has taken, in all of them.
     slots
         The same with autoresets included, so the most that those calls could have cost.
     on_model
-        Whether a history's environments play its calibrated model for now. Change it only between
-        rounds.
+        Whether a history's environments play its calibrated model. They take up a change when all
+        their episodes start together.
     before_step
-        Is told the steps so far and how many the next call will add, and may raise to prevent it.
+        Is told how many steps the next call will add, and may raise to prevent it.
     """
 
     def __init__(
         self,
         task: RunTask,
+        seed: int = 0,
         *,
         on_model: bool = False,
-        before_step: Callable[[int, int], None] | None = None,
+        before_step: Callable[[int], None] = lambda _: None,
     ) -> None:
-        self._task, self.before_step = task, before_step
-        self.steps, self.slots, self.on_model = 0, 0, on_model
-        self._process = os.getpid()
+        self._task, self._before_step = task, before_step
+        self.steps, self.slots, self.on_model, self.has_played_game = 0, 0, on_model, False
+        self._seeds, self._process = np.random.default_rng(seed).spawn(1)[0], os.getpid()
 
-    def brief(self, steps: int, seed: int) -> Brief:
-        """Return what a built-in learner is told."""
-        scenario = self._task.scenario
-        # Not the bound methods themselves, whose `__self__` would lead to the task.
-        return Brief(
-            make_envs=lambda num_envs, reward: self._envs(num_envs, reward),
-            make_game=lambda num_envs: self._game(num_envs),
-            risk_sensitivity=scenario.risk_sensitivity,
-            horizon=scenario.horizon,
-            steps=steps,
-            seed=seed,
-        )
-
-    def assignment(self, steps: int, seed: int, folder: Path) -> Assignment:
-        """Return what a user's algorithm is told. It need not seed its environments."""
-        scenario, seeds = self._task.scenario, np.random.default_rng(seed).spawn(1)[0]
-
-        def seeded(env: Any) -> Any:
-            env.reset(seed=int(seeds.integers(2**63)))
-            env.action_space.seed(int(seeds.integers(2**63)))
-            return env
-
-        return Assignment(
-            make_env=lambda reward="utility": seeded(self._env(reward)),
-            make_envs=lambda num_envs, reward="utility": seeded(self._envs(num_envs, reward)),
-            steps=steps,
-            seed=seed,
-            risk_sensitivity=scenario.risk_sensitivity,
-            horizon=scenario.horizon,
-            folder=folder,
-        )
-
-    def _take(self, step: Callable[..., Any], count: int, slots: int, *actions: ArrayLike) -> Any:
-        if self.before_step is not None:
-            if os.getpid() != self._process:
-                raise InputError(ONE_PROCESS)
-            self.before_step(self.steps, count)
-        try:
-            outcome = step(*actions)
-        except NotFiniteError as error:
-            raise DivergedError from error
-        self.steps, self.slots = self.steps + count, self.slots + slots
-        return outcome
-
-    def _env(self, reward: str) -> TrainingEnv:
-        env = self._task.training_env(reward)
+    def env(self, reward: str = "utility", *, numeric_info: bool = False) -> TrainingEnv:
+        """Return one environment."""
+        envs = self._choice(lambda task: task.training_env(reward, numeric_info=numeric_info))
 
         def reset(seed: int | None, options: dict[str, Any] | None) -> Any:
-            return env.reset(seed=seed, options=options)
+            return envs.take_up(self.on_model).reset(seed=seed, options=options)
 
         def step(action: ArrayLike) -> Any:
-            return self._take(env.step, 1, 1, action)
+            return self._take(envs.now.step, 1, 1, action)
 
-        spaces = env.observation_space, env.action_space
-        return TrainingEnv(self._task.scenario.market.num_factors, *spaces, reset, step)
+        spaces = envs.now.observation_space, envs.now.action_space
+        return self._seeded(TrainingEnv(envs.now.num_factors, reward, *spaces, reset, step), envs)
 
-    def _envs(self, num_envs: int, reward: str) -> TrainingEnvs:
-        own = self._task.training_envs(num_envs, reward)
-        model = self._task.model.training_envs(num_envs, reward) if self.on_model else own
-        ended = np.zeros(num_envs, dtype=bool)  # their next step is an autoreset, which is free
+    def envs(
+        self,
+        num_envs: int,
+        reward: str = "utility",
+        *,
+        numeric_info: bool = False,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> TrainingEnvs:
+        """Return a native batch."""
+        envs = self._choice(
+            lambda task: task.training_envs(
+                num_envs, reward, autoreset_mode, numeric_info=numeric_info
+            )
+        )
+        size, mode = envs.now.num_envs, envs.now.metadata["autoreset_mode"]
+        ended = np.zeros(size, dtype=bool)  # their next step is an autoreset, which is free
 
         def reset(seed: int | None, options: dict[str, Any] | None) -> Any:
-            outcome = (model if self.on_model else own).reset(seed=seed, options=options)
-            ended[(options or {}).get("reset_mask", slice(None))] = False
+            which = (options or {}).get("reset_mask", np.ones(size, dtype=bool))
+            env = envs.take_up(self.on_model) if np.all(which) else envs.now
+            outcome = env.reset(seed=seed, options=options)
+            ended[which] = False
             return outcome
 
         def step(actions: ArrayLike) -> Any:
-            count = num_envs - int(np.count_nonzero(ended))
-            outcome = self._take((model if self.on_model else own).step, count, num_envs, actions)
-            ended[:] = outcome[2]
+            count = size - int(np.count_nonzero(ended))
+            outcome = self._take(envs.now.step, count, size, actions)
+            restarted = outcome[2].all() if mode is AutoresetMode.SAME_STEP else count == 0
+            if mode is AutoresetMode.NEXT_STEP:
+                ended[:] = outcome[2]
+            if restarted and envs.now is not envs.take_up(self.on_model):
+                return envs.now.reset()[0], *outcome[1:]
             return outcome
 
-        spaces = own.single_observation_space, own.single_action_space
-        return TrainingEnvs(num_envs, self._task.scenario.market.num_factors, *spaces, reset, step)
+        spaces = envs.now.single_observation_space, envs.now.single_action_space
+        batch = TrainingEnvs(size, mode, envs.now.num_factors, reward, *spaces, reset, step)
+        return self._seeded(batch, envs)
 
-    def _game(self, num_envs: int) -> TrainingGame:
-        game, market = Game(self._task.scenario, num_envs), self._task.scenario.market
+    def game(self, num_envs: int) -> TrainingGame:
+        """Return plays of the game on the task's model."""
+        game, market = Game(self._task.model, num_envs), self._task.model.market
 
         def reset(seed: int) -> Observations:
             return game.reset(seed=seed)
 
         def step(weights: Array, noise_shift: Array, exploration_shift: Array) -> Any:
+            self.has_played_game = True
             moves = weights, noise_shift, exploration_shift
             return self._take(game.step, num_envs, num_envs, *moves)
 
-        sizes = {"num_assets": market.num_assets, "num_noises": market.num_noises}
-        return TrainingGame(num_envs=num_envs, **sizes, reset=reset, step=step)
+        noises = linear_market(market, "the game").num_noises
+        return TrainingGame(
+            num_envs=num_envs,
+            num_assets=market.num_assets,
+            num_noises=noises,
+            reset=reset,
+            step=step,
+        )
+
+    def _choice(self, make: Callable[[RunTask], Any]) -> "_EitherMarket":
+        own = make(self._task)
+        return _EitherMarket(own, make(self._task.on_model()) if self.on_model else own)
+
+    def _seeded(self, env: Any, markets: "_EitherMarket") -> Any:
+        """Spare an agent from seeding its environments."""
+        seed = int(self._seeds.integers(2**63))
+        markets.own.reset(seed=seed)
+        env.reset(seed=seed)
+        env.action_space.seed(int(self._seeds.integers(2**63)))
+        return env
+
+    def _take(self, step: Callable[..., Any], count: int, slots: int, *actions: ArrayLike) -> Any:
+        if os.getpid() != self._process:
+            raise InputError(ONE_PROCESS)
+        self._before_step(count)
+        outcome = step(*actions)
+        self.steps, self.slots = self.steps + count, self.slots + slots
+        return outcome
+
+
+class _EitherMarket:
+    """A task's own environment and its model's, of which one is being played."""
+
+    def __init__(self, own: Any, model: Any) -> None:
+        self.own, self._model, self.now = own, model, model
+
+    def take_up(self, on_model: bool) -> Any:
+        self.now = self._model if on_model else self.own
+        return self.now

@@ -1,12 +1,12 @@
 """The tasks of a run: where agents train, and where they are scored."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import gymnasium as gym
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import AutoresetMode
 
 from rsbench_gym import (
     History,
@@ -20,11 +20,19 @@ from rsbench_gym import (
     solve,
 )
 from rsbench_gym.envs.frictions import NO_FRICTIONS, Frictions
+from rsbench_gym.envs.single import PortfolioEnv
+from rsbench_gym.envs.task import Task
+from rsbench_gym.envs.vector import PortfolioVectorEnv
 from rsbench_gym.history.datasets import HistoryLike
 from rsbench_gym.history.folds import folds
-from rsbench_gym.markets.exploration import Mandate
+from rsbench_gym.history.replay import replayed_scenario
+from rsbench_gym.markets.scenario import MANDATE
 from rsbench_gym.markets.scenario_file import ScenarioLike
 
+from ..policies.baselines import baselines_of
+
+DEFAULT_SCENARIO = "predictable"
+DEFAULT_DATASET = "us-industries"
 SCENARIO_FILE = "scenario.toml"
 HISTORY_FILE = "history.npz"
 
@@ -39,19 +47,19 @@ class Walk(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RunTask:
-    """A synthetic market, or a history with the model calibrated to it.
+    """A market to play, and a model of it.
 
     Attributes
     ----------
-    scenario
+    model
         The mandate, and the model that the baselines know: the true one, or the calibrated one.
     history, shrinkage
-        The history and the shrinkage of its calibration. None on a synthetic market.
+        The history that is played in the model's place, and the shrinkage of its calibration.
     walk
         If given, agents train on each of its folds, and this task joins their results.
     """
 
-    scenario: Scenario
+    model: Scenario
     history: History | None = None
     shrinkage: float | None = None
     frictions: Frictions = NO_FRICTIONS
@@ -70,6 +78,18 @@ class RunTask:
         return cls(calibration.scenario, history, calibration.shrinkage).changed(**keywords)
 
     @classmethod
+    def named(
+        cls, scenario: ScenarioLike | None, dataset: HistoryLike | None, files: Any, **keywords: Any
+    ) -> Self | None:
+        """Return the task of a scenario, a dataset or some `PriceFiles`, if one of them is given."""
+        if (scenario is not None) + (dataset is not None) + bool(files.prices) > 1:
+            raise InputError("give only one of --scenario, --dataset and --prices")
+        dataset = files.history() or dataset
+        if scenario is not None:
+            return cls.synthetic(scenario, **keywords)
+        return None if dataset is None else cls.historical(dataset, **keywords)
+
+    @classmethod
     def load(cls, run_folder: Path, entry: Mapping[str, Any]) -> Self:
         """Return a task that `save` wrote."""
         folder, walk = run_folder / entry["name"], entry["walk"]
@@ -86,16 +106,17 @@ class RunTask:
 
     def save(self, run_folder: Path) -> dict[str, Any]:
         """Write the task's files, and return the entry that `load` needs."""
-        folder, walk = run_folder / self.name, None
+        folder, walk, kind = run_folder / self.name, None, "scenario"
         folder.mkdir()
-        save_scenario(self.scenario, folder / SCENARIO_FILE)
+        save_scenario(self.model, folder / SCENARIO_FILE)
         if self.history is not None:
+            kind = "dataset"
             save_history(self.history, folder / HISTORY_FILE)
         if self.walk is not None:
             walk = self.walk._asdict() | {"folds": [f.save(run_folder) for f in self.walk.folds]}
         return {
             "name": self.name,
-            "kind": "scenario" if self.history is None else "dataset",
+            "kind": kind,
             "shrinkage": self.shrinkage,
             "frictions": asdict(self.frictions),
             "walk": walk,
@@ -104,10 +125,9 @@ class RunTask:
     def changed(self, **keywords: Any) -> Self:
         """Return the task with other frictions or fields of the scenario, if it can be run."""
         limits = {key: keywords.pop(key) for key in asdict(self.frictions) if key in keywords}
-        scenario = solve(replace(self.scenario, **keywords)).scenario
-        task = replace(self, scenario=scenario, frictions=replace(self.frictions, **limits))
-        if self.history is not None:
-            task.scoring_env("train")  # refuses a mandate that the history cannot carry
+        model = solve(replace(self.model, **keywords)).scenario
+        task = replace(self, model=model, frictions=replace(self.frictions, **limits))
+        task.scenario  # noqa: B018 - refuses a mandate that the market cannot carry
         return task
 
     def walked_forward(self, periods: int, window: int | None) -> Self:
@@ -125,40 +145,59 @@ class RunTask:
     @property
     def name(self) -> str:
         """The scenario's or the dataset's name."""
-        return self.scenario.name
+        return self.model.name
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """What agents train on: the model itself, or the history's training split."""
+        if self.history is None:
+            return self.model
+        return replayed_scenario(self.history, "train", **self._mandate)
+
+    @property
+    def has_splits(self) -> bool:
+        """Whether data is finite, so that policies are chosen on one split and tested on another.
+
+        Otherwise the model is the true one, and scores have a regret.
+        """
+        return bool(self.scenario.market.splits)
 
     @property
     def parts(self) -> tuple["RunTask", ...]:
         """The tasks that agents train on: the folds, or else this one."""
         return (self,) if self.walk is None else self.walk.folds
 
-    @property
-    def model(self) -> "RunTask":
-        """The synthetic task of this one's scenario."""
-        return RunTask(self.scenario, frictions=self.frictions)
+    def baselines(self) -> dict[str, Any]:
+        """Return the model's reference policies, by name."""
+        return baselines_of(self.model)
 
-    def training_env(self, reward: str) -> gym.Env[Any, Any]:
-        """Return one environment to learn in; on history, on the training split."""
-        env_id, keywords = self._specification("train")
-        return gym.make(env_id, reward=reward, **keywords)
+    def on_model(self) -> "RunTask":
+        """Return the task in which the model is played."""
+        return RunTask(self.model, frictions=self.frictions)
 
-    def training_envs(self, num_envs: int, reward: str) -> VectorEnv[Any, Any, Any]:
+    def training_env(self, reward: str = "utility", **options: Any) -> PortfolioEnv:
+        """Return one environment to learn in."""
+        return PortfolioEnv(self._task(self.scenario, reward=reward, **options), None)
+
+    def training_envs(
+        self,
+        num_envs: int,
+        reward: str,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **options: Any,
+    ) -> PortfolioVectorEnv:
         """Return a batch of those."""
-        env_id, keywords = self._specification("train")
-        return gym.make_vec(env_id, num_envs, reward=reward, **keywords)
+        task = self._task(self.scenario, reward=reward, **options)
+        return PortfolioVectorEnv(task, num_envs, None, autoreset_mode)
 
-    def scoring_env(self, split: str = "test") -> gym.Env[Any, Any]:
-        """Return the environment to pass to `evaluate`. Only history has splits."""
-        env_id, keywords = self._specification(split)
-        return gym.make(env_id, **keywords)
+    def scoring_env(self, split: str = "test") -> PortfolioEnv:
+        """Return the environment to pass to `evaluate`, on this split if the market has splits."""
+        market = self.scenario.market.on_split(split) if self.has_splits else self.scenario.market
+        return PortfolioEnv(self._task(replace(self.scenario, market=market)), None)
 
     @property
     def _mandate(self) -> dict[str, Any]:
-        return {field.name: getattr(self.scenario, field.name) for field in fields(Mandate)}
+        return {key: getattr(self.model, key) for key in MANDATE}
 
-    def _specification(self, split: str) -> tuple[str, dict[str, Any]]:
-        frictions = asdict(self.frictions)
-        if self.history is None:
-            return "RSBench/Synthetic-v0", {"scenario": self.scenario, **frictions}
-        keywords = {"dataset": self.history, "split": split, **self._mandate, **frictions}
-        return "RSBench/Historical-v0", keywords
+    def _task(self, scenario: Scenario, **options: Any) -> Task:
+        return Task(scenario, frictions=self.frictions, **options)

@@ -1,29 +1,34 @@
-"""A learner's rounds, with a learning curve and checkpoints from which they can go on."""
+"""Any agent's training, with a learning curve, checkpoints and a final score."""
 
 import math
 import shutil
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rsbench_gym import InputError
+from rsbench_gym import InputError, Score
 
-from ..learners.divergence import DivergedError
-from ..learners.registry import make_learner
+from ..learners.assignment import Assignment, Learner
+from ..learners.divergence import is_divergence
 from ..policies import storage
-from .curves import CURVE_SPACING, CurveScorer, validation_value
-from .folders import publish, scratch_for
-from .jobs import Job, describe, reloaded_score, stored_result, worst_score
-from .logs import open_log
+from .agent_calls import BudgetSpent, Stopped, policies_of, watching
+from .curves import CURVE_SPACING, CurveScorer, latest_figures, validation_value
+from .folders import checkpoints_of, publish, scratch_for
+from .jobs import Job, describe, stored_result, worst_score
+from .kept_policy import KeptPolicy
+from .logs import Log, open_log
 from .results import CURVE_FILE, CurvePoint, Result, read_curve, write_curve
 from .scores import write_score
-from .step_counter import Arena
+from .step_counter import StepCounter
 
 STATE_FILE = "state.npz"
+AGENT_FILES = "files"
 # A checkpoint is stored on Ctrl-C, after this much processor time, and with each score. In a suite,
 # whose trainings are short, a score gets one only if validation keeps that policy.
 CHECKPOINT_SECONDS = 30.0
@@ -46,153 +51,225 @@ class _Position:
 def train(job: Job, run_folder: Path, go_on: Callable[[int], bool]) -> Result | None:
     """Train from the job's last checkpoint, if it has one, and score the policy that is kept.
 
-    That is the final policy or, on history, the best on the validation split. `go_on` is told the
-    steps after each round. If it answers no, a checkpoint is stored and there is no result.
+    That is the final policy or, on a market with splits, the best on validation. `go_on` is told
+    the steps so far. If it answers no, there is no result, but a checkpoint if the agent has rounds.
     """
     folder = job.folder(run_folder)
-    training = _Training(job, folder)
-    with open_log(job, run_folder, training.position.steps) as log:
+    with tempfile.TemporaryDirectory() as temporary:
+        training = _Training(job, folder, Path(temporary), go_on)
         try:
-            with np.errstate(over="raise", invalid="raise"):
-                if not training.run(go_on, log):
-                    return None
-        except (DivergedError, FloatingPointError):
-            training.record_divergence()
-    shutil.rmtree(training.checkpoints, ignore_errors=True)
+            with open_log(job, run_folder, training.position.steps) as log:
+                score = training.run(log)
+        except Stopped:
+            return None
+        except Exception as error:
+            if not is_divergence(error):
+                raise
+            score = None
+        training.finish(score)
+    shutil.rmtree(checkpoints_of(folder), ignore_errors=True)
     return stored_result(job.task, folder)
 
 
-def checkpoints_of(folder: Path) -> Path:
-    """Return where the training for a policy folder keeps its checkpoints."""
-    return folder.with_name(f"{folder.name}.partial")
-
-
 class _Training:
-    def __init__(self, job: Job, folder: Path) -> None:
-        self._job, self._folder = job, folder
+    def __init__(
+        self, job: Job, folder: Path, temporary: Path, go_on: Callable[[int], bool]
+    ) -> None:
+        self._job, self._folder, self._go_on = job, folder, go_on
         self._clock = time.process_time()
-        self._arena = Arena(job.task, on_model=job.pretrain > 0)
-        brief = self._arena.brief(job.steps, job.random_seed)
-        self._learner = make_learner(job.agent, brief, job.settings)
-        self._scorer = CurveScorer(job.task)
-        self.checkpoints = checkpoints_of(folder)
+        self._files, self._marker = temporary / AGENT_FILES, temporary / "outside"
+        self._kept, self._scorer = KeptPolicy(job.task, temporary / "kept"), CurveScorer(job.task)
+        self._counter = StepCounter(
+            job.task, job.random_seed, on_model=job.pretrain > 0, before_step=self._before_step
+        )
+        self._is_in_rounds = self._is_worth_storing = False
+        self._notes, self._sources = list[str](), dict[str, str]()
+        self._files.mkdir()
         self.position, self._curve = _Position(), list[CurvePoint]()
-        self._last = max(self.checkpoints.glob("round-*"), default=None)
+        self._last = max(checkpoints_of(folder).glob("round-*"), default=None)
         if self._last is not None:
-            self.position = _Position(**storage.read_manifest(self._last)["position"])
-            self._curve = read_curve(self._last / CURVE_FILE)
-            self._arena.steps = self.position.steps
-            self._arena.on_model = self._is_pretraining()
-            with np.load(self._last / STATE_FILE) as state:
-                self._learner.restore(state)
+            self._take_up(self._last)
 
-    def run(
-        self, go_on: Callable[[int], bool], log: Callable[[int, dict[str, float]], None]
-    ) -> bool:
-        """Return whether the budget was spent, rather than the training stopped."""
-        job, arena, position = self._job, self._arena, self.position
-        while True:
-            seed = np.random.SeedSequence([job.random_seed, position.rounds]).generate_state(1)[0]
-            slots = arena.slots
-            figures = self._learner.learn_round(int(seed), min(arena.steps / job.steps, 1.0))
-            position.rounds, position.steps = position.rounds + 1, arena.steps
-            if job.in_suite and position.steps > job.steps:
-                raise InputError(
-                    f"it needs {position.steps:,} steps here, more than the budget: raise --steps"
-                )
-            room_needed = arena.slots - slots if job.in_suite else 1
-            finished = position.steps + room_needed > job.steps
-            if arena.on_model and not self._is_pretraining():
-                # Overfitting to history can be quick, so the scores come close together again.
-                arena.on_model, position.phase_start, position.due = False, position.steps, 0
-            scored = finished or position.steps >= position.due
-            is_best = scored and self._score()
-            worth_storing = finished or is_best or (scored and not job.in_suite)
-            stopping = not finished and not go_on(position.steps)
-            if worth_storing or stopping or time.process_time() - self._clock > CHECKPOINT_SECONDS:
-                self._store(keep_policy=is_best or job.task.history is None, finished=finished)
-            log(position.steps, figures | self._latest_figures())
-            if finished or stopping:
-                return finished
+    def run(self, log: Log) -> Score:
+        """Follow the agent to its end. Only then does any policy see the test split."""
+        job, self._log = self._job, log
+        with watching(self._marker):
+            function, self._sources = job.agent.function(), job.agent.digests()
+            with closing(policies_of(function, self._assignment())) as policies:
+                for self._policy, is_final in policies:
+                    self._consider(is_final)
+        if (score := self._kept.score()) is None:
+            self._notes.append(
+                "its best policy on validation could not be copied, so its final one was scored"
+            )
+            self._keep(trains_on=False)
+            score = self._kept.score()
+        assert score is not None
+        if not job.task.has_splits:  # more accurate than a point of the curve
+            self._extend_curve([CurvePoint.of(self._counter.steps, "", score)])
+        return score
 
-    def record_divergence(self) -> None:
-        """Store the curve so far, and no policy."""
+    def finish(self, score: Score | None) -> None:
+        """Write the job's folder: with the kept policy, or with none if there is no score."""
         scratch = scratch_for(self._folder)
-        self.position.steps, self.position.selected_step = self._arena.steps, 0
-        self._write_records(scratch, {"kind": storage.DIVERGED_KIND})
-        write_score(scratch, worst_score(self._job.task))
+        if score is None:
+            self.position.selected_step, self.position.stored = 0, {"kind": storage.DIVERGED_KIND}
+        else:
+            self._kept.write_to(scratch)
+        self._write_records(scratch, {})
+        write_score(scratch, score or worst_score(self._job.task))
         publish(scratch, self._folder)
 
-    def _is_pretraining(self) -> bool:
-        return self._arena.steps < self._job.pretrain * self._job.steps
-
-    def _score(self) -> bool:
-        """Extend the curve, which the learner never sees. Return whether validation improved."""
-        position, policy = self.position, self._learner.policy
-        position.due = position.phase_start + CURVE_SPACING * (
-            position.steps - position.phase_start
+    def _assignment(self) -> Assignment:
+        job, counter = self._job, self._counter
+        # Not the bound methods themselves, whose `__self__` would lead to the task.
+        assignment: Assignment = Assignment(
+            make_env=lambda *arguments, **keywords: counter.env(*arguments, **keywords),
+            make_envs=lambda *arguments, **keywords: counter.envs(*arguments, **keywords),
+            make_game=lambda num_envs: counter.game(num_envs),
+            in_rounds=lambda make_learner: self._in_rounds(make_learner, assignment),
+            steps=job.steps,
+            seed=job.random_seed,
+            risk_sensitivity=job.task.model.risk_sensitivity,
+            horizon=job.task.model.horizon,
+            folder=self._files,
+            settings=job.agent.settings,
         )
-        points = self._scorer(policy, position.steps)
-        self._curve += points
-        value = validation_value(points)
-        if value <= (-math.inf if position.best is None else position.best):
-            return False
-        position.best = value
-        return True
+        return assignment
 
-    def _latest_figures(self) -> dict[str, float]:
-        figures = {}
-        for point in self._curve:
-            if point.steps == self.position.steps:
-                prefix = point.split or "eval"
-                figures[f"{prefix}/certainty_equivalent_bp"] = point.certainty_equivalent_bp
-                if point.regret_bp is not None:
-                    figures["eval/regret_bp"] = point.regret_bp
-        return figures
+    def _before_step(self, count: int) -> None:
+        if self._is_in_rounds:  # which attend to all this between them
+            return
+        if self._counter.steps + count > self._job.steps:
+            raise BudgetSpent
+        if not self._go_on(self._counter.steps):
+            raise Stopped
+        self._end_pretraining_if_due()
 
-    def _store(self, *, keep_policy: bool, finished: bool) -> None:
-        """Write a policy folder: the job's own, or a checkpoint that replaces the last."""
-        position, previous = self.position, self._last
-        target = self._folder if finished else self.checkpoints / f"round-{position.rounds:012d}"
-        scratch = scratch_for(self.checkpoints / "next")
-        if keep_policy or previous is None:
-            position.selected_step, position.stored = position.steps, self._learner.save(scratch)
-        else:
-            for name in (storage.AFFINE_FILE, storage.MODEL_FILE):
-                if (previous / name).exists():
-                    shutil.copy(previous / name, scratch)
-        if not finished:
-            np.savez(scratch / STATE_FILE, allow_pickle=False, **self._learner.state())
-        self._write_records(scratch, position.stored, with_position=not finished)
-        if finished:
-            self._record_score(scratch)
-        publish(scratch, target)
-        self._last = target
+    def _in_rounds(
+        self, make_learner: Callable[[Assignment], Learner], assignment: Assignment
+    ) -> Iterator[Any]:
+        job, counter, position = self._job, self._counter, self.position
+        self._is_in_rounds = True
+        learner = make_learner(assignment)
+        if self._last is not None:
+            counter.steps = position.steps
+            counter.on_model = counter.steps < job.pretrain * job.steps
+            with np.load(self._last / STATE_FILE) as state:
+                learner.restore(state)
+        while True:
+            seed = np.random.SeedSequence([job.random_seed, position.rounds]).generate_state(1)[0]
+            slots = counter.slots
+            with np.errstate(over="raise", invalid="raise"):
+                figures = learner.learn_round(int(seed), min(counter.steps / job.steps, 1.0))
+                policy = learner.policy
+            position.rounds += 1
+            is_last = self._is_last_round(counter.slots - slots)
+            self._log(counter.steps, figures or {})
+            self._end_pretraining_if_due()
+            self._is_in_rounds = not is_last
+            yield policy
+            if is_last:
+                return
+            self._between_rounds(learner)
+
+    def _is_last_round(self, size: int) -> bool:
+        job, steps = self._job, self._counter.steps
+        if size == 0:
+            raise InputError("a round took no step in the environments of its assignment")
+        if job.in_suite and steps > job.steps:
+            raise InputError(f"it needs {steps:,} steps here, more than the budget: raise --steps")
+        return steps + (size if job.in_suite else 1) > job.steps
+
+    def _between_rounds(self, learner: Learner) -> None:
+        is_stopping = not self._go_on(self._counter.steps)
+        is_late = time.process_time() - self._clock > CHECKPOINT_SECONDS
+        if self._is_worth_storing or is_stopping or is_late:
+            self._store_checkpoint(learner)
+        if is_stopping:
+            raise Stopped
+
+    def _end_pretraining_if_due(self) -> None:
+        counter, position = self._counter, self.position
+        if counter.on_model and counter.steps >= self._job.pretrain * self._job.steps:
+            # Overfitting to history can be quick, so the scores come close together again.
+            counter.on_model, position.phase_start, position.due = False, counter.steps, 0
+
+    def _consider(self, is_final: bool) -> None:
+        """Score the latest policy if that is due, and keep it if it is the one to hand in."""
+        job, position, steps = self._job, self.position, self._counter.steps
+        self._is_worth_storing = False
+        if is_final and not job.task.has_splits:
+            self._keep(trains_on=False)
+        elif is_final or steps >= position.due:
+            since = steps - position.phase_start
+            position.due = max(1.0, position.phase_start + CURVE_SPACING * since)
+            self._extend_curve(points := self._scorer(self._policy, steps))
+            value = validation_value(points)
+            is_best = value > (-math.inf if position.best is None else position.best)
+            # The final policy is often the last one again, and then needs no copy.
+            if is_best or (is_final and value == position.best and steps == position.selected_step):
+                position.best = value
+                self._keep(trains_on=not is_final)
+            self._is_worth_storing = is_best or not job.in_suite
+
+    def _keep(self, *, trains_on: bool) -> None:
+        self._kept.keep(self._scorer.attach(self._policy), trains_on=trains_on)
+        self.position.selected_step, self.position.stored = self._counter.steps, self._kept.stored
+
+    def _extend_curve(self, points: list[CurvePoint]) -> None:
+        self._curve = [point for point in self._curve if point.steps < points[0].steps] + points
+        self._log(points[0].steps, latest_figures(points))
+
+    def _store_checkpoint(self, learner: Learner) -> None:
+        """Replace the last one, unless it would lose the policy that validation has chosen."""
+        if not self._job.task.has_splits:
+            self._keep(trains_on=False)
+        elif not self._kept.is_in_files:
+            self._clock_in()
+            return
+        checkpoints, previous = checkpoints_of(self._folder), self._last
+        scratch = scratch_for(checkpoints / "next")
+        self._kept.write_to(scratch)
+        np.savez(scratch / STATE_FILE, allow_pickle=False, **learner.state())
+        self._clock_in()
+        self._write_records(scratch, {"position": asdict(self.position)})
+        self._last = checkpoints / f"round-{self.position.rounds:012d}"
+        publish(scratch, self._last)
         if previous is not None:
             shutil.rmtree(previous)
 
-    def _record_score(self, folder: Path) -> None:
-        """Store the final score, which on a model also replaces the curve's rougher last point."""
-        score = reloaded_score(self._job.task, folder)
-        write_score(folder, score)
-        if self._job.task.history is None:
-            self._curve[-1] = CurvePoint.of(self.position.steps, "", score)
-            write_curve(folder / CURVE_FILE, self._curve)
+    def _take_up(self, checkpoint: Path) -> None:
+        manifest = storage.read_manifest(checkpoint)
+        self.position = _Position(**manifest["position"])
+        self._curve = read_curve(checkpoint / CURVE_FILE)
+        self._kept.take_from(checkpoint, self.position.stored)
+        if manifest.get("outside_assignment"):
+            self._marker.touch()
+        if (checkpoint / AGENT_FILES).exists():
+            shutil.copytree(checkpoint / AGENT_FILES, self._files, dirs_exist_ok=True)
 
-    def _write_records(
-        self, folder: Path, stored: dict[str, Any], *, with_position: bool = False
-    ) -> None:
-        job, position, now = self._job, self.position, time.process_time()
+    def _clock_in(self) -> None:
+        position, now = self.position, time.process_time()
         position.seconds, self._clock = position.seconds + now - self._clock, now
+        position.steps = self._counter.steps
+
+    def _write_records(self, folder: Path, more: Mapping[str, Any]) -> None:
+        job, position, notes = self._job, self.position, [*self._notes]
+        self._clock_in()
+        if self._counter.has_played_game and not job.agent.plays_game:
+            notes.append("it played the game, whose costs have no noise of returns in them")
         details = {
-            "settings": job.settings,
+            "settings": job.agent.record,
+            "sources": self._sources,
             "pretrain": job.pretrain,
             "steps": position.steps,
             "selected_step": position.selected_step,
             "seconds": round(position.seconds, 1),
-            **stored,
+            "outside_assignment": self._marker.exists(),
+            "notes": notes,
         }
-        if with_position:
-            details["position"] = asdict(position)
-        describe(folder, job.task, job.agent, job.seed, details)
+        describe(folder, job.task, job.agent.name, job.seed, details | position.stored | {**more})
         write_curve(folder / CURVE_FILE, self._curve)
+        if any(self._files.iterdir()):
+            shutil.copytree(self._files, folder / AGENT_FILES, copy_function=shutil.copyfile)

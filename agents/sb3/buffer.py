@@ -14,6 +14,7 @@ from rsbench_gym.envs.rewards import exponential_utility
 ERROR_FLOOR = -5.0
 
 
+# Stored models name this class by its module path: keep it importable from here.
 class EntropicRolloutBuffer(RolloutBuffer):
     """Replaces the TD error δ by (1 - exp(-θδ))/θ in the critic's target and the advantage.
 

@@ -1,5 +1,6 @@
 """The entropic backup for off-policy learners."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,12 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from rsbench_gym.envs.rewards import exponential_utility
 
-from ..learners.interface import State
 from .buffer import ERROR_FLOOR
 
 _STORED = ("observations", "next_observations", "actions", "rewards", "dones")
 
 
+# Stored models name this class by its module path: keep it importable from here.
 class EntropicReplayBuffer(ReplayBuffer):
     """Samples (1 - exp(-θδ))/θ in place of the reward, for an algorithm with a discount of 0.
 
@@ -45,12 +46,12 @@ class EntropicReplayBuffer(ReplayBuffer):
         self.optimizer.step()
         return batch._replace(rewards=backed_up)
 
-    def state(self) -> State:
+    def state(self) -> dict[str, Any]:
         """Return the transitions held."""
         held: dict[str, Any] = {name: getattr(self, name)[: self.size()] for name in _STORED}
         return held | {"position": np.array(self.pos)}
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: Mapping[str, Any]) -> None:
         """Take up a `state`."""
         size = len(state["rewards"])
         for name in _STORED:

@@ -6,14 +6,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from rsbench_gym import InputError
-from rsbench_gym.envs.vector import PortfolioVectorEnv
-
-from ..learners.training_envs import TrainingEnvs
 
 # All environments share it, so writing to it must fail.
 _NO_INFO: Any = MappingProxyType({})
@@ -35,11 +32,13 @@ class NativeVecEnv(VecEnv):
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any], *, infos: bool = True) -> None:
-        if not isinstance(envs, PortfolioVectorEnv | TrainingEnvs):
+        if not isinstance(envs, VectorEnv) or not hasattr(envs, "num_factors"):
             raise InputError(
                 f"NativeVecEnv needs an RSBench environment straight from gym.make_vec, got "
                 f"{type(envs).__name__}. Add wrappers on the Stable-Baselines3 side"
             )
+        if envs.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
+            raise InputError("NativeVecEnv restarts episodes by itself: leave out autoreset_mode")
         self.vector_env, self._has_infos = envs, infos
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
@@ -122,9 +121,8 @@ class NativeVecEnv(VecEnv):
         return infos
 
     def _reset_infos(self, info: dict[str, np.ndarray]) -> list[dict[str, Any]]:
-        if self._has_infos and "date" in info:
-            return [{"date": date} for date in info["date"]]
-        return [{} for _ in range(self.num_envs)]
+        dates = info.get("date") if self._has_infos else None
+        return [{} for _ in range(self.num_envs)] if dates is None else [{"date": d} for d in dates]
 
     def _require_all(self, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):

@@ -27,6 +27,8 @@ class Arithmetic(NamedTuple):
 
 
 def _variances(weights: Array, covariance: Array) -> Array:
+    if covariance.ndim == 3:  # one for each investor
+        return np.asarray(np.einsum("bi,bij,bj->b", weights, covariance, weights))
     return row_dot((covariance @ weights.T).T, weights)
 
 

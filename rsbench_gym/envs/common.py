@@ -7,7 +7,6 @@ from gymnasium.spaces import Box, Space
 
 from .. import checks
 from ..history.record import History
-from ..history.replay import Replay
 from ..markets.scenario import Scenario
 from .task import Task
 
@@ -18,33 +17,37 @@ class TaskView:
     """An environment's read-only description of its task."""
 
     _task: Task
+    _reports_use = False  # true of those that `gym.make` builds: see `usage`
 
     @property
     def risk_sensitivity(self) -> float:
         """θ."""
-        return self._task.problem.risk_sensitivity
+        return self._task.scenario.risk_sensitivity
 
     @property
     def horizon(self) -> int:
         """K."""
-        return self._task.problem.horizon
+        return self._task.scenario.horizon
 
     @property
     def num_factors(self) -> int:
         """n: how many of an observation's first entries are factors."""
-        return len(self._task.names[1])
+        return self._task.scenario.market.num_factors
 
     @property
     def scenario(self) -> Scenario | None:
         """The true model, overrides included; None on history. Learners must not read it."""
-        problem = self._task.problem
-        return problem if isinstance(problem, Scenario) else None
+        return self._task.scenario if self.history is None else None
 
     @property
     def history(self) -> History | None:
         """The whole history, all splits included; None on a model. Learners must not read it."""
-        problem = self._task.problem
-        return problem.history if isinstance(problem, Replay) else None
+        history: History | None = self._task.scenario.market.history
+        return history
+
+    @property
+    def _reward_name(self) -> str:
+        return self._task.reward
 
 
 def task_of(env: TaskView) -> Task:
@@ -54,13 +57,18 @@ def task_of(env: TaskView) -> Task:
 
 def spaces(task: Task) -> tuple[Space[Any], Space[Any]]:
     """Return the observation space and the action space of one environment."""
-    assets, factors = task.names
-    held = len(assets) if task.frictions.transaction_cost else 0
-    low = np.full(len(factors) + 2 + held, -np.inf, dtype=np.float32)
+    assets, bound = task.scenario.num_assets, task.scenario.max_weight
+    held = assets if task.frictions.transaction_cost else 0
+    observed = observation_space(task.scenario.market.num_factors, held)
+    return observed, Box(-bound, bound, (assets,), np.float32)
+
+
+def observation_space(factors: int, holdings: int) -> Box:
+    """Return the space of `Accounts.show_market`, where only the time left is bounded."""
+    low = np.full(factors + 2 + holdings, -np.inf, dtype=np.float32)
     high = -low
-    low[len(factors)], high[len(factors)] = 0.0, 1.0
-    bound = task.problem.max_weight
-    return Box(low, high), Box(-bound, bound, (len(assets),), np.float32)
+    low[factors], high[factors] = 0.0, 1.0
+    return Box(low, high)
 
 
 def checked_render_mode(render_mode: str | None) -> str | None:

@@ -6,13 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, Integers, Mask, Observations
-from ..history.replay import ReplayedPaths
-from ..markets.paths import Paths
-from ..markets.scenario import Scenario
-from ..markets.simulation import SimulatedPaths
+from .accounts import Portfolios
 from .noise import WeightNoise
-from .portfolios import Portfolios
 from .rewards import REWARDS
+from .rewinding import Rewinder
 from .task import Task
 
 
@@ -25,52 +22,49 @@ class Outcome(NamedTuple):
 
 
 class Episodes:
-    """The logic of batches, without any library's interface or autoreset.
+    """The logic of batches, without any library's interface or autoreset."""
 
-    On history the training split gives random windows unless `in_order` is set. The other splits
-    always run in order.
-    """
-
-    def __init__(self, task: Task, size: int, *, in_order: bool = False) -> None:
-        problem = task.problem
-        self._task = task
-        self.portfolios = Portfolios(problem, size, task.frictions.transaction_cost)
+    def __init__(self, task: Task, size: int) -> None:
+        self._task, scenario = task, task.scenario
+        self.portfolios = Portfolios(scenario, size, task.frictions, REWARDS[task.reward])
+        self.paths = scenario.market.paths(scenario.initial_factors, scenario.horizon, size)
         self._noise = WeightNoise(task)
+        self._rewinder: Rewinder | None = None
         self._market_rng: np.random.Generator | None = None
-        self.paths: Paths
-        if isinstance(problem, Scenario):
-            self.paths = SimulatedPaths(problem, size)
-        else:
-            self.paths = ReplayedPaths(problem, size, in_order=in_order)
 
     def restart(self, rng: np.random.Generator, which: Mask | None = None) -> None:
         """Start new episodes, on all paths by default. A new generator starts the draws afresh."""
+        portfolios = self.portfolios
+        if which is None:
+            which = np.ones(len(portfolios.running), dtype=bool)
         if rng is not self._market_rng:
             self._market_rng = rng
             self._noise.seed(rng)
             self.paths.seed(rng)
-        if which is None:
-            which = np.ones(len(self.portfolios.running), dtype=bool)
-        self.portfolios.restart(which, self.paths.restart(which))
+            if self._task.scenario.market.is_ordered:
+                self._rewinder = Rewinder(self._task.rewind)
+        elif self._rewinder:
+            self.paths.rewind(self._rewinder.due(portfolios.steps_left, which))
+        portfolios.restart(which, self.paths.restart(which))
+        if self._rewinder:
+            self._rewinder.restarted(portfolios.steps_left, which)
 
     def observe(self) -> Observations:
         """Return what each investor sees now."""
         return self.portfolios.observe(self.paths.factors)
 
+    def calendar(self) -> dict[str, NDArray[Any]]:
+        """Return what `info` says of each path's position: its date, if it has one."""
+        dates = self.paths.dates
+        return {} if dates is None else {"date": self._task.shown(dates.copy())}
+
     def step(self, weights: Array) -> Outcome:
-        """Perturb, project and trade weights that `clipped_weights` returned. Shape (batch, m)."""
-        problem, portfolios = self._task.problem, self.portfolios
+        """Trade weights that `clipped_weights` returned. Shape (batch, m)."""
         steps: Integers | None = None
         if self._noise.varies:
             # A finished episode that waits for its restart stays at the last step.
-            steps = problem.horizon - np.maximum(portfolios.steps_left, 1)
-        if (noise := self._noise.draw(len(weights), steps)) is not None:
-            weights += noise
-        weights = self._task.frictions.project(weights)
+            steps = self._task.scenario.horizon - np.maximum(self.portfolios.steps_left, 1)
+        noise = self._noise.draw(len(weights), steps, self.paths.layout)
         period = self.paths.advance()
-        change, ruined = portfolios.settle(weights, period, self._noise.costs(steps))
-        return Outcome(
-            REWARDS[self._task.reward](problem.risk_sensitivity, change, portfolios),
-            ruined | (portfolios.steps_left == 0),
-            {"log_excess_return": change, "weights": weights, "ruined": ruined, **period.info()},
-        )
+        cost = self._noise.costs(period.covariance, steps)
+        return Outcome(*self.portfolios.trade(weights, noise, period, cost))

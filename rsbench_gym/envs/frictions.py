@@ -34,14 +34,19 @@ class Frictions:
                 f"transaction_cost must be below 1, got {cost:g}: it is a decimal, so 10 basis "
                 f"points is 0.001"
             )
-        if not isinstance(self.long_only, bool | np.bool_):
-            raise InputError(f"long_only must be True or False, got {self.long_only!r}")
-        checks.store(self, transaction_cost=cost, long_only=bool(self.long_only))
+        checks.store(
+            self, transaction_cost=cost, long_only=checks.boolean("long_only", self.long_only)
+        )
         if self.max_leverage is not None:
             checks.store(self, max_leverage=checks.positive("max_leverage", self.max_leverage))
 
     def __bool__(self) -> bool:
         return self != NO_FRICTIONS
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether some weights are not allowed."""
+        return self.long_only or self.max_leverage is not None
 
     def project(self, weights: Array) -> Array:
         """Return the nearest allowed weights, in Euclidean distance. Shape (..., m)."""

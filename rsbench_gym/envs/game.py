@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import checks, limits
 from ..arrays import Array, Observations, row_dot, with_constant
-from ..markets.dynamics import Dynamics
-from ..markets.exploration import Exploration
+from ..markets.linear import Dynamics, linear_market
 from ..markets.scenario_file import ScenarioLike
-from ..markets.simulation import SimulatedPaths
 from ..optimum.solution import solve
+from .accounts import Portfolios
+from .actions import clipped_weights
 from .common import spaces
-from .portfolios import Portfolios, clipped_weights
 from .task import Task
 
 
@@ -49,16 +48,14 @@ class Game:
 
     def __init__(self, scenario: ScenarioLike = "predictable", num_envs: int = 1) -> None:
         self._scenario = solve(scenario).scenario  # a Ψ past its bound leaves no saddle point
-        market, task = self._scenario.market, Task(self._scenario)
-        self.num_envs = limits.batch_size("num_envs", num_envs, task.width)
-        self.observation_space, self.investor_space = spaces(task)
+        self._market = market = linear_market(self._scenario.market, "the game")
+        self.num_envs = limits.batch_size("num_envs", num_envs, market.width)
+        self.observation_space, self.investor_space = spaces(Task(self._scenario))
         sizes = {"noise_shift": market.num_noises, "exploration_shift": market.num_assets}
         self.nature_space = Dict({key: Box(-np.inf, np.inf, (n,)) for key, n in sizes.items()})
-        self._dynamics, self._exploration = Dynamics(market), Exploration(self._scenario)
-        self._exploration_costs = self._exploration.averaged_costs(
-            market.dt * market.covariance, self._scenario.horizon
-        )
-        self._paths = SimulatedPaths(self._scenario, self.num_envs)
+        self._dynamics, self._exploration = Dynamics(market), self._scenario.noise
+        start, horizon = self._scenario.initial_factors, self._scenario.horizon
+        self._paths = market.paths(start, horizon, self.num_envs)
         self._portfolios = Portfolios(self._scenario, self.num_envs)
         self._rng = np.random.default_rng()
         self._step = self._scenario.horizon
@@ -76,7 +73,7 @@ class Game:
         self, weights: ArrayLike, noise_shift: ArrayLike, exploration_shift: ArrayLike
     ) -> GameStep:
         """Play h (num_envs, m), γ (num_envs, d) and η (num_envs, m)."""
-        scenario, market, size = self._scenario, self._scenario.market, self.num_envs
+        scenario, market, size = self._scenario, self._market, self.num_envs
         if self._step == scenario.horizon:
             raise ResetNeeded("the game has ended or not begun: call reset() before step()")
         m, d, dt = market.num_assets, market.num_noises, market.dt
@@ -92,19 +89,21 @@ class Game:
 
         traded = centre + self._rng.standard_normal((size, m)) @ root.T
         period = self._paths.advance_by(self._rng.normal(dt * drift, np.sqrt(dt)))
-        change, _ = self._portfolios.settle(traded, period)
+        *_, info = self._portfolios.trade(traded, None, period)
+        del info["ruined"]
         self._step += 1
         return GameStep(
             self._portfolios.observe(self._paths.factors),
             costs,
             self._step == scenario.horizon,
-            {"log_excess_return": change, "weights": traded, **period.info()},
+            info,
         )
 
     def _expected_return(self, weights: Array, noise_shift: Array) -> Array:
-        market, states = self._scenario.market, with_constant(self._paths.factors)
+        market, states = self._market, with_constant(self._paths.factors)
         exposure = weights @ market.asset_diffusion
         rate = row_dot(weights, states @ self._dynamics.asset_drift.T)
         rate -= row_dot(exposure, exposure) / 2 + states @ self._dynamics.benchmark_log_drift
         rate += row_dot(exposure - market.benchmark_diffusion, noise_shift)
-        return np.asarray(market.dt * rate - self._exploration_costs[self._step])
+        cost = self._exploration.averaged_costs(market.dt * market.covariance, self._step)
+        return np.asarray(market.dt * rate - cost)

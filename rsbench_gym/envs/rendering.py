@@ -39,8 +39,9 @@ class Recorder:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        assets, factors = self._task.names
-        horizon, n = self._task.problem.horizon, len(factors)
+        market = self._task.scenario.market
+        assets, factors = market.asset_names, market.factor_names
+        horizon, n = self._task.scenario.horizon, len(factors)
         observed = np.array(self._observations[index], dtype=np.float64)
         steps = np.rint(horizon * (1 - observed[:, n]))
         weights = np.reshape(self._weights[index], (-1, len(assets)))

@@ -1,16 +1,13 @@
 """The three rewards. Each takes θ, the step's ΔR, and the accounts with that step booked."""
 
 import math
-from collections.abc import Callable
 
 from ..arrays import Array
+from .accounts import Accounts, Reward, log_reward
 from .arithmetic import BATCH, Arithmetic, Numbers
-from .portfolios import Accounts
 
 # Below this value of θR the utility continues as a straight line.
 UTILITY_FLOOR = -10.0
-
-Reward = Callable[[float, Numbers, Accounts], Numbers]
 
 
 def exponential_utility(
@@ -39,9 +36,4 @@ def quadratic(risk_sensitivity: float, change: Numbers, accounts: Accounts) -> N
     return change - risk_sensitivity / 2 * change**2
 
 
-def log(risk_sensitivity: float, change: Numbers, accounts: Accounts) -> Numbers:
-    """ΔR, in an array of its own."""
-    return change + 0.0
-
-
-REWARDS: dict[str, Reward] = {"utility": utility, "quadratic": quadratic, "log": log}
+REWARDS: dict[str, Reward] = {"utility": utility, "quadratic": quadratic, "log": log_reward}

@@ -10,11 +10,12 @@ from .. import checks
 from ..arrays import Observations
 from ..history.datasets import HistoryLike
 from ..markets.scenario_file import ScenarioLike
+from .actions import clipped_action
 from .common import RENDER_METADATA, TaskView, checked_render_mode, spaces
-from .portfolios import clipped_action
 from .rendering import Recorder
 from .single_episode import Episode
 from .task import Options, Task, historical_task, synthetic_task
+from .usage import report_use
 
 
 class PortfolioEnv(TaskView, gym.Env[Observations, ArrayLike]):
@@ -28,18 +29,18 @@ class PortfolioEnv(TaskView, gym.Env[Observations, ArrayLike]):
         self.render_mode = checked_render_mode(render_mode)
         self._episode = Episode(task)
         self._recorder = Recorder(task, 1) if render_mode else None
-        self._running = False
-        self._shape, self._bound = (task.problem.num_assets,), task.problem.max_weight
+        self._running = self._ready = self._was_stepped = False
+        self._shape, self._bound = (task.scenario.num_assets,), task.scenario.max_weight
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        """Start an episode. A seed fixes the market's paths and rewinds a split that is walked."""
+        """Start an episode. A seed fixes the market's paths and rewinds a split played in order."""
         if options:
             raise checks.InputError(f"reset takes no options, got {checks.quoted(options)}")
         super().reset(seed=seed)
         observation, info = self._episode.restart(self.np_random)
-        self._running = True
+        self._running, self._ready = self._was_stepped, True
         if self._recorder:
             self._recorder.restart(observation[None])
         return observation, info
@@ -47,7 +48,7 @@ class PortfolioEnv(TaskView, gym.Env[Observations, ArrayLike]):
     def step(self, action: ArrayLike) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Trade one period. A refused action leaves the episode as it was."""
         if not self._running:
-            raise ResetNeeded("the episode has ended or not begun: call reset() before step()")
+            self._begin()
         outcome = self._episode.step(clipped_action(action, self._shape, self._bound))
         self._running = not outcome[2]
         if self._recorder:
@@ -58,9 +59,19 @@ class PortfolioEnv(TaskView, gym.Env[Observations, ArrayLike]):
         """Return the episode so far as an RGB array, or None without a `render_mode`."""
         return self._recorder.draw(0) if self._recorder else None
 
+    def _begin(self) -> None:
+        """Allow the very first step, and refuse any other outside an episode."""
+        if self._was_stepped or not self._ready:
+            raise ResetNeeded("the episode has ended or not begun: call reset() before step()")
+        self._running = self._was_stepped = True
+        if self._reports_use:
+            report_use()
+
 
 class SyntheticEnv(PortfolioEnv):
     """A market simulated from a scenario: a name, a path or a `Scenario`."""
+
+    _reports_use = True
 
     def __init__(
         self,
@@ -74,6 +85,8 @@ class SyntheticEnv(PortfolioEnv):
 
 class HistoricalEnv(PortfolioEnv):
     """A market replayed from one split of a dataset: a name, a path or a `History`."""
+
+    _reports_use = True
 
     def __init__(
         self,

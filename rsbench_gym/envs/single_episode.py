@@ -1,4 +1,4 @@
-"""One episode at a time: what `Episodes` does for a batch, with the market drawn ahead."""
+"""One episode at a time, with the market drawn ahead and the accounts kept in Python floats."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Observations
-from ..history.replay import ReplayedPath
-from ..markets.paths import SinglePath
-from ..markets.scenario import Scenario
-from ..markets.simulation import SimulatedPath
+from .accounts import Accounts, idle_info
 from .arithmetic import ALONE
 from .noise import WeightNoise
-from .portfolios import Accounts, observations
 from .rewards import REWARDS
+from .rewinding import Rewinder
 from .task import Task
 
 # The most steps that are drawn ahead at a time.
@@ -24,19 +21,16 @@ class Episode(Accounts):
     """The logic of the single environments, without any library's interface."""
 
     def __init__(self, task: Task) -> None:
-        problem, frictions = task.problem, task.frictions
-        super().__init__(ALONE, frictions.transaction_cost)
-        self._path: SinglePath = (
-            SimulatedPath(problem) if isinstance(problem, Scenario) else ReplayedPath(problem)
-        )
-        self._noise = WeightNoise(task)
+        scenario = task.scenario
+        super().__init__(scenario, ALONE, task.frictions, REWARDS[task.reward])
+        self._task, self._noise = task, WeightNoise(task)
+        self._path = scenario.market.path(scenario.initial_factors, scenario.horizon)
+        self._rewinder = Rewinder(task.rewind) if scenario.market.is_ordered else None
         self._market_rng: np.random.Generator | None = None
-        self._frictions = frictions if frictions else None
-        self._reward, self._theta = REWARDS[task.reward], problem.risk_sensitivity
-        self._cash = np.zeros(problem.num_assets if frictions.transaction_cost else 0)
-        self._running_index = len(task.names[1]) + 1
-        self._steps = np.arange(problem.horizon)
-        self._time_left = np.arange(problem.horizon, -1, -1) / problem.horizon
+        self._cash = np.zeros(self.num_holdings)
+        self._no_weights = np.zeros(scenario.num_assets)
+        self._steps_left = np.arange(scenario.horizon, -1, -1)
+        self._steps = self._steps_left[::-1]
         self._ahead: Iterator[tuple[Any, ...]]
 
     def restart(self, rng: np.random.Generator) -> tuple[Observations, dict[str, Any]]:
@@ -45,50 +39,49 @@ class Episode(Accounts):
             self._market_rng = rng
             self._noise.seed(rng)
             self._path.seed(rng)
+            self._rewinder = self._rewinder and Rewinder(self._task.rewind)
+        elif self._rewinder and self._rewinder.due(self.steps_left):
+            self._path.rewind()
         self.steps_left, self.holdings = self._path.restart(), self._cash
         self.running = self.utility = 0.0
-        return self._draw_ahead()
+        if self._rewinder:
+            self._rewinder.restarted(self.steps_left)
+        observation, date = self._draw_ahead()
+        info = idle_info(self._no_weights, 0.0)
+        if date is not None:
+            info["date"] = date
+        return observation, info
 
     def step(self, weights: Array) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        """Perturb, project and trade weights that `clipped_action` returned. Shape (m,)."""
+        """Trade weights that `clipped_action` returned. Shape (m,)."""
         if self.steps_left == self._drawn_until:
             self._draw_ahead()
         period, observation, date, noise, cost = next(self._ahead)
-        if noise is not None:
-            weights += noise
-        if self._frictions is not None:
-            weights = self._frictions.project(weights)
-        change, ruined = self.settle(weights, period, cost)
-        observation[self._running_index] = self.running
-        if self._transaction_cost:
-            observation[self._running_index + 1 :] = self.holdings
-        info = {
-            "log_excess_return": np.float64(change),
-            "weights": weights,
-            "ruined": ruined,
-            "asset_log_returns": period[1],
-            "benchmark_log_return": period[2],
-        }
+        reward, terminated, info = self.trade(weights, noise, period, cost)
+        self.show_position(observation)
         if date is not None:
             info["date"] = date
-        reward = float(self._reward(self._theta, change, self))
-        return observation, reward, ruined or self.steps_left == 0, False, info
+        return observation, reward, terminated, False, info
 
-    def _draw_ahead(self) -> tuple[Observations, dict[str, Any]]:
+    def _draw_ahead(self) -> tuple[Observations, Any]:
         """Prepare all that the next steps need but the weights. Return what is seen now."""
         count = min(self.steps_left, STRETCH)
-        first = len(self._steps) - self.steps_left
+        first = self._horizon - self.steps_left
         steps, nothing = self._steps[first : first + count], [None] * count
         self._drawn_until = self.steps_left - count
         (returns, log_returns, benchmark, covariance), factors, dates = self._path.advance(count)
-        seen = observations(factors, self._time_left[first : first + count + 1], 0.0, self._cash)
-        noise, costs = self._noise.draw(count, steps), self._noise.costs(steps)
+        seen = self.show_market(factors, self._steps_left[first : first + count + 1])
+        self.show_position(seen[0])
+        days = [None, *nothing] if dates is None else self._task.shown(dates)
+        noise, costs = self._noise.draw(count, steps), self._noise.costs(covariance, steps)
+        varies = covariance is not None and covariance.ndim == 3
+        covariances: Any = covariance if varies else [covariance] * count
         self._ahead = zip(
-            zip(returns, log_returns, benchmark.tolist(), [covariance] * count, strict=True),
+            zip(returns, log_returns, benchmark.tolist(), covariances, strict=True),
             seen[1:],
-            nothing if dates is None else dates[1:],
+            days[1:],
             nothing if noise is None else noise,
-            [costs] * count if isinstance(costs, float) else costs.tolist(),
+            [costs] * count if type(costs) is float else np.broadcast_to(costs, count).tolist(),
             strict=True,
         )
-        return seen[0], {} if dates is None else {"date": dates[0]}
+        return seen[0], days[0]

@@ -3,16 +3,17 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypedDict
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..checks import InputError
+from ..checks import InputError, UnknownKeywordError
 from ..history.datasets import HistoryLike, load_history
-from ..history.replay import Replay, default_horizon
-from ..markets.exploration import EXPLORATIONS, Exploration
-from ..markets.scenario import Scenario
+from ..history.replay import replayed_scenario
+from ..markets.exploration import EXPLORATIONS
+from ..markets.registry import optimum_of
+from ..markets.scenario import MANDATE, Scenario
 from ..markets.scenario_file import ScenarioLike, load_scenario
-from ..optimum.solution import solve
 from .frictions import NO_FRICTIONS, Frictions
 from .rewards import REWARDS
 
@@ -29,63 +30,64 @@ class Options(TypedDict, total=False):
     transaction_cost: float
     long_only: bool
     max_leverage: float | None
+    rewind: bool
+    numeric_info: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A problem, and how an environment explores, rewards and trades in it."""
+    """A scenario, simulated or replayed, and how an environment explores, rewards and trades."""
 
-    problem: Scenario | Replay
+    scenario: Scenario
     exploration: str = "sampled"
     reward: str = "utility"
     frictions: Frictions = NO_FRICTIONS
+    rewind: bool = False
+    numeric_info: bool = False
 
     def __post_init__(self) -> None:
         checks.choice("exploration", self.exploration, EXPLORATIONS)
         checks.choice("reward", self.reward, REWARDS)
-        if self.exploration == "averaged" and isinstance(self.problem, Replay):
+        for name in ("rewind", "numeric_info"):
+            checks.boolean(name, getattr(self, name))
+        if self.exploration == "averaged" and not self.scenario.market.has_covariance:
             raise InputError(
                 "exploration 'averaged' needs the model's covariance, so it is for synthetic "
                 "markets only: use 'sampled'"
             )
 
-    @property
-    def width(self) -> int:
-        """How many numbers describe one step of one episode: assets, factors and noises."""
-        noises = self.problem.market.num_noises if isinstance(self.problem, Scenario) else 0
-        return sum(map(len, self.names)) + noises
+    def with_scenario(self, **changes: Any) -> "Task":
+        """Return the task with these fields of its scenario replaced."""
+        return replace(self, scenario=replace(self.scenario, **changes))
 
-    @property
-    def names(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """The names of the assets and of the factors."""
-        problem = self.problem
-        source = problem.market if isinstance(problem, Scenario) else problem.history
-        return source.asset_names, source.factor_names
+    def shown(self, dates: NDArray[np.datetime64]) -> NDArray[Any]:
+        """Return dates as `info` has them: with `numeric_info`, in days since 1970-01-01."""
+        return dates.astype(np.int64) if self.numeric_info else dates
 
 
 def synthetic_task(scenario: ScenarioLike, options: Options) -> Task:
     """Return the task of `RSBench/Synthetic-v0`."""
     mandate, rules = _divide(options, ["scenario"])
     scenario = replace(load_scenario(scenario), **mandate)
-    if Exploration(scenario).is_on:
-        solve(scenario)  # refuses a Ψ past its bound
+    if scenario.noise.is_on:
+        optimum_of(scenario)  # refuses a Ψ past its bound
     return Task(scenario, **rules)
 
 
 def historical_task(dataset: HistoryLike, split: str, options: Options) -> Task:
     """Return the task of `RSBench/Historical-v0`."""
     mandate, rules = _divide(options, ["dataset", "split"])
-    history = load_history(dataset)
-    mandate.setdefault("horizon", default_horizon(history))
-    return Task(Replay(history=history, split=split, **mandate), **rules)
+    return Task(replayed_scenario(load_history(dataset), split, **mandate), **rules)
 
 
 def _divide(options: Options, own: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Separate the overrides of the mandate from the other fields of the task."""
+    known = [*own, *Options.__annotations__, "render_mode"]
     for key in options:
-        checks.choice("keyword", key, [*own, *Options.__annotations__, "render_mode"])
-    mandate: dict[str, Any] = dict(options)
-    rules = {key: mandate.pop(key) for key in options if key in ("exploration", "reward")}
-    limits = [field.name for field in fields(Frictions) if field.name in mandate]
-    rules["frictions"] = Frictions(**{key: mandate.pop(key) for key in limits})
+        if key not in known:
+            raise UnknownKeywordError.of("the environment", key, known)
+    rules: dict[str, Any] = dict(options)
+    mandate = {key: rules.pop(key) for key in MANDATE if key in rules}
+    limits = [field.name for field in fields(Frictions) if field.name in rules]
+    rules["frictions"] = Frictions(**{key: rules.pop(key) for key in limits})
     return {key: value for key, value in mandate.items() if value is not None}, rules

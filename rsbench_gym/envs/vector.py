@@ -13,25 +13,34 @@ from ..arrays import Array, Mask, Observations
 from ..checks import InputError
 from ..history.datasets import HistoryLike
 from ..markets.scenario_file import ScenarioLike
+from .accounts import idle_info
+from .actions import clipped_weights
 from .common import RENDER_METADATA, TaskView, checked_render_mode, spaces
 from .episode_batch import Episodes, Outcome
-from .portfolios import clipped_weights
 from .rendering import Recorder
 from .task import Options, Task, historical_task, synthetic_task
+from .usage import report_use
 
 
 class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[Any]]):
     """Many episodes in one set of arrays.
 
-    Autoreset is next-step, the one mode that all of Gymnasium's vector wrappers accept: the step
-    after an episode's last ignores its action, starts a new episode and pays 0.
+    Autoreset is by default next-step, the one mode that all of Gymnasium's vector wrappers accept:
+    the step after an episode's last ignores its action, starts a new episode and pays 0.
     """
 
     metadata = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
-    def __init__(self, task: Task, num_envs: int, render_mode: str | None) -> None:
-        self._task = task
-        self.num_envs = limits.batch_size("num_envs", num_envs, task.width)
+    def __init__(
+        self,
+        task: Task,
+        num_envs: int,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        self._task, self._mode = task, _checked_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self._mode}
+        self.num_envs = limits.batch_size("num_envs", num_envs, task.scenario.market.width)
         self.single_observation_space, self.single_action_space = spaces(task)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -39,6 +48,7 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
         self._episodes = Episodes(task, self.num_envs)
         self._recorder = Recorder(task, self.num_envs) if render_mode else None
         self._finished: Mask | None = None
+        self._shape = (self.num_envs, task.scenario.num_assets)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -51,30 +61,38 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
                 raise InputError("a seed is for the whole batch: it cannot go with a reset_mask")
         super().reset(seed=seed)
         self._finished = ~which if self._finished is None else self._finished & ~which
-        return self._restart(which), _masked(self._episodes.paths.info(), which)
+        return self._restart(which), self._reset_info(which)
 
     def step(self, actions: ArrayLike) -> tuple[Observations, Array, Mask, Mask, dict[str, Any]]:
-        """Trade one period in each running episode, and restart those that ended a step ago."""
+        """Trade one period in each running episode, and restart as the autoreset mode says."""
         if self._finished is None:
             raise ResetNeeded("the episodes have not begun: call reset() before step()")
-        problem, finished = self._task.problem, self._finished
-        weights = clipped_weights(actions, (self.num_envs, problem.num_assets), problem.max_weight)
+        episodes, finished, bound = self._episodes, self._finished, self._task.scenario.max_weight
         restarting = np.count_nonzero(finished)
+        if restarting and self._mode is AutoresetMode.DISABLED:
+            raise ResetNeeded("an episode has ended: reset it, with options={'reset_mask': ...}")
+        weights = clipped_weights(actions, self._shape, bound, episodes.paths.layout)
+        if self._reports_use:
+            self._reports_use = False
+            report_use()
         if restarting == self.num_envs:  # the market waits, as it would for a manual reset
-            outcome = Outcome(np.zeros(self.num_envs), ~finished, _idle_info(weights))
+            outcome = Outcome(np.zeros(self.num_envs), ~finished, self._idle_info())
         else:
-            outcome = self._episodes.step(weights)
-        observations = self._episodes.observe()
+            outcome = episodes.step(weights)
+        observations = episodes.observe()
         if self._recorder:
             self._recorder.record(observations, outcome.info["weights"])
         if restarting:
             observations = self._restart(finished)
+        if 0 < restarting < self.num_envs:
             for array in (outcome.rewards, outcome.terminated, *outcome.info.values()):
                 array[finished] = 0
         self._finished = outcome.terminated.copy()
         info, truncated = _masked(outcome.info, ~finished), np.zeros(self.num_envs, dtype=bool)
-        if position := self._episodes.paths.info():
-            info.update(_masked(position, ~truncated))
+        if calendar := episodes.calendar():
+            info.update(_masked(calendar, ~truncated))
+        if self._mode is AutoresetMode.SAME_STEP and self._finished.any():
+            observations, info = self._restart_at_once(observations, info, outcome.terminated)
         return observations, outcome.rewards, outcome.terminated, truncated, info
 
     def render(self) -> Any:
@@ -88,6 +106,30 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
         if self._recorder:
             self._recorder.restart(observations, which)
         return observations
+
+    def _restart_at_once(
+        self, last: Observations, info: dict[str, Any], ended: Mask
+    ) -> tuple[Observations, dict[str, Any]]:
+        """Move the ended episodes' step to `final_obs` and `final_info`, as Gymnasium does."""
+        observations, self._finished = self._restart(ended), np.zeros_like(ended)
+        final = {}
+        for key, first in (self._idle_info() | self._episodes.calendar()).items():
+            final[key] = np.zeros_like(first)
+            final[key][ended], info[key][ended] = info[key][ended], first[ended]
+        if self._task.numeric_info:  # which has no room for objects or dictionaries
+            extra = {f"final_{key}": value for key, value in final.items()}
+            return observations, info | _masked({"final_obs": last, **extra}, ended)
+        rows = np.full(self.num_envs, None, dtype=object)
+        for index in np.flatnonzero(ended):
+            rows[index] = last[index]
+        nested = {"final_obs": rows, "final_info": _masked(final, ended)}
+        return observations, info | _masked(nested, ended)
+
+    def _reset_info(self, which: Mask) -> dict[str, Any]:
+        return _masked(self._idle_info() | self._episodes.calendar(), which)
+
+    def _idle_info(self) -> dict[str, Any]:
+        return idle_info(np.zeros(self._shape), np.zeros(self.num_envs))
 
     def _reset_mask(self, options: dict[str, Any]) -> Mask:
         for key in options:
@@ -106,19 +148,24 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
 class SyntheticVectorEnv(PortfolioVectorEnv):
     """`num_envs` independent copies of `RSBench/Synthetic-v0`."""
 
+    _reports_use = True
+
     def __init__(
         self,
         num_envs: int = 1,
         scenario: ScenarioLike = "predictable",
         *,
         render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **options: Unpack[Options],
     ) -> None:
-        super().__init__(synthetic_task(scenario, options), num_envs, render_mode)
+        super().__init__(synthetic_task(scenario, options), num_envs, render_mode, autoreset_mode)
 
 
 class HistoricalVectorEnv(PortfolioVectorEnv):
     """`num_envs` copies of `RSBench/Historical-v0`, each with its own training windows."""
+
+    _reports_use = True
 
     def __init__(
         self,
@@ -127,21 +174,19 @@ class HistoricalVectorEnv(PortfolioVectorEnv):
         *,
         split: str = "train",
         render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **options: Unpack[Options],
     ) -> None:
-        super().__init__(historical_task(dataset, split, options), num_envs, render_mode)
+        super().__init__(
+            historical_task(dataset, split, options), num_envs, render_mode, autoreset_mode
+        )
 
 
-def _idle_info(weights: Array) -> dict[str, NDArray[Any]]:
-    return {
-        "log_excess_return": np.zeros(len(weights)),
-        "weights": np.zeros_like(weights),
-        "ruined": np.zeros(len(weights), dtype=bool),
-        "asset_log_returns": np.zeros_like(weights),
-        "benchmark_log_return": np.zeros(len(weights)),
-    }
+def _checked_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    modes = {each.value: each for each in AutoresetMode}
+    return modes[checks.choice("autoreset_mode", getattr(mode, "value", mode), modes)]
 
 
-def _masked(info: dict[str, NDArray[Any]], present: Mask) -> dict[str, Any]:
+def _masked(info: dict[str, Any], present: Mask) -> dict[str, Any]:
     """Add the `_key` arrays by which Gymnasium marks the episodes that have each key."""
     return info | {"_" + key: present.copy() for key in info}

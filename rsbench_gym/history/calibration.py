@@ -7,14 +7,13 @@ import numpy as np
 from .. import checks
 from ..arrays import covariance_root, row_dot, with_constant
 from ..checks import InputError
-from ..markets.linear import Market
-from ..markets.myopic import kelly_rule, tracker_weights
-from ..markets.scenario import MAX_FACTOR_GROWTH, Scenario
+from ..markets.linear import MAX_FACTOR_GROWTH, Dynamics, Market
+from ..markets.scenario import Scenario
 from .datasets import HistoryLike, load_history
 from .estimates import Estimates, estimates_of
 from .record import History
 from .regression import Regression, regress
-from .replay import Replay, default_horizon
+from .replay import HORIZON, RISK_SENSITIVITY, default_mandate
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ def calibrate(history: HistoryLike, *, shrinkage: float | None = None) -> Calibr
     history = load_history(history)
     regression = regress(history)
     fitted, estimates = _least_squares(history, regression), estimates_of(history, regression)
-    if Replay.horizon * np.log(max(estimates.largest_root, 1)) > np.log(MAX_FACTOR_GROWTH):
+    if HORIZON * np.log(max(estimates.largest_root, 1)) > np.log(MAX_FACTOR_GROWTH):
         raise InputError(
             f"the factors {checks.quoted(history.factor_names)} grow {estimates.largest_root:.3g}"
             f"-fold each period of the training split: use their logs or changes, or more history"
@@ -61,10 +60,7 @@ def calibrate(history: HistoryLike, *, shrinkage: float | None = None) -> Calibr
         name=history.name,
         market=_shrunk(fitted, shrinkage),
         initial_factors=np.zeros(fitted.num_factors),
-        risk_sensitivity=Replay.risk_sensitivity,
-        horizon=default_horizon(history),
-        exploration_cov=Replay.exploration_cov,
-        max_weight=Replay.max_weight,
+        **default_mandate(history),
     )
     return Calibration(scenario, shrinkage, estimates)
 
@@ -110,9 +106,10 @@ def _best_shrinkage(history: History, fitted: Market) -> float:
     benchmark in a period. To second order the criterion is E[y - (θ + 1) y²/2], a parabola in the
     shrinkage, so the best one needs no search.
     """
-    rows, aversion = np.array(history.rows("validation")), Replay.risk_sensitivity + 1
+    rows, aversion = np.array(history.rows("validation")), RISK_SENSITIVITY + 1
     states = with_constant(history.scaled_factors[rows - 1])
-    kelly, tracker = states @ kelly_rule(fitted).T, tracker_weights(fitted)
+    dynamics = Dynamics(fitted)
+    kelly, tracker = states @ dynamics.kelly_rule.T, dynamics.tracker
     returns, benchmark = history.discounted_returns[rows], history.benchmark_log_returns[rows]
     base = (1 + returns @ tracker) * np.exp(-benchmark) - 1
     tilt = row_dot((kelly - tracker) / aversion, returns) * np.exp(-benchmark)

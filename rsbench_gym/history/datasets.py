@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .. import checks, files
-from ..checks import InputError
-from ..importing.recipes.section import inside
+from ..checks import InputError, inside
 from .archive import read_archive
 from .record import History
 

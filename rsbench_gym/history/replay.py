@@ -1,72 +1,91 @@
-"""Paths replayed from one split of a history."""
+"""The market that replays one split of a history."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import Array, Integers, Mask
 from ..checks import InputError
-from ..markets.exploration import Exploration, Mandate, enforce_exploration_limit
-from ..markets.paths import Period, Stretch
-from .record import History
+from ..markets.interface import BaseMarket
+from ..markets.paths import Paths, Period, SinglePath, Stretch
+from ..markets.scenario import Scenario
+from .record import SPLITS, History
+
+# The mandate on a history, where nothing else is asked for.
+RISK_SENSITIVITY = 3.0
+HORIZON = 60
+EXPLORATION_COV = 0.0025
 
 Counts = Any  # a Python int, or an array of uint64
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Replay(Mandate):
-    """A mandate on one split of a history: what a `Scenario` is to a model."""
+class Replay(BaseMarket):
+    """The training split gives random windows, unless `in_order`. The others run in order.
+
+    In order, each path's episodes follow one another through the split and then start over; the
+    last is shorter if the horizon does not divide the split.
+    """
 
     history: History
-    split: str = "train"
-    risk_sensitivity: float = 3.0
-    horizon: int = 60
-    exploration_cov: Array | float = 0.0025
+    has_covariance = False
+    splits = SPLITS
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        periods = len(self.history.rows(self.split))
-        if self.split == "train" and self.horizon > periods:
+    def __init__(self, history: History, split: str, *, in_order: bool = False) -> None:
+        self.history, self.split, self.rows = history, split, history.rows(split)
+        self.is_ordered = in_order or split != "train"
+        self.dt = history.dt
+        self.asset_names, self.factor_names = history.asset_names, history.factor_names
+
+    def paths(self, start: Array, horizon: int, size: int) -> "ReplayedPaths":
+        return ReplayedPaths(self, horizon, size)
+
+    def path(self, start: Array, horizon: int) -> "ReplayedPath":
+        return ReplayedPath(self, horizon)
+
+    def check_horizon(self, horizon: int) -> None:
+        if self.split == "train" and horizon > self.periods:
             raise InputError(
-                f"horizon {self.horizon} is longer than the training split: use at most {periods}"
+                f"horizon {horizon} is longer than the training split: use at most {self.periods}"
             )
+
+    def exploration_curvature(self, risk_sensitivity: float) -> Array:
         # History has no true H_k. The model's largest, θ(θ + 1) V dt, stands in for it.
         returns = self.history.discounted_returns[self.history.rows("train")]
-        theta, noise = self.risk_sensitivity, Exploration(self)
-        curvature = theta * (theta + 1) * np.atleast_2d(np.cov(returns.T))
-        steps = range(self.horizon if noise.varies else 1)
-        enforce_exploration_limit(self, min(noise.limit(k, curvature) for k in steps))
+        return risk_sensitivity * (risk_sensitivity + 1) * np.atleast_2d(np.cov(returns.T))
+
+    def on_split(self, split: str | None = None, *, in_order: bool = False) -> "Replay":
+        return Replay(self.history, self.split if split is None else split, in_order=in_order)
 
     @property
-    def num_assets(self) -> int:
-        """m."""
-        return len(self.history.asset_names)
-
-    @property
-    def years(self) -> float:
-        """The length of a whole episode, K dt."""
-        return self.horizon * self.history.dt
+    def periods(self) -> int:
+        return len(self.rows)
 
 
-def default_horizon(history: History) -> int:
-    """Return the usual horizon, or the whole training split if that is shorter."""
-    return min(Replay.horizon, len(history.rows("train")))
+def default_mandate(history: History) -> dict[str, Any]:
+    """Return the usual mandate, with the whole training split as the horizon if that is shorter."""
+    return {
+        "risk_sensitivity": RISK_SENSITIVITY,
+        "horizon": min(HORIZON, len(history.rows("train"))),
+        "exploration_cov": EXPLORATION_COV,
+    }
+
+
+def replayed_scenario(history: History, split: str, **mandate: Any) -> Scenario:
+    """Return the problem of trading one split. Its initial factors play no part."""
+    return Scenario(
+        name=history.name,
+        market=Replay(history, split),
+        initial_factors=np.zeros(len(history.factor_names)),
+        **default_mandate(history) | mandate,
+    )
 
 
 class _Windows:
-    """Where the episodes of a replay begin.
+    """Where the episodes of a replay begin."""
 
-    With `in_order`, each path's episodes follow one another through the split and then start
-    over; the last is shorter if the horizon does not divide the split. Otherwise each episode
-    is a random window.
-    """
-
-    def __init__(self, replay: Replay, *, in_order: bool) -> None:
-        self._history, self._horizon = replay.history, replay.horizon
-        self._rows = replay.history.rows(replay.split)
-        self._in_order = in_order or replay.split != "train"
+    def __init__(self, replay: Replay, horizon: int) -> None:
+        self._history, self._horizon = replay.history, horizon
+        self._rows, self._in_order = replay.rows, replay.is_ordered
         self._log_returns = np.log1p(replay.history.discounted_returns)
 
     def seed(self, rng: np.random.Generator) -> None:
@@ -81,16 +100,12 @@ class _Windows:
         return rows.start + drawn % (len(rows) - horizon + 1)
 
 
-class ReplayedPaths(_Windows):
-    """A batch of windows of history; implements `Paths`."""
+class ReplayedPaths(_Windows, Paths):
+    """A batch of windows of history."""
 
-    def __init__(self, replay: Replay, size: int, *, in_order: bool) -> None:
-        super().__init__(replay, in_order=in_order)
-        self._now = np.full(size, self._rows.start - 1)  # the last row that each path has seen
-
-    @property
-    def factors(self) -> Array:
-        return self._history.scaled_factors.take(self._now, axis=0)
+    def __init__(self, replay: Replay, horizon: int, size: int) -> None:
+        super().__init__(replay, horizon)
+        self._move_to(np.full(size, self._rows.start - 1))
 
     def seed(self, rng: np.random.Generator) -> None:
         super().seed(rng)
@@ -101,11 +116,12 @@ class ReplayedPaths(_Windows):
         first = self._first_rows(paths.astype(np.uint64), self._episodes[paths]).astype(np.int64)
         self._episodes[paths] += 1
         self._now[paths] = first - 1
+        self._move_to(self._now)
         return np.asarray(np.minimum(self._horizon, self._rows.stop - first))
 
     def advance(self) -> Period:
         # A finished path that waits for its restart stays inside the split.
-        self._now = now = np.minimum(self._now + 1, self._rows.stop - 1)
+        self._move_to(now := np.minimum(self._now + 1, self._rows.stop - 1))
         return Period(
             self._history.discounted_returns.take(now, axis=0),
             self._log_returns.take(now, axis=0),
@@ -113,18 +129,23 @@ class ReplayedPaths(_Windows):
             None,
         )
 
-    def info(self) -> dict[str, NDArray[Any]]:
-        return {"date": self._history.dates.take(self._now)}
+    def rewind(self, which: Mask) -> None:
+        self._episodes[which] = 0
+
+    def _move_to(self, rows: Integers) -> None:
+        """Make these the last rows that the paths have seen."""
+        self._now, history = rows, self._history
+        self.factors, self.dates = history.scaled_factors.take(rows, 0), history.dates.take(rows)
 
 
-class ReplayedPath(_Windows):
-    """One window of history after another; implements `SinglePath`."""
-
-    def __init__(self, replay: Replay) -> None:
-        super().__init__(replay, in_order=False)
+class ReplayedPath(_Windows, SinglePath):
+    """One window of history after another."""
 
     def seed(self, rng: np.random.Generator) -> None:
         super().seed(rng)
+        self.rewind()
+
+    def rewind(self) -> None:
         self._episodes = 0
 
     def restart(self) -> int:

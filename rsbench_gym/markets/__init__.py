@@ -1,1 +1,1 @@
-"""The factor model, scenarios and simulation."""
+"""The interface to a market, its kinds, and scenarios. docs/contributing.md adds a kind."""

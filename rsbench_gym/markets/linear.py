@@ -1,6 +1,7 @@
-"""The factor model of assets and a benchmark."""
+"""The paper's market: drifts that are linear in Gaussian factors, and its simulation."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -9,15 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks, limits
-from ..arrays import Array, covariance_root
+from ..arrays import Array, Mask, child_stream, covariance_root, with_constant
 from ..checks import InputError
+from .interface import BaseMarket
+from .paths import Paths, Period, SinglePath, Stretch
 
 # Assets count as redundant when their correlation matrix has an eigenvalue below this.
 REDUNDANCY_TOLERANCE = 1e-10
+# Explosive factors are allowed until they would cost the solution and observations their accuracy.
+MAX_FACTOR_GROWTH = 1e6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Market:
+class Market(BaseMarket):
     """m assets and a benchmark whose drifts depend on n factors, driven by d sources of noise.
 
     All is in discounted units, so cash earns 0, and all rates are a year. With w ~ N(0, dt I)::
@@ -141,16 +146,6 @@ class Market:
         )
 
     @property
-    def num_assets(self) -> int:
-        """m."""
-        return len(self.asset_drift)
-
-    @property
-    def num_factors(self) -> int:
-        """n."""
-        return len(self.factor_drift)
-
-    @property
     def num_noises(self) -> int:
         """d."""
         return len(self.benchmark_diffusion)
@@ -161,6 +156,181 @@ class Market:
         covariance = self.asset_diffusion @ self.asset_diffusion.T
         covariance.setflags(write=False)
         return covariance
+
+    @property
+    def width(self) -> int:
+        return super().width + self.num_noises
+
+    def paths(self, start: Array, horizon: int, size: int) -> "SimulatedPaths":
+        return SimulatedPaths(self, start, horizon, size)
+
+    def path(self, start: Array, horizon: int) -> "SimulatedPath":
+        return SimulatedPath(self, start, horizon)
+
+    def factor_moments(self, start: Array, horizon: int) -> tuple[Array, Array]:
+        means, covariances = map(
+            np.array, zip(*Dynamics(self).moments(start, horizon), strict=True)
+        )
+        return means[:, :-1], np.sqrt(covariances.diagonal(axis1=1, axis2=2)[:, :-1])
+
+    def check_horizon(self, horizon: int) -> None:
+        limits.check_solution(horizon, self.num_assets, self.num_factors)
+        growth = np.abs(np.linalg.eigvals(Dynamics(self).transition)).max()
+        if horizon * math.log(growth) > math.log(MAX_FACTOR_GROWTH):
+            raise InputError(
+                f"the factors explode: I + factor_feedback × dt multiplies them by {growth:.4g} "
+                f"in each of {horizon} steps. Mean reversion needs a negative "
+                f"factor_feedback, smaller in size than 2 / dt"
+            )
+
+
+def linear_market(market: BaseMarket, purpose: str) -> Market:
+    """Return the market, for a purpose that only this kind can serve."""
+    if not isinstance(market, Market):
+        raise InputError(f"{purpose} needs the paper's linear market, not {type(market).__name__}")
+    return market
+
+
+class Dynamics:
+    """The model in the form that both the solver and the simulator use.
+
+    Attributes
+    ----------
+    asset_drift
+        [A a], shape (m, n + 1).
+    benchmark_log_drift
+        [C, c - Ξ'Ξ/2], shape (n + 1,).
+    transition
+        F, with E z' = F z. Shape (n + 1, n + 1).
+    """
+
+    def __init__(self, market: Market) -> None:
+        n = market.num_factors
+        self.market = market
+        self.asset_drift = np.column_stack([market.asset_loadings, market.asset_drift])
+        benchmark_variance = market.benchmark_diffusion @ market.benchmark_diffusion
+        self.benchmark_log_drift = np.append(
+            market.benchmark_loadings, market.benchmark_drift - benchmark_variance / 2
+        )
+        self.transition = np.eye(n + 1)
+        self.transition[:n] += market.dt * np.column_stack(
+            [market.factor_feedback, market.factor_drift]
+        )
+
+    @cached_property
+    def kelly_rule(self) -> Array:
+        """V⁻¹[A a], whose product with z is the Kelly portfolio. Shape (m, n + 1)."""
+        return np.asarray(np.linalg.solve(self.market.covariance, self.asset_drift))
+
+    @cached_property
+    def replication(self) -> Array:
+        """V⁻¹Σ, which maps an exposure to w to the weights that come closest. Shape (m, d)."""
+        return np.asarray(np.linalg.solve(self.market.covariance, self.market.asset_diffusion))
+
+    @cached_property
+    def tracker(self) -> Array:
+        """V⁻¹ΣΞ, the weights with the least tracking error. Shape (m,)."""
+        return self.replication @ self.market.benchmark_diffusion
+
+    @cached_property
+    def factor_noise(self) -> tuple[Array, Array]:
+        """Λ' = QR: an orthonormal basis of the noise that moves the factors, and R."""
+        return np.linalg.qr(self.market.factor_diffusion.T)
+
+    def moments(self, initial_factors: Array, steps: int) -> Iterator[tuple[Array, Array]]:
+        """Yield the mean (n + 1,) and covariance (n + 1, n + 1) of z at steps 0 to steps - 1."""
+        diffusion = self.market.factor_diffusion
+        shock = np.pad(self.market.dt * diffusion @ diffusion.T, (0, 1))
+        mean, covariance = with_constant(initial_factors), np.zeros_like(shock)
+        for _ in range(steps):
+            yield mean, covariance
+            mean = self.transition @ mean
+            covariance = self.transition @ covariance @ self.transition.T + shock
+
+
+class _Simulator:
+    """One step is linear: (returns, the benchmark's log return, X') = step @ (X, 1, w/√dt)."""
+
+    def __init__(self, market: Market, start: Array, horizon: int) -> None:
+        dynamics, dt = Dynamics(market), market.dt
+        self._start, self._horizon, self._dt = start, horizon, dt
+        self._m, self._n = market.num_assets, market.num_factors
+        self._covariance = dt * market.covariance
+        self._half_variances = self._covariance.diagonal() / 2
+        drift = np.vstack(
+            [dt * dynamics.asset_drift, dt * dynamics.benchmark_log_drift, dynamics.transition[:-1]]
+        )
+        diffusion = np.vstack(
+            [market.asset_diffusion, market.benchmark_diffusion, market.factor_diffusion]
+        )
+        self._step = np.hstack([drift, np.sqrt(dt) * diffusion])
+
+    def _period(self, moves: Array) -> Period:
+        returns = moves[:, : self._m]
+        return Period(returns, returns - self._half_variances, moves[:, self._m], self._covariance)
+
+
+class SimulatedPaths(_Simulator, Paths):
+    """A batch of independent paths, stored so that NumPy's inner loops run along the batch."""
+
+    layout = "F"
+
+    def __init__(self, market: Market, start: Array, horizon: int, size: int) -> None:
+        super().__init__(market, start, horizon)
+        self._inputs = np.ones((self._step.shape[1], size))
+        self.factors = np.full((size, self._n), start, order="F")
+
+    def restart(self, which: Mask) -> int:
+        np.copyto(self.factors, self._start, where=which[:, None])
+        return self._horizon
+
+    def advance(self) -> Period:
+        self.rng.standard_normal(out=self._inputs[self._n + 1 :])
+        return self._move()
+
+    def advance_by(self, noise: Array) -> Period:
+        """Move on by one step with the given w, shape (batch, d), in place of a random one."""
+        np.divide(noise.T, np.sqrt(self._dt), out=self._inputs[self._n + 1 :])
+        return self._move()
+
+    def _move(self) -> Period:
+        self._inputs[: self._n] = self.factors.T
+        moves = (self._step @ self._inputs).T
+        self.factors = moves[:, self._m + 1 :]
+        return self._period(moves)
+
+
+class SimulatedPath(_Simulator, SinglePath):
+    """One path, with many steps in each call of NumPy."""
+
+    def __init__(self, market: Market, start: Array, horizon: int) -> None:
+        super().__init__(market, start, horizon)
+        m, n = self._m, self._n
+        self._loadings, self._intercept = self._step[: m + 1, :n].T.copy(), self._step[:, n].copy()
+        self._diffusion = self._step[:, n + 1 :].T.copy()
+        # How the factors carry over 1, 2, 4, ... steps.
+        self._carries = [self._step[m + 1 :, :n].T.copy()]
+        while 2 ** len(self._carries) <= horizon:
+            self._carries.append(self._carries[-1] @ self._carries[-1])
+
+    def seed(self, rng: np.random.Generator) -> None:
+        self._rng = child_stream(rng)
+
+    def restart(self) -> int:
+        self._factors = self._start
+        return self._horizon
+
+    def advance(self, steps: int) -> Stretch:
+        shocks = self._rng.standard_normal((steps, len(self._diffusion))).dot(self._diffusion)
+        shocks += self._intercept
+        factors = np.empty((steps + 1, self._n))
+        factors[0], factors[1:] = self._factors, shocks[:, self._m + 1 :]
+        # A prefix scan: each pass doubles the number of earlier shocks that a row includes.
+        for power, carry in enumerate(self._carries[: steps.bit_length()]):
+            factors[1 << power :] += factors[: -1 << power].dot(carry)
+        self._factors = factors[-1].copy()
+        moves = shocks[:, : self._m + 1] + factors[:-1].dot(self._loadings)
+        return Stretch(self._period(moves), factors, None)
 
 
 def _correlation_root(correlations: ArrayLike | None, size: int) -> Array:

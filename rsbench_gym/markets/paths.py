@@ -1,11 +1,13 @@
 """What any source of market paths provides, simulated or replayed."""
 
-from typing import Any, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from copy import copy
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array, Integers, Mask
+from ..arrays import Array, Integers, Mask, child_stream
 
 
 class Period(NamedTuple):
@@ -20,21 +22,14 @@ class Period(NamedTuple):
     benchmark_log_return
         Shape (batch,).
     covariance
-        V dt in the model, where weights stay constant within a step. None on history, where
-        positions are bought and held.
+        V dt in a model, where weights stay constant within a step: shape (m, m), or (batch, m, m)
+        if it differs between paths. None on history, where positions are bought and held.
     """
 
     asset_returns: Array
     asset_log_returns: Array
     benchmark_log_return: Array
     covariance: Array | None
-
-    def info(self) -> dict[str, NDArray[Any]]:
-        """Return what the environment reports about the period."""
-        return {
-            "asset_log_returns": self.asset_log_returns,
-            "benchmark_log_return": self.benchmark_log_return,
-        }
 
 
 class Stretch(NamedTuple):
@@ -54,34 +49,88 @@ class Stretch(NamedTuple):
     dates: NDArray[np.datetime64] | None
 
 
-class SinglePath(Protocol):
-    """One market path, many steps at a time. It draws what a batch of one path would."""
+class Paths(ABC):
+    """A batch of market paths. No method takes an action: actions never move the market.
+
+    Attributes
+    ----------
+    factors
+        What the market shows now. Shape (batch, n).
+    dates
+        The day up to which that is known, if the market has a calendar. Shape (batch,).
+    layout
+        Whether the arrays of a `Period` are stored by row, "C", or by column, "F". Weights are
+        stored to match, since NumPy is slower on a mix.
+    """
+
+    factors: Array
+    dates: NDArray[np.datetime64] | None = None
+    layout: Literal["C", "F"] = "C"
 
     def seed(self, rng: np.random.Generator) -> None:
-        """Draw from `rng` from now on."""
+        """Draw from a stream of `rng` from now on, which is `self.rng`."""
+        self.rng = child_stream(rng)
 
-    def restart(self) -> int:
-        """Start a new episode, and return its length in steps."""
-
-    def advance(self, steps: int) -> Stretch:
-        """Move on by no more steps than the episode has left."""
-
-
-class Paths(Protocol):
-    """A batch of market paths. No method takes an action: actions never move the market."""
-
-    @property
-    def factors(self) -> Array:
-        """The factors known now. Shape (batch, n)."""
-
-    def seed(self, rng: np.random.Generator) -> None:
-        """Draw from `rng` from now on."""
-
+    @abstractmethod
     def restart(self, which: Mask) -> Integers | int:
         """Start new episodes on the marked paths, and return their lengths in steps."""
 
+    @abstractmethod
     def advance(self) -> Period:
-        """Move every path on by one step."""
+        """Move every path on by one step. The arrays become the caller's."""
 
-    def info(self) -> dict[str, NDArray[Any]]:
-        """Return what the environment reports about each path's position."""
+    def rewind(self, which: Mask) -> None:  # noqa: B027
+        """In an ordered market, make the marked paths' next episodes their first."""
+
+
+class SinglePath(ABC):
+    """One market path, many steps at a time. It draws what a batch of one path would."""
+
+    @abstractmethod
+    def seed(self, rng: np.random.Generator) -> None:
+        """Draw from `rng` from now on."""
+
+    @abstractmethod
+    def restart(self) -> int:
+        """Start a new episode, and return its length in steps."""
+
+    @abstractmethod
+    def advance(self, steps: int) -> Stretch:
+        """Move on by no more steps than the episode has left."""
+
+    def rewind(self) -> None:  # noqa: B027
+        """In an ordered market, make the next episode the first."""
+
+
+class OneOfABatch(SinglePath):
+    """The single path of any market, drawn a step at a time from its batch of one."""
+
+    def __init__(self, paths: Paths) -> None:
+        self._paths, self._only = paths, np.ones(1, dtype=bool)
+
+    def seed(self, rng: np.random.Generator) -> None:
+        self._paths.seed(rng)
+
+    def restart(self) -> int:
+        return int(np.max(self._paths.restart(self._only)))
+
+    def rewind(self) -> None:
+        self._paths.rewind(self._only)
+
+    def advance(self, steps: int) -> Stretch:
+        paths, periods = self._paths, []
+        factors, dates = [paths.factors.copy()], [copy(paths.dates)]
+        for _ in range(steps):
+            periods.append(paths.advance())
+            factors.append(paths.factors.copy())
+            dates.append(copy(paths.dates))
+        returns, log_returns, benchmark, covariances = zip(*periods, strict=True)
+        m = returns[0].shape[1]
+        joined = Period(
+            np.vstack(returns),
+            np.vstack(log_returns),
+            np.hstack(benchmark),
+            None if covariances[0] is None else np.reshape(covariances, (steps, m, m)),
+        )
+        known = [date for date in dates if date is not None]
+        return Stretch(joined, np.vstack(factors), np.hstack(known) if known else None)

@@ -1,56 +1,70 @@
-"""A complete synthetic problem: a market, a mandate and a starting point."""
+"""A complete problem: a market, what is asked of the investor, and a starting point."""
 
-import math
 from dataclasses import dataclass
-
-import numpy as np
+from functools import cached_property
 
 from .. import checks, limits
 from ..arrays import Array
 from ..checks import InputError
-from .dynamics import Dynamics
-from .exploration import Mandate
-from .linear import Market
+from .exploration import Exploration, checked_covariance
+from .interface import BaseMarket
 
-# Explosive factors are allowed until they would cost the solution and observations their accuracy.
-MAX_FACTOR_GROWTH = 1e6
+MAX_WEIGHT = 1e6
+# The investor's side of a scenario, which keywords and flags can override.
+MANDATE = ("risk_sensitivity", "horizon", "exploration_cov", "max_weight")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Scenario(Mandate):
+class Scenario:
     """A market and what is asked of the investor in it. Vary one with `dataclasses.replace`.
 
     Parameters
     ----------
+    risk_sensitivity
+        θ >= 0: relative risk aversion minus 1.
+    horizon
+        K, the number of steps in an episode.
+    exploration_cov
+        Ψ, the covariance of the noise on the weights: a variance, a diagonal (m,), a matrix
+        (m, m) or one matrix a step (K, m, m). 0 turns exploration off.
+    max_weight
+        The bound on the size of each weight that an agent may ask for.
     market
         The factor model.
     initial_factors
         X_0, shape (n,).
-    risk_sensitivity, horizon, exploration_cov, max_weight
-        θ, K, Ψ and the bound on each weight; see `Mandate`.
     name
         A label; for a file, its stem.
     """
 
-    market: Market
+    risk_sensitivity: float
+    horizon: int
+    exploration_cov: Array | float = 0.0
+    max_weight: float = 5.0
+    market: BaseMarket
     initial_factors: Array
     name: str = "scenario"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.market, Market):
-            raise InputError(f"market must be a Market, got {type(self.market).__name__}")
-        super().__post_init__()
-        n = self.market.num_factors
-        limits.check_solution(self.horizon, self.num_assets, n)
-        start = checks.array("initial_factors", self.initial_factors, factors=n)
-        checks.store(self, initial_factors=start)
-        growth = np.abs(np.linalg.eigvals(Dynamics(self.market).transition)).max()
-        if self.horizon * math.log(growth) > math.log(MAX_FACTOR_GROWTH):
-            raise InputError(
-                f"the factors explode: I + factor_feedback × dt multiplies them by {growth:.4g} "
-                f"in each of {self.horizon} steps. Mean reversion needs a negative "
-                f"factor_feedback, smaller in size than 2 / dt"
-            )
+        market = self.market
+        if not isinstance(market, BaseMarket):
+            raise InputError(f"market must be a Market, got {type(market).__name__}")
+        horizon = checks.integer("horizon", self.horizon, at_least=1, at_most=limits.MAX_HORIZON)
+        theta = checks.number("risk_sensitivity", self.risk_sensitivity, at_least=0)
+        checks.store(
+            self,
+            risk_sensitivity=theta,
+            horizon=horizon,
+            exploration_cov=checked_covariance(self.exploration_cov, market.num_assets, horizon),
+            max_weight=checks.positive("max_weight", self.max_weight, at_most=MAX_WEIGHT),
+            initial_factors=checks.array(
+                "initial_factors", self.initial_factors, factors=market.num_factors
+            ),
+        )
+        market.check_horizon(horizon)
+        if (curvature := market.exploration_curvature(theta)) is not None:
+            steps = range(horizon if self.noise.varies else 1)
+            self.noise.enforce(min(self.noise.limit(k, curvature) for k in steps), theta)
 
     @property
     def num_assets(self) -> int:
@@ -61,3 +75,8 @@ class Scenario(Mandate):
     def years(self) -> float:
         """The length of an episode, K dt."""
         return self.horizon * self.market.dt
+
+    @cached_property
+    def noise(self) -> Exploration:
+        """`exploration_cov` in the form that draws from it. Not part of the public interface."""
+        return Exploration(self.exploration_cov, self.num_assets)

@@ -1,4 +1,4 @@
-"""Scenario files: TOML whose keys are the fields of `Scenario` and, under [market], `Market`."""
+"""Scenario files: TOML with the fields of `Scenario` and, under [market], those of its market."""
 
 import dataclasses
 import os
@@ -10,10 +10,12 @@ import tomli_w
 
 from .. import checks, files
 from ..checks import InputError
-from .linear import Market
+from .registry import KINDS, kind_name
 from .scenario import Scenario
 
-FORMAT = 1
+# Format 2 lets [market] name its `kind`. A file is written in the oldest format that can hold it.
+FORMAT = 2
+DEFAULT_KIND = "linear"
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
@@ -31,15 +33,19 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         market = content.pop("market")
         if not isinstance(market, dict):
             raise InputError(f"market must be a table that starts with [market], got {market!r}")
-        _check_keys(market, Market, "[market] key")
-        return Scenario(name=path.stem, market=Market(**market), **content)
+        kind = KINDS[checks.choice("kind of market", market.pop("kind", DEFAULT_KIND), KINDS)]
+        _check_keys(market, kind.market, "[market] key")
+        return Scenario(name=path.stem, market=kind.market(**market), **content)
     except InputError as error:
         raise InputError(f"scenario file {path}: {error}") from None
 
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     """Write a file that `load_scenario` reads back exactly. An existing file is left alone."""
-    text = tomli_w.dumps({"format": FORMAT, **_table(scenario)})
+    content, kind = {"format": 1, **_table(scenario)}, kind_name(scenario.market)
+    if kind != DEFAULT_KIND:
+        content |= {"format": FORMAT, "market": {"kind": kind, **content["market"]}}
+    text = tomli_w.dumps(content)
     try:
         with Path(path).open("x", encoding="utf-8") as file:
             file.write(text)
@@ -63,11 +69,11 @@ def _locate(source: object) -> Path:
     return Path(source)
 
 
-def _stored_fields(kind: type[Scenario | Market]) -> list[dataclasses.Field[Any]]:
+def _stored_fields(kind: type[Any]) -> list[dataclasses.Field[Any]]:
     return [field for field in dataclasses.fields(kind) if field.name != "name"]
 
 
-def _check_keys(table: dict[str, Any], kind: type[Scenario | Market], label: str) -> None:
+def _check_keys(table: dict[str, Any], kind: type[Any], label: str) -> None:
     fields = _stored_fields(kind)
     for key, value in table.items():
         checks.choice(label, key, [field.name for field in fields])
@@ -83,9 +89,9 @@ def _holds_boolean(value: object) -> bool:
     return any(map(_holds_boolean, value)) if isinstance(value, list) else isinstance(value, bool)
 
 
-def _table(source: Scenario | Market) -> dict[str, Any]:
+def _table(source: object) -> dict[str, Any]:
     values = {field.name: getattr(source, field.name) for field in _stored_fields(type(source))}
     return {
-        key: _table(value) if isinstance(value, Market) else np.asarray(value).tolist()
+        key: _table(value) if dataclasses.is_dataclass(value) else np.asarray(value).tolist()
         for key, value in values.items()
     }

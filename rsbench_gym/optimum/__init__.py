@@ -1,1 +1,1 @@
-"""The optimum, its decompositions and the closed-form value of affine policies."""
+"""Solvers, each of which gives an `Optimum`, and the public `Solution` around them."""

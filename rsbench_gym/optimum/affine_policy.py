@@ -58,6 +58,11 @@ def from_rules(rules: Array) -> AffinePolicy:
     return AffinePolicy(loadings=rules[..., :-1], intercepts=rules[..., -1])
 
 
+def constant_policy(weights: Array, factors: int) -> AffinePolicy:
+    """Return the policy that always holds these weights."""
+    return AffinePolicy(loadings=np.zeros((len(weights), factors)), intercepts=weights)
+
+
 def as_rules(policy: AffinePolicy, horizon: int, assets: int, factors: int) -> Array:
     """Return the rule of each step, shape (K, m, n + 1), if the policy fits these sizes."""
     *steps, m, n = policy.loadings.shape

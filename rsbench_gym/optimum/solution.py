@@ -1,9 +1,7 @@
 """The optimal policy of a scenario, and all that the paper says about it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +9,13 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array, Integers, with_constant
 from ..checks import InputError
-from ..markets.dynamics import Dynamics
-from ..markets.exploration import EXPLORATIONS, Exploration, enforce_exploration_limit
+from ..markets.registry import optimum_of
 from ..markets.scenario import Scenario
 from ..markets.scenario_file import ScenarioLike, load_scenario
-from .affine_policy import AffinePolicy, from_rules
-from .funds import Funds, PenalizedKelly, rescaled_fund_rules
-from .stage import Stage
+from ..markets.solved import Optimum
+from .linear.funds import Funds, PenalizedKelly, rescaled_fund_rules
+from .linear.optimum import LinearOptimum
+from .linear.stage import Stage
 
 
 class QuadraticForm(NamedTuple):
@@ -65,20 +63,21 @@ class Solution:
     """
 
     scenario: Scenario
-    policy: AffinePolicy = field(repr=False)
-    _values: Array = field(repr=False)  # S_k for k = 0..K
+    policy: Any = field(repr=False)
+    _optimum: Optimum = field(repr=False)
 
     def weights(self, step: ArrayLike, factors: ArrayLike) -> Array:
         """Return h*. `step` is one step, or one for each state in the batch."""
         steps, state = self._steps(step), self._state(factors)[..., :-1]
         if steps.ndim and state.ndim > 1 and steps.shape != state.shape[:-1]:
             raise InputError(f"step has shape {steps.shape}, but factors has {state.shape}")
-        tilt = np.einsum("...ij,...j->...i", self.policy.loadings[steps], state)
-        return np.asarray(tilt + self.policy.intercepts[steps])
+        policy = self._linear.policy
+        tilt = np.einsum("...ij,...j->...i", policy.loadings[steps], state)
+        return np.asarray(tilt + policy.intercepts[steps])
 
     def noise_shift(self, step: int, factors: ArrayLike) -> Array:
         """Return γ*, the drift that Nature gives the market noise. Shape (..., d)."""
-        stage = stage_at(self, step)
+        stage = self._stage(step)
         return self._state(factors) @ stage.noise_shift(stage.optimal_rule).T
 
     def exploration_shift(self, step: int, factors: ArrayLike) -> Array:
@@ -87,9 +86,7 @@ class Solution:
 
     def value(self, exploration: str | None = None) -> float:
         """Return J* at the initial factors, with no, "sampled" or "averaged" exploration."""
-        start = with_constant(self.scenario.initial_factors)
-        cost = 0.0 if exploration is None else self.exploration_cost(exploration)
-        return float(start @ self._values[0] @ start) / 2 - cost
+        return self._optimum.value(exploration)
 
     def game_value(self, exploration: str | None = None) -> float:
         """Return the paper's value, in which Nature shifts the noise's mean but not its variance.
@@ -106,16 +103,12 @@ class Solution:
 
         "averaged" costs Σ tr(Ψ_k V) dt/2, and "sampled" -Σ ln det(I - Ψ_k H_k)/(2θ).
         """
-        market, noise = self.scenario.market, self._exploration
-        if checks.choice("exploration", exploration, EXPLORATIONS) == "averaged":
-            costs = noise.averaged_costs(market.dt * market.covariance, self.scenario.horizon)
-            return float(costs.sum())
-        return sum(-stage.exploration_risk(noise.root(k)).constant for k, stage in self._stages())
+        return self._linear.exploration_cost(exploration)
 
     def value_function(self, step: int, *, game: bool = False) -> QuadraticForm:
         """Return the optimal J from `step` (0 to K) on, without exploration, as a form in X."""
         step = checks.integer("step", step, at_least=0, at_most=self.scenario.horizon)
-        matrix = self._values[step]
+        matrix = self._linear.values[step]
         constant = float(matrix[-1, -1]) / 2 + (self._game_surplus(step) if game else 0.0)
         return QuadraticForm(matrix[:-1, :-1], matrix[:-1, -1], constant)
 
@@ -127,56 +120,50 @@ class Solution:
     def decompose(self, step: int, factors: ArrayLike) -> Funds:
         """Return the Kelly, benchmark and hedging parts, which sum to h*."""
         state = self._state(factors)
-        return Funds(*(state @ rule.T for rule in stage_at(self, step).optimal_parts))
+        return Funds(*(state @ rule.T for rule in self._stage(step).optimal_parts))
 
     def rescaled_funds(self, step: int, factors: ArrayLike) -> Funds:
         """Return the paper's second decomposition: h* = (kelly + θ (benchmark + hedging))/(θ+1)."""
         theta, state = self.scenario.risk_sensitivity, self._state(factors)
-        rules = rescaled_fund_rules(self._dynamics, theta, stage_at(self, step))
+        rules = rescaled_fund_rules(self._linear.dynamics, theta, self._stage(step))
         return Funds(*(state @ rule.T for rule in rules))
 
     def penalized_kelly(self, step: int, factors: ArrayLike) -> PenalizedKelly:
         """Return h* as the Kelly portfolio plus a penalty for Nature's shift."""
         return PenalizedKelly(
-            self._state(factors) @ self._dynamics.kelly_rule.T,
-            self.noise_shift(step, factors) @ self._dynamics.replication.T,
+            self._state(factors) @ self._linear.dynamics.kelly_rule.T,
+            self.noise_shift(step, factors) @ self._linear.dynamics.replication.T,
         )
 
     def conditions(self) -> Conditions:
         """Return the margins of the curvature and risk-resistance conditions and of Ψ's bounds."""
-        market, theta = self.scenario.market, self.scenario.risk_sensitivity
+        market, theta = self._linear.market, self.scenario.risk_sensitivity
         margins = [
             (
                 stage.noise.margin,
                 np.linalg.eigvalsh(stage.resistance)[0] / (theta + 1),
-                self._exploration.limit(k, theta * market.dt * market.covariance),
+                self.scenario.noise.limit(k, theta * market.dt * market.covariance),
             )
-            for k, stage in self._stages()
+            for k, stage in self._linear.stages()
         ]
         curvature, resistance, paper_limit = np.min(margins, axis=0).tolist()
-        return Conditions(curvature, resistance, self._exploration_limit(), paper_limit)
+        return Conditions(curvature, resistance, self._linear.exploration_limit(), paper_limit)
 
-    @cached_property
-    def _dynamics(self) -> Dynamics:
-        return Dynamics(self.scenario.market)
+    @property
+    def _linear(self) -> LinearOptimum:
+        if not isinstance(self._optimum, LinearOptimum):
+            raise InputError(
+                f"that is part of the paper's closed form, which {self.scenario.name!r} does not "
+                f"have: use value() and policy"
+            )
+        return self._optimum
 
-    @cached_property
-    def _exploration(self) -> Exploration:
-        return Exploration(self.scenario)
-
-    def _stages(self, first: int = 0) -> Iterator[tuple[int, Stage]]:
-        return ((k, stage_at(self, k)) for k in range(first, self.scenario.horizon))
+    def _stage(self, step: int) -> Stage:
+        last = self.scenario.horizon - 1
+        return self._linear.stage(checks.integer("step", step, at_least=0, at_most=last))
 
     def _game_surplus(self, step: int) -> float:
-        return sum(stage.noise.mean - stage.noise.constant for _, stage in self._stages(step))
-
-    def _exploration_limit(self) -> float:
-        # J* is convex in X, so M >= I and N is largest at the last step, where M = I.
-        first = 0 if self._exploration.varies else self.scenario.horizon - 1
-        scale = self.scenario.risk_sensitivity * self.scenario.market.dt
-        return min(
-            self._exploration.limit(k, scale * stage.resistance) for k, stage in self._stages(first)
-        )
+        return sum(each.noise.mean - each.noise.constant for _, each in self._linear.stages(step))
 
     def _steps(self, step: ArrayLike) -> Integers:
         steps, last = checks.finite_array("step", step), self.scenario.horizon - 1
@@ -192,13 +179,6 @@ class Solution:
         if state.shape[-1:] != (n,):
             raise InputError(f"factors must have shape ({n},) or (batch, {n}), got {state.shape}")
         return with_constant(state)
-
-
-def stage_at(solution: Solution, step: int) -> Stage:
-    """Return one step's problem, given optimal play afterwards."""
-    scenario = solution.scenario
-    step = checks.integer("step", step, at_least=0, at_most=scenario.horizon - 1)
-    return Stage(solution._dynamics, scenario.risk_sensitivity, solution._values[step + 1])
 
 
 def solve(scenario: ScenarioLike) -> Solution:
@@ -222,15 +202,5 @@ def solve(scenario: ScenarioLike) -> Solution:
     InputError
         If Ψ is past its bound, Ψ_k⁻¹ > θ dt N.
     """
-    scenario = load_scenario(scenario)
-    dynamics, horizon = Dynamics(scenario.market), scenario.horizon
-    values = np.zeros((horizon + 1, *dynamics.transition.shape))
-    rules = np.empty((horizon, *dynamics.asset_drift.shape))
-    for step in reversed(range(horizon)):
-        stage = Stage(dynamics, scenario.risk_sensitivity, values[step + 1])
-        rules[step] = stage.optimal_rule
-        values[step] = stage.value(rules[step])
-    values.setflags(write=False)
-    solution = Solution(scenario, from_rules(rules), values)
-    enforce_exploration_limit(scenario, solution._exploration_limit())
-    return solution
+    optimum = optimum_of(load_scenario(scenario))
+    return Solution(optimum.scenario, optimum.policy, optimum)

@@ -1,47 +1,180 @@
 """One way to ask any policy for its weights."""
 
-from collections.abc import Callable
-from typing import Any, Protocol
+import inspect
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any, Self
 
-from numpy.typing import ArrayLike
+import numpy as np
 
 from ..arrays import Array, Observations
 from ..checks import InputError
-from ..envs.portfolios import clipped_weights
-from ..markets.exploration import Mandate
+from ..envs.accounts import idle_info
+from ..envs.actions import clipped_weights
+from .player import Player
+from .wrappers.relay import Relay, Stage
+from .wrappers.stand_ins import Seen, rows_of
 
-
-class Predictor(Protocol):
-    """Anything with Stable-Baselines3's `predict`."""
-
-    @property
-    def predict(self) -> Callable[..., tuple[Any, Any]]: ...
-
-
-Policy = Callable[[Observations], ArrayLike] | Predictor
+# The most memory that the copies of a player's wrappers may take. Beyond it, they are reused.
+COPIES_BYTES = 2**28
 
 
 class Actor:
-    """Runs a policy, deterministically, through one batch of episodes that start together."""
+    """Runs a player, deterministically, through batches of episodes that start together.
 
-    def __init__(self, policy: Policy, mandate: Mandate) -> None:
-        self._policy, self._mandate = policy, mandate
-        self._memory: dict[str, Any] = {}
+    Use it as a context, whose end checks that the wrappers could be run side by side.
 
-    def __call__(self, observations: Observations) -> Array:
-        """Return the checked and clipped weights. Shape (batch, m)."""
-        if hasattr(self._policy, "predict"):
-            # A Stable-Baselines3 model leaves the scaling that it trained under to its caller.
-            if statistics := getattr(self._policy, "get_vec_normalize_env", lambda: None)():
-                observations = statistics.normalize_obs(observations)
-            actions, state = self._policy.predict(observations, deterministic=True, **self._memory)
-            self._memory = {} if state is None else {"state": state}  # a recurrent policy's
-        else:
-            actions = self._policy(observations)
-        shape = (len(observations), self._mandate.num_assets)
+    Attributes
+    ----------
+    is_changed
+        Whether the wrappers have so far changed anything that the policy saw or did.
+    """
+
+    def __init__(self, player: Player, seed: int) -> None:
+        self._player, self._scenario = player, player.task.scenario
+        self._caller = _Caller(player.policy, player.takes_tensors)
+        self._stage: Stage = self._caller
+        self._relays: list[Relay] = []
+        for depth, template in enumerate(reversed(player.templates)):
+            self._stage = Relay(template, self._stage, player.env, [seed, depth])
+            self._relays.insert(0, self._stage)
+        self._context = ExitStack()
+        self.is_changed = False
+
+    def __enter__(self) -> Self:
+        policy = self._player.policy
+        if torch := sys.modules.get("torch"):
+            if self._relays or isinstance(policy, torch.nn.Module):
+                self._context.enter_context(torch.no_grad())
+            if isinstance(policy, torch.nn.Module):
+                for module in policy.modules():  # no dropout, and no batch in the statistics
+                    self._context.callback(setattr, module, "training", module.training)
+                    module.training = False
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        with self._context:
+            for relay, template in zip(self._relays, self._player.templates, strict=True):
+                is_random = kind is None and relay.verify()
+                if is_random and set(template.layers) & set(self._player.borrowed):
+                    warnings.warn(
+                        f"the score is through {template.names}, in which the model was trained "
+                        f"and which draws random numbers. To score it without, pass lambda "
+                        f"observations: model.predict(observations, deterministic=True)[0]",
+                        stacklevel=4,
+                    )
+
+    def batches(self, episodes: int) -> Iterator[int]:
+        """Yield the size of each batch that together play these episodes, and `start` it."""
+        each = sum(
+            len(t) / (t.num_envs or 1) for t in self._player.templates if not t.takes_any_size
+        )
+        size = max(2, int(COPIES_BYTES / max(each, 1)))
+        for first in range(0, episodes, size):
+            self.start()
+            yield min(size, episodes - first)
+
+    def start(self) -> None:
+        """Begin new episodes."""
+        self._stage.start()
+
+    def __call__(
+        self, observations: Observations, rewards: Array | None, info: dict[str, Any]
+    ) -> Array:
+        """Return checked and clipped weights, given the last step's outcome, if there was one."""
+        shape = size, _ = len(observations), self._scenario.num_assets
+        if rewards is None:
+            rewards = np.zeros(size)
+            info = idle_info(np.zeros(shape), rewards) | info
+        shown = observations[:, : self._player.width]
+        self._caller.last = None
+        actions = self._stage(Seen(shown, rewards, lambda: rows_of(info, size)))
         try:
-            return clipped_weights(actions, shape, self._mandate.max_weight)
+            weights = clipped_weights(actions, shape, self._scenario.max_weight)
         except InputError as error:
             raise type(error)(
-                f"the policy failed on a batch of {len(observations)} observations: {error}"
+                f"the policy failed on a batch of {size} observations: {error}"
             ) from None
+        if self._relays and not self.is_changed:
+            last = self._caller.last
+            self.is_changed = last is None or not all(map(np.array_equal, last, (shown, actions)))
+        return weights
+
+
+class _Caller:
+    """The `Stage` of a function, a torch module or a predictor, whose memory it keeps."""
+
+    def __init__(self, policy: Any, takes_tensors: bool) -> None:
+        self._policy, self._torch = policy, sys.modules.get("torch")
+        self._predicts = hasattr(policy, "predict")
+        self._keywords = _keywords_of(policy.predict) if self._predicts else ()
+        self._is_module = self._torch is not None and isinstance(policy, self._torch.nn.Module)
+        self._takes_tensors = not self._predicts and (takes_tensors or self._is_module)
+        self.last: tuple[Any, Any] | None = None
+
+    def start(self) -> None:
+        self._state: Any = None
+        self._is_first = True
+
+    def __call__(self, seen: Seen) -> Any:
+        observations = seen.observations
+        if self._predicts:
+            starts = np.full(len(seen.rewards), self._is_first)
+            offered = {"state": self._state, "episode_start": starts, "deterministic": True}
+            result = self._policy.predict(observations, **{k: offered[k] for k in self._keywords})
+            actions, self._state = _pair(result, "state" in self._keywords)
+            self._is_first = False
+        else:
+            actions = self._call(
+                self._tensors(observations) if self._takes_tensors else observations
+            )
+        if self._torch is not None and isinstance(actions, self._torch.Tensor):
+            actions = actions.detach().cpu().numpy()
+        self.last = observations, actions
+        return actions
+
+    def _call(self, inputs: Any) -> Any:
+        if not self._is_module:
+            return self._policy(inputs)
+        name = type(self._policy).__name__
+        way_out = "pass the part of it that gives the mean action, or a function that calls that"
+        if type(self._policy).forward.__name__ == "_forward_unimplemented":
+            raise InputError(f"the torch module {name} has no forward method: {way_out}")
+        result = self._policy(inputs)
+        if not isinstance(result, tuple):
+            return result
+        if "action" not in (keys := list(getattr(self._policy, "out_keys", ()))):  # TorchRL's
+            raise InputError(f"the torch module {name} returns {len(result)} things: {way_out}")
+        return result[keys.index("action")]
+
+    def _tensors(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: self._tensors(item) for key, item in value.items()}
+        assert self._torch is not None
+        like = next(self._policy.parameters(), None) if self._is_module else None
+        tensor = self._torch.tensor(value)
+        return tensor if like is None else tensor.to(like)
+
+
+def _keywords_of(predict: Any) -> list[str]:
+    """Return those of Stable-Baselines3's keywords that a `predict` takes."""
+    names = ["state", "episode_start", "deterministic"]
+    try:
+        parameters = inspect.signature(predict).parameters
+    except (TypeError, ValueError):
+        return names
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    return [name for name in names if takes_any or name in parameters]
+
+
+def _pair(result: Any, takes_state: bool) -> tuple[Any, Any]:
+    if not isinstance(result, tuple | list) or len(result) != 2:
+        raise InputError(
+            f"predict must return (actions, state), as in Stable-Baselines3, got "
+            f"{type(result).__name__}: pass the method itself to have it called as a function"
+        )
+    if result[1] is not None and not takes_state:
+        raise InputError("predict returns a state, but has no parameter `state` to take it back")
+    return result[0], result[1]

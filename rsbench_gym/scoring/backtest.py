@@ -1,19 +1,25 @@
 """One walk through a split of history, and its statistics."""
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, cast
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, row_dot
+from ..envs.accounts import drifted
 from ..envs.episode_batch import Episodes
 from ..envs.task import Task
-from ..history.replay import Replay
-from .actor import Actor, Policy
+from .actor import Actor
+from .display import STATISTICS, Grid, figure
 from .entropic import certainty_equivalent
+from .player import Player
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 RESAMPLES = 2000
 
@@ -47,6 +53,8 @@ class Backtest:
         Whether the walk ended in ruin. All else then covers the periods up to that one.
     dates, log_excess_returns, weights
         Each period's last day, ΔR and traded weights.
+    asset_names
+        Of the columns of `weights`.
     """
 
     certainty_equivalent: Interval
@@ -60,26 +68,71 @@ class Backtest:
     dates: NDArray[np.datetime64] = field(repr=False)
     log_excess_returns: Array = field(repr=False)
     weights: Array = field(repr=False)
+    asset_names: tuple[str, ...] = field(default=(), repr=False)
+
+    def statistics_frame(self) -> "pd.DataFrame":
+        """Return a row for each statistic, with `value`, `low` and `high` in decimals a year."""
+        import pandas as pd  # slow to import
+
+        rows = [getattr(self, name) for name in STATISTICS]
+        return pd.DataFrame(rows, index=pd.Index(list(STATISTICS), name="statistic"))
+
+    def returns_frame(self) -> "pd.DataFrame":
+        """Return by date the `log_excess_return`, and the `relative_wealth` that 1 has grown to."""
+        returns = self.log_excess_returns
+        columns = np.column_stack([returns, np.exp(returns.cumsum())])
+        return self._by_date(columns, ["log_excess_return", "relative_wealth"])
+
+    def weights_frame(self) -> "pd.DataFrame":
+        """Return the weights held in the period that ends on each date, by asset name."""
+        return self._by_date(self.weights, list(self.asset_names) or None)
+
+    def __str__(self) -> str:
+        return self._grid().text()
+
+    def _repr_html_(self) -> str:
+        return self._grid().html()
+
+    def _by_date(self, values: Array, columns: list[str] | None) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(values, pd.DatetimeIndex(self.dates, name="date"), columns, copy=True)
+
+    def _grid(self) -> Grid:
+        rows = [
+            [heading, *(figure(unit * end, decimals + 1) for end in getattr(self, statistic))]
+            for statistic, (heading, unit, decimals) in STATISTICS.items()
+        ]
+        notes = ["Rates are a year; bp is basis points over the benchmark."]
+        if self.ruined:
+            notes.append(f"Ruined on {self.dates[-1]}; the figures stop there.")
+        return Grid(["", "value", "95% low", "95% high"], rows, notes)
 
 
-def run_backtest(legs: Sequence[tuple[Policy, Task]], rng: np.random.Generator) -> Backtest:
+def run_backtest(
+    legs: Iterable[tuple[Player, Task]], rng: np.random.Generator, seed: int
+) -> Backtest:
     """Trade every period of each leg's split once, in order, with that leg's policy.
 
     A split is walked as a row of episodes of the horizon. The portfolio is carried from each
     episode and leg to the next, so only the first purchase starts from cash.
     """
-    periods = list(_walk(legs, rng.spawn(1)[0]))  # so that the resamples depend on the seed alone
+    rest = iter(legs)
+    first = next(rest)
+    # On a stream of its own, so that the resamples depend on the seed alone.
+    periods = _trade(itertools.chain([first], rest), rng.spawn(1)[0], seed)
     returns, weights, growth, dates = (
         np.array([period[key] for period in periods])
         for key in ("log_excess_return", "weights", "asset_log_returns", "date")
     )
-    wealth = 1 + row_dot(weights[:-1], np.expm1(growth[:-1]))
-    drifted = weights[:-1] * np.exp(growth[:-1]) / wealth[:, None]
-    trades = np.append(0.0, np.abs(weights[1:] - drifted).sum(axis=1))
+    held = drifted(
+        weights[:-1], growth[:-1], np.log1p(row_dot(weights[:-1], np.expm1(growth[:-1])))
+    )
+    trades = np.append(0.0, np.abs(weights[1:] - held).sum(axis=1))
     series = np.stack([returns, np.abs(weights).sum(axis=1), trades])
 
-    replay = cast(Replay, legs[0][1].problem)
-    theta, dt = replay.risk_sensitivity, replay.history.dt
+    scenario = first[1].scenario
+    theta, dt = scenario.risk_sensitivity, scenario.market.dt
     observed = _statistics(series, theta, dt)
     # A few resamples at a time, or decades of daily data would take gigabytes.
     batches = np.array_split(block_resamples(len(returns), rng), 20)
@@ -94,6 +147,7 @@ def run_backtest(legs: Sequence[tuple[Policy, Task]], rng: np.random.Generator) 
         dates=dates,
         log_excess_returns=returns,
         weights=weights,
+        asset_names=scenario.market.asset_names,
     )
 
 
@@ -115,23 +169,30 @@ def advantage(first: Backtest, second: Backtest, risk_sensitivity: float, dt: fl
     return Interval(float(gap), *np.quantile(gaps, [0.025, 0.975]).tolist())
 
 
-def _walk(
-    legs: Sequence[tuple[Policy, Task]], rng: np.random.Generator
-) -> Iterator[dict[str, Any]]:
+def _trade(
+    legs: Iterable[tuple[Player, Task]], rng: np.random.Generator, seed: int
+) -> list[dict[str, Any]]:
+    """Return each period's `info`, up to the end or a ruin."""
     holdings: Array | float = 0.0
-    for policy, task in legs:
-        replay = cast(Replay, task.problem)
-        episodes, terminated = Episodes(replace(task, reward="log"), 1, in_order=True), True
-        for _ in replay.history.rows(replay.split):
-            if terminated:
-                episodes.restart(rng)
-                episodes.portfolios.holdings[:] = holdings
-                actor = Actor(policy, replay)
-            outcome = episodes.step(actor(episodes.observe()))
-            yield {key: value[0] for key, value in (outcome.info | episodes.paths.info()).items()}
-            if outcome.info["ruined"][0]:
-                return
-            terminated, holdings = outcome.terminated[0], episodes.portfolios.holdings.copy()
+    periods = []
+    for player, task in legs:
+        market = task.scenario.market.on_split(in_order=True)
+        episodes, terminated = Episodes(task.with_scenario(market=market), 1), True
+        with Actor(player, seed) as actor:
+            for _ in range(market.periods):
+                if terminated:
+                    episodes.restart(rng)
+                    episodes.portfolios.holdings[:] = holdings
+                    actor.start()
+                    rewards, info = None, episodes.calendar()
+                weights = actor(episodes.observe(), rewards, info)
+                rewards, [terminated], info = episodes.step(weights)
+                dated = info | {"date": episodes.paths.dates}
+                periods.append({key: np.array(value)[0] for key, value in dated.items()})
+                if periods[-1]["ruined"]:
+                    return periods
+                info, holdings = info | episodes.calendar(), episodes.portfolios.holdings.copy()
+    return periods
 
 
 def _statistics(series: Array, risk_sensitivity: float, dt: float) -> dict[str, Array]:

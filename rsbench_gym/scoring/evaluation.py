@@ -1,42 +1,30 @@
 """`evaluate`: the score of any policy in any of the environments."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
-from gymnasium import vector
 
 from .. import checks, limits
 from ..checks import InputError
-from ..envs.common import TaskView, task_of
 from ..envs.task import Task
-from ..history.replay import Replay
-from ..optimum.affine_policy import AffinePolicy, as_rules
-from ..optimum.solution import solve
+from ..envs.usage import report_use
+from ..markets.registry import optimum_of
+from ..policy import Policy
 from . import regret
-from .actor import Policy
+from .actor import Actor
 from .backtest import run_backtest
+from .player import Player, attach
 from .score import Score
 
-SAMPLING_METHODS = {"tilted": regret.tilted, "monte-carlo": regret.monte_carlo}
-
-# Scores are computed without the wrappers, so a policy that relies on one would be misjudged.
-_TRANSFORMING_WRAPPERS = (
-    gym.ObservationWrapper,
-    gym.ActionWrapper,
-    vector.VectorObservationWrapper,
-    vector.VectorActionWrapper,
-    gym.wrappers.StickyAction,
-    gym.wrappers.MaxAndSkipObservation,
-    gym.wrappers.TimeLimit,
-)
+METHODS = ("auto", "exact", "tilted", "monte-carlo")
 
 
 def evaluate(
-    policy: Policy,
-    env: gym.Env[Any, Any] | vector.VectorEnv[Any, Any, Any],
+    policy: Policy | Player,
+    env: Any,
     episodes: int = 4096,
     seed: int = 0,
     *,
@@ -48,11 +36,13 @@ def evaluate(
     Parameters
     ----------
     policy
-        A callable from a batch of observations to a batch of actions, or anything with
-        Stable-Baselines3's `predict`.
+        A function or a torch module from a batch of observations to a batch of actions, or
+        anything with Stable-Baselines3's `predict`, which is given `state` and `episode_start`.
+        A model is scored in the wrappers that it was trained in, if it still has them.
     env
-        From `gym.make` or `gym.make_vec`. Only its settings are read: it is not stepped, and its
-        reward plays no part.
+        From `gym.make` or `gym.make_vec`, in any wrappers of Gymnasium or Stable-Baselines3 or of
+        your own. The policy acts through copies of them, so `env` is left as it is. Whatever the
+        reward, the score is the certainty equivalent.
     episodes
         How many to simulate. The closed form and the backtest do not use it.
     seed
@@ -63,81 +53,73 @@ def evaluate(
     exploration
         None for no exploration; "sampled" or "averaged" to explore with the environment's Ψ.
     """
-    task = unwrapped_task(env)
-    check_policy(policy, task)
+    player = attach(policy, env)
     episodes = checks.integer("episodes", episodes, at_least=2)
-    rng = scoring_rng(seed)
-    if exploration is None:
-        task = without_exploration(task)
-    else:
-        task = replace(task, exploration=exploration)
-
-    if isinstance(task.problem, Replay):
+    seed = checks.integer("seed", seed, at_least=0)
+    task = scoring_task(player, exploration)
+    if task.scenario.market.splits:  # a finite record is traded once, and has no optimum
         checks.choice("method on history", method, ["auto"])
-        return backtest_score([(policy, task)], rng)
-    checks.choice("method", method, ["auto", "exact", *SAMPLING_METHODS])
-    solution = solve(task.problem)
-    # Not isinstance: a subclass may act on something other than its coefficients.
-    if type(policy) is AffinePolicy and not task.frictions and method in ("auto", "exact"):
-        return regret.exact(policy, solution, task.exploration)
-    if method == "exact":
-        raise InputError("method 'exact' needs an AffinePolicy and no frictions: use 'tilted'")
-    estimator = SAMPLING_METHODS["tilted" if method == "auto" else method]
-    limits.batch_size("episodes", episodes, task.width)
-    return estimator(policy, solution, task, episodes, rng)
+        return backtest_score([(player, task)], seed)
+    score = _regret_score(player, task, episodes, seed, checks.choice("method", method, METHODS))
+    return replace(score, wrappers=_wrapper_names(player))
 
 
-def scoring_rng(seed: int) -> np.random.Generator:
-    """Return a child stream, so that no seed scores a policy on the paths it was trained on."""
-    return np.random.default_rng(checks.integer("seed", seed, at_least=0)).spawn(1)[0]
+def scoring_task(player: Player, exploration: str | None) -> Task:
+    """Return the environment's task with this exploration, or with no noise on the weights."""
+    if type(player.env)._reports_use:
+        report_use()
+    if exploration is None:
+        return replace(player.task.with_scenario(exploration_cov=0.0), exploration="sampled")
+    return replace(player.task, exploration=exploration)
 
 
-def without_exploration(task: Task) -> Task:
-    """Return the task with no noise on the weights."""
-    return replace(task, problem=replace(task.problem, exploration_cov=0.0), exploration="sampled")
-
-
-def backtest_score(legs: Sequence[tuple[Policy, Task]], rng: np.random.Generator) -> Score:
+def backtest_score(legs: Iterable[tuple[Player, Task]], seed: int) -> Score:
     """Return the score of `run_backtest`."""
-    backtest, task = run_backtest(legs, rng), legs[0][1]
+    legs, peek = itertools.tee(legs)
+    player, task = next(peek)
+    backtest = run_backtest(legs, _scoring_rng(seed), seed)
     return Score(
-        certainty_equivalent=backtest.certainty_equivalent.value * task.problem.years,
+        certainty_equivalent=backtest.certainty_equivalent.value * task.scenario.years,
         regret=None,
         regret_stderr=None,
         method="backtest",
-        years=task.problem.years,
+        years=task.scenario.years,
         has_frictions=bool(task.frictions),
         backtest=backtest,
+        wrappers=_wrapper_names(player),
     )
 
 
-def unwrapped_task(env: object) -> Task:
-    """Return an environment's settings, unless a wrapper changes what a policy sees or does."""
-    while isinstance(env, gym.Wrapper | vector.VectorWrapper):
-        if isinstance(env, _TRANSFORMING_WRAPPERS) or (
-            (env.observation_space, env.action_space)
-            != (env.env.observation_space, env.env.action_space)
-        ):
-            raise InputError(
-                f"evaluate works in the environment's own units and steps, which the wrapper "
-                f"{type(env).__name__} changes: pass the environment without it, and put any "
-                f"scaling inside the policy"
-            )
-        env = env.env
-    if not isinstance(env, TaskView):
-        raise InputError(
-            f"env must be an RSBench environment from gym.make or a native one from "
-            f"gym.make_vec, got {type(env).__name__}"
+def _regret_score(player: Player, task: Task, episodes: int, seed: int, method: str) -> Score:
+    optimum, rng = optimum_of(task.scenario), _scoring_rng(seed)
+    exact = regret.exact(player.policy, optimum, task) if method in ("auto", "exact") else None
+    if exact is not None and not player.templates:
+        return exact
+    refusal = InputError(
+        "method 'exact' needs an AffinePolicy, no frictions and no wrapper that changes what it "
+        "sees or does: use 'tilted'"
+    )
+    if method == "exact" and exact is None:
+        raise refusal
+    limits.batch_size("episodes", episodes, task.scenario.market.width)
+    with Actor(player, seed) as actor:
+        score = (
+            None if method == "monte-carlo" else regret.tilted(actor, optimum, task, episodes, rng)
         )
-    return task_of(env)
+        if score is None and method == "tilted":
+            raise InputError("this market cannot be tilted: use the method 'monte-carlo'")
+        score = score or regret.monte_carlo(actor, optimum, task, episodes, rng)
+    if exact is not None and not actor.is_changed:
+        return exact
+    if method == "exact":
+        raise refusal
+    return score
 
 
-def check_policy(policy: object, task: Task) -> None:
-    """Refuse what is no policy, or an affine one of the wrong size."""
-    assets, factors = map(len, task.names)
-    if isinstance(policy, AffinePolicy):
-        as_rules(policy, task.problem.horizon, assets, factors)
-    elif not callable(policy) and not hasattr(policy, "predict"):
-        raise InputError(
-            f"policy must be callable or have a predict method, got {type(policy).__name__}"
-        )
+def _scoring_rng(seed: int) -> np.random.Generator:
+    """Return a child stream, so that no seed scores a policy on the paths it was trained on."""
+    return np.random.default_rng(seed).spawn(1)[0]
+
+
+def _wrapper_names(player: Player) -> tuple[str, ...]:
+    return tuple(layer.name for layer in player.layers)

@@ -1,11 +1,17 @@
 """The result of `evaluate`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from .backtest import Backtest
+from .display import Grid, figure
 
 # Above this share of clipped weights, a closed form that ignores the bounds is flagged.
 NEGLIGIBLE_CLIPPING = 1e-4
+UPPER_BOUND_NOTE = (
+    "With frictions the analytic value is only an upper bound. Regret is measured from it, so it "
+    "includes what the frictions must take, and optimal is the frictionless policy."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +42,8 @@ class Score:
         bound that no policy need reach, and the regret includes what the frictions take.
     backtest
         The statistics on history, otherwise None.
+    wrappers
+        The names of those that the policy was scored through, innermost first.
     """
 
     certainty_equivalent: float
@@ -48,6 +56,22 @@ class Score:
     clipped_share: float | None = None
     has_frictions: bool = False
     backtest: Backtest | None = None
+    wrappers: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def certainty_equivalent_bp(self) -> float:
+        """`certainty_equivalent` in basis points a year."""
+        return self.basis_points(self.certainty_equivalent)
+
+    @property
+    def regret_bp(self) -> float | None:
+        """`regret` in basis points a year. None on history."""
+        return None if self.regret is None else self.basis_points(self.regret)
+
+    @property
+    def regret_stderr_bp(self) -> float | None:
+        """`regret_stderr` in basis points a year. None on history."""
+        return None if self.regret_stderr is None else self.basis_points(self.regret_stderr)
 
     @property
     def ignores_bounds(self) -> bool:
@@ -57,3 +81,40 @@ class Score:
     def basis_points(self, log_return: float) -> float:
         """Convert one of this score's returns to basis points a year."""
         return 1e4 * log_return / self.years
+
+    def __str__(self) -> str:
+        return self._grid().text()
+
+    def _repr_html_(self) -> str:
+        return self._grid().html()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _grid(self) -> Grid:
+        if self.backtest is not None:
+            grid = self.backtest._grid()
+            return grid._replace(notes=[*grid.notes, *remarks(self)])
+        figures = {
+            "certainty equivalent": self.certainty_equivalent_bp,
+            "regret": self.regret_bp,
+            "standard error": self.regret_stderr_bp,
+        }
+        rows = [[name, figure(value, 2)] for name, value in figures.items() if value is not None]
+        sample = self.effective_episodes
+        method = f"Method: {self.method}{f', {sample:,.0f} episodes in effect' if sample else ''}."
+        return Grid(["", "bp a year"], rows, [method, *remarks(self)])
+
+
+def remarks(score: Score) -> list[str]:
+    """Return what a reader must know before taking a score's figures as they stand."""
+    sentences = {
+        f"Scored through {', '.join(score.wrappers)}.": score.wrappers,
+        UPPER_BOUND_NOTE: score.has_frictions and score.regret is not None,
+        "A few episodes carry the estimate, so the regret is only a lower bound.": (
+            score.is_lower_bound
+        ),
+        f"The closed form ignores the bounds, which {score.clipped_share or 0:.2%} of the weights "
+        f"cross. The method tilted scores the clipped policy.": score.ignores_bounds,
+    }
+    return [sentence for sentence, applies in sentences.items() if applies]

@@ -1,29 +1,24 @@
 """`walk_forward`: a backtest in which the policy is fitted again as time goes on."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
-import gymnasium as gym
-
+from .. import checks
 from ..checks import InputError
+from ..envs.task import Task
 from ..history.folds import folds
 from ..history.record import History
 from ..history.replay import Replay
-from .actor import Policy
-from .evaluation import (
-    backtest_score,
-    check_policy,
-    scoring_rng,
-    unwrapped_task,
-    without_exploration,
-)
+from ..policy import Policy
+from .evaluation import backtest_score, scoring_task
+from .player import Player, attach
 from .score import Score
+from .wrappers.layers import bare_environment, take_apart
 
 
 def walk_forward(
     fit: Callable[[History], Policy],
-    env: gym.Env[Any, Any],
+    env: Any,
     periods: int,
     *,
     window: int | None = None,
@@ -38,20 +33,21 @@ def walk_forward(
         the stretch about to be traded, and must be left alone. Its validation split, as long as
         the whole history's, comes just before.
     env
-        `RSBench/Historical-v0`, for its dataset, mandate and frictions. Its split plays no part.
+        `RSBench/Historical-v0`, for its dataset, mandate, frictions and wrappers. Its split plays
+        no part.
     window
         The length of a rolling training split. By default it expands from the first period.
     seed
         Fixes the bootstrap.
     """
-    task, rng = without_exploration(unwrapped_task(env)), scoring_rng(seed)
-    if not isinstance(task.problem, Replay):
+    history = bare_environment(env, take_apart(env)[1]).history
+    if history is None:
         raise InputError("walk_forward needs a history: pass RSBench/Historical-v0")
-    legs = []
-    for fold in folds(task.problem.history, periods, window):
-        policy = fit(fold)
-        check_policy(policy, task)
-        legs.append(
-            (policy, replace(task, problem=replace(task.problem, history=fold, split="test")))
-        )
-    return backtest_score(legs, rng)
+
+    def leg(fold: History) -> tuple[Player, Task]:
+        player = attach(fit(fold), env)
+        return player, scoring_task(player, None).with_scenario(market=Replay(fold, "test"))
+
+    # Each stretch is traded before the next fit, which may train the same object on that stretch.
+    legs = map(leg, folds(history, periods, window))
+    return backtest_score(legs, checks.integer("seed", seed, at_least=0))

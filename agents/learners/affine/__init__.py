@@ -1,1 +1,1 @@
-"""The paper's learners and the plug-in estimator: NumPy alone, with affine policies."""
+"""What the learners with affine policies share. They use NumPy alone."""

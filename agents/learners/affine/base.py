@@ -1,6 +1,5 @@
 """What the affine learners share."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,12 +7,11 @@ from numpy.typing import NDArray
 
 from rsbench_gym import AffinePolicy
 
-from ...policies.storage import save_affine
-from ..interface import State
+from ..assignment import State
 
 
 class AffineLearner:
-    """The storage half of a `Learner` whose state is arrays that change in place."""
+    """The checkpoints' half of a `Learner` whose state is arrays that change in place."""
 
     def __init__(self) -> None:
         self._rounds = np.zeros((), dtype=np.int64)
@@ -22,9 +20,6 @@ class AffineLearner:
     @property
     def policy(self) -> AffinePolicy:
         raise NotImplementedError
-
-    def save(self, folder: Path) -> dict[str, Any]:
-        return save_affine(self.policy, folder)
 
     def state(self) -> State:
         return self._arrays

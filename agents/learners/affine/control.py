@@ -7,8 +7,8 @@ from scipy.linalg import solve_triangular
 
 from rsbench_gym.arrays import Array, covariance_root
 
+from ..assignment import Assignment, Settings
 from ..divergence import require_finite
-from ..interface import Brief, Settings
 from ..scales import MarketScales
 from .time_fit import TimeFit
 
@@ -72,17 +72,16 @@ class Control:
         return min(length, self._longest_move)
 
 
-def investor(
-    brief: Brief, scales: MarketScales, settings: Settings, risk_sensitivity: float
-) -> Control:
+def investor(assignment: Assignment, scales: MarketScales, risk_sensitivity: float) -> Control:
     """Return weights that start equal, in units of one step's volatility of return."""
+    settings = assignment.settings
     root, assets = covariance_root(scales.covariance), scales.num_assets
     unit = solve_triangular(root, np.eye(assets), lower=True).T
     spread = min(
         scales.noise_volatility(settings["action_spread"], risk_sensitivity) / math.sqrt(assets),
         MAX_NOISE_SHARE * scales.max_weight / np.linalg.norm(unit, axis=1).max(),
     )
-    control = Control(brief.horizon, scales, unit, spread, settings)
+    control = Control(assignment.horizon, scales, unit, spread, settings)
     control.rules[..., -1] = root.T @ np.full(assets, min(1 / assets, scales.max_weight))
     return control
 

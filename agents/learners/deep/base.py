@@ -2,8 +2,7 @@
 
 import io
 import math
-from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -11,11 +10,11 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 
-from ...policies.storage import MODEL_FILE
-from ...sb3.network import NetworkPolicy, ScaledState, policy_kwargs
+from ...sb3.network import ScaledState, policy_kwargs
 from ...sb3.vec_env import NativeVecEnv
-from ..divergence import detecting_divergence, require_finite
-from ..interface import Brief, Settings, State
+from ..assignment import Assignment, State
+from ..divergence import require_finite
+from ..rollout import episodes_per_round
 from ..scales import MarketScales
 
 
@@ -25,13 +24,14 @@ class SB3Learner:
     All episodes run in step, so a round plays whole ones to see every stage of the horizon.
     """
 
-    kind: str  # the name of the stored policy's architecture
+    architecture: ClassVar[dict[str, Any]] = {}  # further arguments of the policy
 
-    def __init__(self, brief: Brief, settings: Settings) -> None:
-        self._brief, self._settings = brief, settings
-        envs = brief.make_envs(self._num_envs(), "log")
-        self._scales = scales = MarketScales.measure(envs, brief)
-        volatility = scales.noise_volatility(settings["action_spread"], brief.risk_sensitivity)
+    def __init__(self, assignment: Assignment) -> None:
+        settings = assignment.settings
+        self._assignment, self._settings = assignment, settings
+        envs = assignment.make_envs(self._num_envs(), "log")
+        self._scales = scales = MarketScales.measure(envs, assignment)
+        volatility = scales.noise_volatility(settings["action_spread"], assignment.risk_sensitivity)
         self._spread = min(
             volatility / scales.volatility / math.sqrt(scales.num_assets), scales.max_weight / 2
         )
@@ -41,40 +41,28 @@ class SB3Learner:
             policy="MlpPolicy",
             env=NativeVecEnv(envs, infos=False),
             learning_rate=settings["learning_rate"],
-            policy_kwargs=policy_kwargs(self.kind, envs.num_factors, settings["layers"]),
-            seed=brief.seed,
+            policy_kwargs=policy_kwargs(len(scales.mean), settings["layers"]) | self.architecture,
+            seed=assignment.seed,
             device="cpu",
         )
         self.model.set_logger(Logger(folder=None, output_formats=[]))
         for network in self._networks().values():
             for module in network.modules():
                 if isinstance(module, ScaledState):
-                    module.calibrate(scales, brief.horizon)
+                    module.calibrate(scales.mean, scales.scale, assignment.horizon)
 
     @property
-    def policy(self) -> NetworkPolicy:
-        return NetworkPolicy(self.model.policy)
+    def policy(self) -> BaseAlgorithm:
+        return self.model
 
     def learn_round(self, seed: int, progress: float) -> dict[str, float]:
         model, rate = self.model, self._settings["learning_rate"] * (1 - progress)
         model.lr_schedule = ConstantSchedule(rate)
         model.set_random_seed(seed)
-        with detecting_divergence():
-            model.learn(self._brief.horizon * model.n_envs)
+        model.learn(self._assignment.horizon * model.n_envs)
         for network in self._networks().values():
             require_finite(*(tensor.numpy() for tensor in network.state_dict().values()))
         return {key: float(value) for key, value in model.logger.name_to_value.items()}
-
-    def save(self, folder: Path) -> dict[str, Any]:
-        self.model.save(folder / MODEL_FILE)
-        network = {
-            "inputs": (self.model.observation_space.shape or ())[0],
-            "factors": len(self._scales.mean),
-            "assets": self._scales.num_assets,
-            "max_weight": self._scales.max_weight,
-            "layers": self._settings["layers"],
-        }
-        return {"kind": self.kind, "network": network}
 
     def state(self) -> State:
         file = io.BytesIO()
@@ -90,7 +78,7 @@ class SB3Learner:
         return {k: part for k, part in self._parts().items() if isinstance(part, torch.nn.Module)}
 
     def _num_envs(self) -> int:
-        return self._brief.episodes_per_round(self._settings["round_steps"], 2)
+        return episodes_per_round(self._assignment, 2)
 
     def _build(self, **arguments: Any) -> BaseAlgorithm:
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""PPO and A2C with the entropic backup."""
+"""What PPO and A2C share."""
 
 import math
 from typing import Any, TypeVar
@@ -12,8 +12,9 @@ from .base import SB3Learner
 Algorithm = TypeVar("Algorithm", PPO, A2C)
 
 
-class _OnPolicyLearner(SB3Learner):
-    kind = "sb3-actor-critic"
+class OnPolicyLearner(SB3Learner):
+    """Builds its algorithm on `EntropicRolloutBuffer`, with action noise of a fixed size."""
+
     model: PPO | A2C
 
     def _entropic(self, algorithm: type[Algorithm], **arguments: Any) -> Algorithm:
@@ -22,7 +23,7 @@ class _OnPolicyLearner(SB3Learner):
             gae_lambda=0.0,
             rollout_buffer_class=EntropicRolloutBuffer,
             rollout_buffer_kwargs={
-                "risk_sensitivity": self._brief.risk_sensitivity,
+                "risk_sensitivity": self._assignment.risk_sensitivity,
                 "reward_scale": self._settings["reward_scale"],
             },
             **arguments,
@@ -34,35 +35,3 @@ class _OnPolicyLearner(SB3Learner):
 
     def _parts(self) -> dict[str, torch.nn.Module | torch.optim.Optimizer]:
         return {"policy": self.model.policy, "optimizer": self.model.policy.optimizer}
-
-
-class PPOLearner(_OnPolicyLearner):
-    """One rollout and one update a round."""
-
-    def _num_envs(self) -> int:
-        return self._brief.episodes_per_round(
-            self._settings["round_steps"], 2 * self._settings["minibatches"]
-        )
-
-    def _build(self, **arguments: Any) -> PPO:
-        horizon = self._brief.horizon
-        return self._entropic(
-            PPO,
-            n_steps=horizon,
-            batch_size=self._num_envs() * horizon // self._settings["minibatches"],
-            n_epochs=self._settings["epochs"],
-            **arguments,
-        )
-
-
-class A2CLearner(_OnPolicyLearner):
-    """One gradient step for each of several stretches of a round's episodes."""
-
-    def _build(self, **arguments: Any) -> A2C:
-        return self._entropic(
-            A2C,
-            n_steps=math.ceil(self._brief.horizon / self._settings["updates"]),
-            use_rms_prop=False,
-            normalize_advantage=True,
-            **arguments,
-        )

@@ -14,10 +14,8 @@ from typing import Any
 
 from rsbench_gym import InputError
 
-from ...learners.user_code import local_sources
-from ..folders import publish, scratch_for
+from ..folders import checkpoints_of, publish, scratch_for
 from ..jobs import Job
-from ..training import checkpoints_of
 from .interface import JobError
 from .process import JobProcess
 
@@ -41,11 +39,11 @@ class ClusterWorkers:
         """See `Workers`. Only finished jobs come back, so a stopped one starts again."""
         from distributed import KilledWorker, as_completed
 
-        sources = local_sources() if any(job.is_own for job in jobs) else {}
+        sources = {agent: agent.files() for agent in {job.agent for job in jobs}}
         release = version("rsbench-gym")
         with self._connect() as client:
             # As bytes, since Dask would take a dataclass or a dict apart to look for its futures.
-            orders = [pickle.dumps((job, sources)) for job in jobs]
+            orders = [pickle.dumps((job, sources[job.agent])) for job in jobs]
             futures = client.map(_train_remotely, orders, release=release, pure=False)
             pending = dict(zip(futures, jobs, strict=True))
             for future in as_completed(futures, loop=client.loop):  # type: ignore[no-untyped-call]
@@ -96,7 +94,7 @@ def _train_remotely(order: bytes, release: str) -> bytes | tuple[str, str]:
             (home / name).parent.mkdir(parents=True, exist_ok=True)
             (home / name).write_bytes(source)
         try:
-            with JobProcess(cwd=home) as process:
+            with JobProcess(home) as process:
                 # Dask cannot stop a thread, but it marks a task that nobody waits for.
                 if not process.train(job, run_folder, lambda _: task.state != "cancelled"):
                     return "it was cancelled", ""

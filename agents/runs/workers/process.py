@@ -22,7 +22,6 @@ from typing import IO, Any, Self
 from rsbench_gym import InputError
 
 from ..jobs import Job
-from ..own_training import train_own
 from ..training import train
 from .interface import JobError
 
@@ -42,10 +41,13 @@ _START = (
 
 
 class JobProcess:
-    """Starts on demand. Built-in learners reuse it, because loading torch takes seconds."""
+    """Starts on demand. It is reused where an agent allows, because loading torch takes seconds.
 
-    def __init__(self, cwd: Path | None = None) -> None:
-        self._cwd = cwd
+    Modules in `home`, which is then its working directory, come before any others.
+    """
+
+    def __init__(self, home: Path | None = None) -> None:
+        self._home = home
         self._child: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:
@@ -64,17 +66,20 @@ class JobProcess:
             self._close()
             raise
         finally:
-            if job.is_own:  # what a user's module remembers must not reach the next job
+            if (
+                job.agent.needs_new_process
+            ):  # what a user's module remembers must not reach the next job
                 self._close()
 
     def _converse(self, job: Job, run_folder: Path, go_on: Callable[[int], bool]) -> bool:
-        if job.is_own or self._child is None or self._child.poll() is not None:
+        if job.agent.needs_new_process or self._child is None or self._child.poll() is not None:
             self._close()
+            paths = [*map(str, filter(None, [self._home])), *sys.path]
             self._child = subprocess.Popen(
-                [sys.executable, "-u", "-P", "-c", _START, *map(os.path.abspath, sys.path)],
+                [sys.executable, "-u", "-P", "-c", _START, *map(os.path.abspath, paths)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                cwd=self._cwd,
+                cwd=self._home,
                 env=os.environ | dict.fromkeys(THREAD_VARIABLES, "1"),
             )
         orders, replies = self._child.stdin, self._child.stdout
@@ -120,7 +125,7 @@ def serve() -> None:
     while True:
         job, run_folder = inbox.get()
         try:
-            result = (train_own if job.is_own else train)(job, run_folder, go_on)
+            result = train(job, run_folder, go_on)
             _reply(replies, "finished", result is not None)
         except BaseException as error:  # an agent's sys.exit() is a failure too
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "

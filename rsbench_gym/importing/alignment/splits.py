@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...checks import InputError
-from ...history.replay import Replay
+from ...history.replay import HORIZON
 from ...phrases import counted
 from .periods import DateLike, Days, Frequency, parse_day
 
@@ -33,8 +33,8 @@ def split_dates(
                 f"{counted(room, frequency.noun)}{before}, but the splits need {needed}. Use more "
                 f"history or a shorter frequency"
             )
-        episode_fits = room >= Replay.horizon + held_out * LEAST_HELD_OUT
-        validation_start = traded[max(Replay.horizon if episode_fits else 0, round(share * room))]
+        episode_fits = room >= HORIZON + held_out * LEAST_HELD_OUT
+        validation_start = traded[max(HORIZON if episode_fits else 0, round(share * room))]
     if test_start is None:
         middle = (int(np.searchsorted(traded, validation_start)) + len(traded)) // 2
         test_start = traded[min(middle, len(traded) - 1)]
@@ -49,7 +49,7 @@ def split_dates(
 
 def short_training_notes(periods: int, frequency: Frequency) -> list[str]:
     """Return a note if a training split of so many periods cannot hold a default episode."""
-    if periods >= Replay.horizon:
+    if periods >= HORIZON:
         return []
     return [
         f"The training split has only {counted(periods, frequency.noun)}: estimates are rough, and "

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ... import checks, files
-from ...checks import InputError
+from ...checks import InputError, inside
 from ...history.record import History, check_size
 from ..alignment.assembly import Timing, align
 from ..alignment.benchmark import Benchmark, choose_benchmark
@@ -16,7 +16,7 @@ from ..alignment.factors import TRAILING, Factor
 from ..alignment.frame_columns import GROWTH_UNITS, RISK_FREE_UNITS, UNITS
 from ..alignment.risk_free import RiskFree, constant_rate
 from ..yahoo import checked_tickers
-from .section import Section, inside, table
+from .section import Section, table
 from .source import READER_OPTIONS, Source
 
 FORMAT = 1

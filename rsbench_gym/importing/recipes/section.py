@@ -1,7 +1,6 @@
 """One table of a recipe, with its keys and the types of its values checked."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from typing import Any
 
 from ... import checks
@@ -52,12 +51,3 @@ def table(name: str, value: object) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f"{name} must be a table of keys and values, got {value!r:.80}")
     return value
-
-
-@contextmanager
-def inside(place: str) -> Iterator[None]:
-    """Put a place before the message of any `InputError` in the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rsbench_gym import History, InputError, calibrate, evaluate, load_history, load_scenario, solve
+from rsbench_gym.markets.linear import SimulatedPaths
 from rsbench_gym.markets.myopic import tracker_weights
-from rsbench_gym.markets.simulation import SimulatedPaths
 from tests.helpers import HISTORICAL, tiny_history
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rsbench_gym import InputError, Market, load_scenario, random_scenario, solve
-from rsbench_gym.markets.simulation import SimulatedPaths
+from rsbench_gym.markets.linear import SimulatedPaths
 from tests.helpers import scenario_named, with_market
 
 

@@ -1,4 +1,4 @@
-"""A run: a request carried out in a folder of its own."""
+"""A request carried out in a folder of its own."""
 
 from collections.abc import Callable
 from datetime import datetime
@@ -10,22 +10,24 @@ from filelock import FileLock, Timeout
 from rsbench_gym import InputError
 
 from ..policies.baselines import BASELINES
-from .jobs import Job, joined_result, store_baseline, stored_result
+from ..policies.storage import read_manifest
+from .folders import checkpoints_of
+from .jobs import Job, joined_result, store_baselines, stored_result
 from .request import LOCK_FILE, Request
-from .results import RESULTS_FILE, Result, write_results
+from .results import RESULTS_FILE, Result, policy_folder, results_sheet
 from .tasks import RunTask
 from .workers import JobError, LocalWorkers, Workers
 
 DEFAULT_PARENT = Path("runs")
 
 
-class Run:
-    """Make one with `start` or `resume`.
+class RunState:
+    """What a run folder holds, and what is left to do in it. Make one with `start` or `open`.
 
     Attributes
     ----------
     jobs
-        The trainings still to finish.
+        The trainings that were unfinished when it was made.
     results
         Those finished so far, by task, with learners before baselines.
     failures
@@ -61,9 +63,44 @@ class Run:
         return cls(request, folder)
 
     @classmethod
-    def resume(cls, folder: Path) -> Self:
-        """Take up the run in a folder where it stopped."""
+    def open(cls, folder: Path) -> Self:
+        """Return the run in a folder as it stands, without changing anything there."""
         return cls(Request.load(folder), folder)
+
+    def read_results(self) -> None:
+        """Take in the results that the folder holds."""
+        request, folder = self.request, self.folder
+        stored = [
+            (t, policy_folder(folder, t.name, n, 0)) for t in request.parts for n in BASELINES
+        ]
+        stored += [(job.task, job.folder(folder)) for job in request.jobs()]
+        self.results = []
+        self._add([stored_result(task, path) for task, path in stored if path.exists()])
+
+    def read_failures(self) -> None:
+        """Take in what went wrong when the unfinished jobs were last tried."""
+        for job in self.jobs:
+            if (note := self.error_file(job)).exists():
+                details = note.read_text(encoding="utf-8")
+                self.failures[job] = JobError(details.strip().rpartition("\n")[2], details)
+
+    def require_same_code(self) -> None:
+        """Refuse to pool the trainings of two versions of a user's agent."""
+        for agent in {job.agent for job in self.jobs}:
+            now = agent.digests()
+            for job in self.request.jobs():
+                folder = job.folder(self.folder)
+                begun = (
+                    [folder, *checkpoints_of(folder).glob("round-*")] if job.agent is agent else []
+                )
+                for place in filter(Path.exists, begun):
+                    for name, digest in read_manifest(place).get("sources", {}).items():
+                        if now.get(name, digest) != digest:
+                            raise InputError(
+                                f"{name} has changed since {job.label} was trained: put it back, "
+                                f"start a new run, or delete {self.folder}/*/{agent.name} to train "
+                                f"them all again"
+                            )
 
     def execute(
         self,
@@ -78,7 +115,8 @@ class Run:
             if error is None:
                 note.unlink(missing_ok=True)
                 result = stored_result(job.task, job.folder(self.folder))
-                self._record([result])
+                self._add([result])
+                results_sheet(self.results).write(self.folder / RESULTS_FILE)
                 on_done(job, result)
             else:
                 note.parent.mkdir(exist_ok=True)
@@ -94,10 +132,18 @@ class Run:
                 f"the run in {self.folder} is still going in another process"
             ) from None
         try:
-            self._record(self._stored_results())
+            for task in self.request.parts:
+                store_baselines(task, self.folder)
+            self.read_results()
+            results_sheet(self.results).write(self.folder / RESULTS_FILE)
             (workers or LocalWorkers()).run(self.jobs, self.folder, on_progress, finish)
         finally:
             lock.release()
+
+    @property
+    def unfinished(self) -> list[Job]:
+        """The trainings that have no result yet."""
+        return [job for job in self.jobs if not job.folder(self.folder).exists()]
 
     def error_file(self, job: Job) -> Path:
         """Return where a failed job's traceback is kept, until the job succeeds."""
@@ -107,13 +153,11 @@ class Run:
         """Return one task's results."""
         return [result for result in self.results if result.task == task.name]
 
-    def _stored_results(self) -> list[Result]:
-        request, folder = self.request, self.folder
-        stored = [(t, store_baseline(t, name, folder)) for t in request.parts for name in BASELINES]
-        stored += [(job.task, job.folder(folder)) for job in request.jobs()]
-        return [stored_result(task, path) for task, path in stored if path.exists()]
+    def has_baselines(self, task: RunTask) -> bool:
+        """Return whether all of a task's are scored, as they are before any training begins."""
+        return any(result.agent == [*BASELINES][-1] for result in self.results_on(task))
 
-    def _record(self, results: list[Result]) -> None:
+    def _add(self, results: list[Result]) -> None:
         self.results += results
         for task in self.request.tasks:
             names = [part.name for part in task.parts]
@@ -122,9 +166,8 @@ class Run:
                 if len(pieces) == len(names):
                     self.results.append(joined_result(task, pieces, self.folder))
         tasks = [task.name for task in (*self.request.tasks, *self.request.parts)]
-        agents = [*self.request.learners, *BASELINES]
+        agents = [*(agent.name for agent in self.request.agents), *BASELINES]
         self.results.sort(key=lambda r: (tasks.index(r.task), agents.index(r.agent), r.seed))
-        write_results(self.folder / RESULTS_FILE, self.results)
 
 
 def _new_folder() -> Path:

@@ -8,7 +8,12 @@ from rich import box
 from rich.console import Console, JustifyMethod
 from rich.table import Table as RichTable
 
-from ..report.tables import Table
+from rsbench_gym import History
+from rsbench_gym.history.record import SPLITS
+
+from ..runs.tasks import RunTask
+from .tables import Table
+from .view import View
 
 GAP = 2  # between columns: one space of padding, and the box's blank divider
 
@@ -17,7 +22,7 @@ def make_console() -> Console:
     """Return a console that prints names as they are, never as markup."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page has no Greek letters
         sys.stdout.reconfigure(errors="backslashreplace")
-    return Console(markup=False, emoji=False, highlight=False)
+    return Console(markup=False, emoji=False, highlight=False, force_jupyter=False)
 
 
 def print_heading(console: Console, text: str) -> None:
@@ -51,13 +56,33 @@ def print_grid(console: Console, headings: Sequence[str], rows: Iterable[Sequenc
         console.print(grid, crop=False)
 
 
-def print_results(console: Console, table: Table, *, intervals: bool = True) -> None:
-    """Print a table of results, with the intervals of its first figure, and then its notes."""
-    headings = ["agent", table.headings[0], "95% interval", *table.headings[1:]]
-    rows = [[row.name, *row.cells[0], *(cell.text for cell in row.cells[1:])] for row in table.rows]
-    if not intervals or not any(row[2] for row in rows):
-        for line in (headings, *rows):
-            del line[2]
+def print_results(console: Console, table: Table) -> None:
+    """Print a table of results, and then its notes."""
+    headings, rows, notes = table.grid()
     print_grid(console, headings, rows)
-    for note in table.notes:
+    for note in notes:
         console.print(note, style="dim")
+
+
+def print_view(console: Console, view: View) -> None:
+    """Print a task's or a leaderboard's tables, and then what they come to."""
+    print_heading(console, f"{view.name}: {view.description}")
+    for title, table in view.tables.items():
+        if len(view.tables) > 1:
+            print_heading(console, title)
+        print_results(console, table)
+    console.print(f"\n{view.answer}")
+
+
+def print_task_notes(console: Console, task: RunTask) -> None:
+    """Print the notes of a task's history, if it has any."""
+    if (history := task.scenario.market.history) is not None and history.notes:
+        print_notes(console, history)
+
+
+def print_notes(console: Console, history: History) -> None:
+    """Print what a history was made from, what was dropped, and its splits."""
+    spans = {split: history.dates[history.rows(split)] for split in SPLITS}
+    splits = [f"{split} {days[0]} to {days[-1]} ({len(days):,})" for split, days in spans.items()]
+    for note in (*history.notes, f"Splits: {', '.join(splits)}."):
+        console.print(note, soft_wrap=True)

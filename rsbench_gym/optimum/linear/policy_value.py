@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from .. import checks
-from ..arrays import row_dot, with_constant
-from ..markets.dynamics import Dynamics
-from ..markets.exploration import EXPLORATIONS, Exploration
-from ..markets.scenario import Scenario
-from .affine_policy import AffinePolicy, as_rules
+from ... import checks
+from ...arrays import row_dot, with_constant
+from ...markets.exploration import EXPLORATIONS
+from ...markets.linear import Dynamics, Market, linear_market
+from ...markets.scenario import Scenario
+from ..affine_policy import AffinePolicy, as_rules
 from .gaussian import InfiniteLossError
 from .stage import Stage
 
@@ -22,7 +22,8 @@ def policy_value(policy: AffinePolicy, scenario: Scenario, exploration: str | No
     """
     if exploration is not None:
         checks.choice("exploration", exploration, EXPLORATIONS)
-    market, dynamics, noise = scenario.market, Dynamics(scenario.market), Exploration(scenario)
+    market = linear_market(scenario.market, "the closed form")
+    dynamics, noise = Dynamics(market), scenario.noise
     rules = as_rules(policy, scenario.horizon, market.num_assets, market.num_factors)
     matrix = np.zeros_like(dynamics.transition)
     try:
@@ -34,15 +35,23 @@ def policy_value(policy: AffinePolicy, scenario: Scenario, exploration: str | No
     start = with_constant(scenario.initial_factors)
     value = float(start @ matrix @ start) / 2
     if exploration == "averaged":
-        value -= noise.averaged_costs(market.dt * market.covariance, scenario.horizon).sum()
+        value -= averaged_cost(scenario, market)
     return value
+
+
+def averaged_cost(scenario: Scenario, market: Market) -> float:
+    """Return Σ_k tr(Ψ_k V) dt/2."""
+    costs = scenario.noise.averaged_costs(
+        market.dt * market.covariance, np.arange(scenario.horizon)
+    )
+    return float(np.broadcast_to(costs, scenario.horizon).sum())
 
 
 def clipped_share(policy: AffinePolicy, scenario: Scenario) -> float:
     """Return the expected share of an episode's weights that lie outside ±max_weight."""
     from scipy.special import ndtr  # slow to import
 
-    market, bound = scenario.market, scenario.max_weight
+    market, bound = linear_market(scenario.market, "the closed form"), scenario.max_weight
     rules = as_rules(policy, scenario.horizon, market.num_assets, market.num_factors)
     moments = Dynamics(market).moments(scenario.initial_factors, scenario.horizon)
     total = 0.0

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..markets.dynamics import Dynamics
+from ...arrays import Array
+from ...markets.linear import Dynamics
 from .stage import Stage
 
 

@@ -1,4 +1,4 @@
-"""A leaderboard in words and tables."""
+"""A leaderboard in words, tables and figures."""
 
 import math
 from collections import Counter
@@ -6,56 +6,82 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rsbench_gym.scoring.display import figure
+
 from ..policies.baselines import BASELINES
 from ..runs.results import Result
 from ..runs.suite import load_suite
 from ..runs.tasks import RunTask
 from .iqm import Estimate, interquartile_mean
 from .ranking import Leaderboard
-from .sentences import count, period
+from .regret_view import METHOD
+from .sentences import count, period, training_notes, warnings
 from .summary import backtest_of, lead, verdict
-from .tables import Cell, Row, Table, figure, span
+from .tables import Cell, Row, Table, span
+from .view import Drawings, View
 
 # The shares of the budget at which the table also shows the overall figure.
 STAGES = (0.1, 0.3)
 MISSING = "failed"
 
 
-def describe(board: Leaderboard) -> str:
-    """Return the size of the benchmark in one line."""
+def leaderboard_view(board: Leaderboard) -> View:
+    """Return the view of a benchmark."""
+    suite = load_suite(str(board.request.suite))
+
+    def drawings() -> Drawings:
+        from .leaderboard_figures import overall_picture, task_picture
+
+        return {"curves": lambda: overall_picture(board), "tasks": lambda: task_picture(board)}
+
+    tables = _tables(board)
+    next(iter(tables.values())).notes.extend(training_notes(board.all_results))
+    return View(
+        name=suite.name,
+        description=_describe(board),
+        answer=" ".join([*_answer(board), *warnings(board.all_results)]),
+        method=f"{METHOD} What each task probes:",
+        notes=[f"{task.name}: {suite.probes[task.name]}" for task in board.request.tasks],
+        tables=tables,
+        agents=list(board.learners),
+        drawings=drawings,
+    )
+
+
+def _describe(board: Leaderboard) -> str:
     request = board.request
-    budget = f", {board.budget:,} steps a run" if request.learners else ""
+    budget = f", {board.budget:,} steps a run" if board.learners else ""
     return f"{count(len(request.tasks), 'task')}, {count(request.seeds, 'seed')}{budget}"
 
 
-def answer(board: Leaderboard) -> str:
+def _answer(board: Leaderboard) -> list[str]:
     """Return who leads, and whether the figures can stand beside published ones."""
     sentences = []
     if learners := [agent for agent in board.overall if agent not in BASELINES]:
         text, interval = _cell(board.overall[learners[0]], 3)
-        verb = "leads the learners with" if len(board.request.learners) > 1 else "has"
+        verb = "leads the learners with" if len(board.learners) > 1 else "has"
         sentences.append(
             f"{learners[0]} {verb} a normalised regret of {text}"
             f"{f' (95% interval {interval})' if interval else ''}, where the optimum has 0 and "
-            f"the tracker 1. With the model known, fractional Kelly has "
-            f"{_cell(board.overall['fractional-kelly'], 3).text}."
+            f"the tracker 1."
         )
-    elif board.tasks and board.request.learners:
+        if kelly := board.overall.get("fractional-kelly"):
+            sentences.append(f"With the model known, fractional Kelly has {_cell(kelly, 3).text}.")
+    elif board.tasks and board.learners:
         sentences.append("No learner finished all its runs.")
     if changes := _departures(board):
         sentences.append(f"This departs from {board.request.suite}: {'; '.join(changes)}.")
-    return " ".join(sentences)
+    return sentences
 
 
-def tables(board: Leaderboard) -> dict[str, Table]:
-    """Return the leaderboard's tables by title."""
+def _tables(board: Leaderboard) -> dict[str, Table]:
     found = {}
     if board.tasks:
         found["Normalised regret over all synthetic tasks"] = _overall(board)
         found["Regret on each task (bp a year)"] = _by_task(board, in_bp=True)
         found["Normalised regret on each task"] = _by_task(board, in_bp=False)
     for task in board.request.tasks:
-        if task.history is not None:
+        if task.has_splits:
             found[f"{task.name}, {period(task, 'test')}"] = _history(board, task)
     return found
 
@@ -75,25 +101,26 @@ def _departures(board: Leaderboard) -> list[str]:
 
 
 def _overall(board: Leaderboard) -> Table:
-    stages = [round(share * board.budget) for share in STAGES if board.request.learners]
+    stages = [round(share * board.budget) for share in STAGES if board.learners]
     rows = []
     for agent in board.agents:
         is_baseline = agent in BASELINES
         cells = [_cell(board.overall.get(agent), 3)]
         for steps in stages:
-            early = None if is_baseline else board.normalised(agent, board.tasks, steps)
+            early = None if is_baseline else board.normalised(agent, list(board.units), steps)
             cells.append(Cell("") if early is None else _cell(early, 3))
-        rows.append(Row(agent, is_baseline, cells))
+        rows.append(Row(_marked(board, agent), is_baseline, cells))
     notes = [
         "Each figure is the interquartile mean of all runs, so it leaves out an agent's best and "
         "worst quarter. Intervals resample the seeds within each task. An early figure is blank "
         "if some run had not been scored by then."
     ]
-    if "npg" in board.request.learners:
-        notes.append(
-            "npg plays the game, whose costs have no noise of returns in them, so it learns more "
-            "from a step than the others can."
-        )
+    notes += [
+        f"{name} plays the game, whose costs have no noise of returns in them, so it learns more "
+        f"from a step than the others can."
+        for name, agent in board.learners.items()
+        if agent.plays_game
+    ]
     return Table(["final", *(f"within {steps:,} steps" for steps in stages)], rows, notes)
 
 
@@ -106,8 +133,12 @@ def _by_task(board: Leaderboard, *, in_bp: bool) -> Table:
             else _cell(board.by_task[agent, task], 3, with_interval=False)
             for task in board.tasks
         ]
-        rows.append(Row(agent, agent in BASELINES, cells))
-    return Table(list(board.tasks), rows, _caveats(board) if in_bp else [])
+        rows.append(Row(_marked(board, agent), agent in BASELINES, cells))
+    return Table(list(board.tasks), rows, _caveats(board) if in_bp else [], has_room=False)
+
+
+def _marked(board: Leaderboard, agent: str) -> str:
+    return f"{agent} (flagged)" if board.is_flagged(agent) else agent
 
 
 def _caveats(board: Leaderboard) -> list[str]:
@@ -151,7 +182,7 @@ def _history(board: Leaderboard, task: RunTask) -> Table:
             Cell(_leverage([backtest_of(r).leverage.value for r in results if not r.diverged])),
             Cell("" if agent == "tracker" else _tally(verdicts)),
         ]
-        rows.append((value, Row(agent, agent in BASELINES, cells)))
+        rows.append((value, Row(_marked(board, agent), agent in BASELINES, cells)))
     headings = ["certainty equivalent (bp)", "range of seeds", "leverage", "against the tracker"]
     note = (
         "History has no optimum, so it is not ranked. All seeds trade the same past: whether a "
@@ -171,7 +202,7 @@ def _history_value(result: Result) -> float:
     """A ruin's stated loss is a convention, which must not pass for a measurement."""
     if result.diverged or backtest_of(result).ruined:
         return -math.inf
-    return result.score.basis_points(result.score.certainty_equivalent)
+    return result.score.certainty_equivalent_bp
 
 
 def _leverage(values: Sequence[float]) -> str:

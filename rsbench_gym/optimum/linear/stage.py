@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, symmetric
-from ..markets.dynamics import Dynamics
+from ...arrays import Array, symmetric
+from ...markets.linear import Dynamics
 from .gaussian import QuadraticRisk
 
 

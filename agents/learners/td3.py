@@ -1,0 +1,26 @@
+"""Stable-Baselines3's TD3 with the entropic backup."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from stable_baselines3 import TD3
+from stable_baselines3.common.noise import NormalActionNoise
+
+from .assignment import Assignment
+from .deep.off_policy import OffPolicyLearner, start_at
+
+
+class TD3Learner(OffPolicyLearner):
+    """TD3, with normal noise of the chosen spread."""
+
+    def _build(self, **arguments: Any) -> TD3:
+        spread = np.full(self._scales.num_assets, self._spread / self._scales.max_weight)
+        model = self._entropic(TD3, action_noise=NormalActionNoise(0 * spread, spread), **arguments)
+        start_at(model.actor.mu[-2], self._squashed_start)
+        return model
+
+
+def train(assignment: Assignment) -> Iterator[TD3]:
+    """Be the agent `td3`."""
+    return assignment.in_rounds(TD3Learner)

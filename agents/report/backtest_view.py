@@ -1,0 +1,166 @@
+"""A task on a finite record of the past, in words, tables and figures."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rsbench_gym.scoring.display import STATISTICS, figure
+
+from ..runs.results import DIVERGED, Result
+from ..runs.tasks import RunTask
+from .sentences import count, describe, period, training_notes, warnings
+from .summary import YARDSTICKS, backtest_of, label, lead, verdict
+from .tables import Cell, Row, Table, span
+from .view import Drawings, View
+
+# A policy kept within this share of its training is pointed out as barely trained.
+EARLY_SHARE = 0.05
+COMPARISON_NOTE = (
+    "Both sides of a comparison are resampled on the same periods. Each is tested alone at 5%, so "
+    "among many a few pass by chance."
+)
+
+
+def backtest_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
+    """Return the view of a task's results, whose policies are in this run folder."""
+    finished = [result for result in results if not result.diverged]
+
+    def drawings() -> Drawings:
+        from . import backtest_figures, weight_figures
+
+        return {
+            "scores": lambda: backtest_figures.value_intervals(finished),
+            "wealth": lambda: backtest_figures.relative_wealth(finished, task),
+            "curves": lambda: backtest_figures.selection_curves(results),
+            # A walk forward has another model, and other policies, for each piece.
+            **({} if task.walk else weight_figures.drawings(task, results, folder)),
+        }
+
+    tables = {"Scores": _scores(results)}
+    for name in YARDSTICKS:
+        tables[f"Certainty equivalent against {name}"] = _comparison(task, results, name)
+    [*tables.values()][-1].notes.append(COMPARISON_NOTE)
+    return View(
+        name=task.name,
+        description=describe(task),
+        answer=" ".join([*_answer(task, results), *warnings(results)]),
+        method=_method(task),
+        notes=task.scenario.market.history.notes,
+        tables=tables,
+        agents=[result.agent for result in results],
+        drawings=drawings,
+    )
+
+
+def _scores(results: Sequence[Result]) -> Table:
+    rows, notes = [], []
+    for result in sorted(results, key=lambda result: -result.score.certainty_equivalent):
+        name = label(result, results)
+        if result.diverged:
+            rows.append(Row(name, False, [Cell(DIVERGED), *[Cell("")] * (len(STATISTICS) - 1)]))
+            continue
+        backtest, cells = backtest_of(result), []
+        for statistic, (_, unit, decimals) in STATISTICS.items():
+            value, low, high = (unit * end for end in getattr(backtest, statistic))
+            cells.append(Cell(figure(value, decimals), span(low, high, decimals)))
+        rows.append(Row(name, result.is_baseline, cells))
+        if backtest.ruined:
+            notes.append(f"{name}: ruined on {backtest.dates[-1]}; its figures stop there.")
+    notes += [
+        f"{label(result, results)}: validation kept the policy of step {result.selected_step:,} "
+        f"of {result.steps:,}."
+        for result in results
+        if result.selected_step and result.curve
+    ]
+    notes += dict.fromkeys(
+        f"{result.agent}: took {result.pretrain:.0%} of its steps on the calibrated model."
+        for result in results
+        if result.pretrain
+    )
+    return Table(
+        [heading for heading, _, _ in STATISTICS.values()], rows, notes + training_notes(results)
+    )
+
+
+def _comparison(task: RunTask, results: Sequence[Result], yardstick: str) -> Table:
+    """Return each historical result's lead over a baseline, and whether it is significant."""
+    rows = []
+    for result in sorted(results, key=lambda result: -result.score.certainty_equivalent):
+        if result.agent not in YARDSTICKS and (gap := lead(task, results, result, yardstick)):
+            value, low, high = (1e4 * end for end in gap)
+            cells = [Cell(figure(value, 0), span(low, high, 0)), Cell(verdict(gap))]
+            rows.append(Row(label(result, results), result.is_baseline, cells))
+    return Table([f"over {yardstick} (bp)", "verdict"], rows, [])
+
+
+def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
+    diverged = [label(result, results) for result in results if result.diverged]
+    results = [result for result in results if not result.diverged]
+
+    def worth(agent: str) -> str:
+        tests = [backtest_of(result) for result in results if result.agent == agent]
+        # A ruin's booked loss is a convention, and would be all that a mean showed.
+        values = [test.certainty_equivalent.value for test in tests if not test.ruined]
+        if not values:
+            return "ruin"
+        text = figure(1e4 * float(np.mean(values)), 0)
+        if ruins := len(tests) - len(values):
+            return f"{text} (leaving out ruin in {ruins} of {len(tests)} seeds)"
+        return f"{text} (mean of {len(tests)} seeds)" if len(tests) > 1 else text
+
+    learners = dict.fromkeys(result.agent for result in results if not result.is_baseline)
+    parts = [f"{worth(agent)} for {agent}" for agent in learners]
+    parts.append(f"{worth('optimal')} for the calibrated model's optimum")
+
+    def beats(result: Result, agent: str) -> bool:
+        gap = lead(task, results, result, agent)
+        return gap is not None and verdict(gap) == "better"
+
+    winners = [label(r, results) for r in results if all(beats(r, name) for name in YARDSTICKS)]
+    comparison = (
+        f"Significantly better than both of those: {'; '.join(winners)}."
+        if winners
+        else "No policy is significantly better than both of those."
+    )
+    sentences = [
+        f"Out of sample, from {period(task, 'test')}, the certainty equivalent over the benchmark "
+        f"in bp a year was {', '.join(parts)}, {worth('equal-weight')} for equal weights and "
+        f"{worth('tracker')} for the tracker.",
+        comparison,
+    ]
+    for agent in learners:
+        share = max(
+            r.selected_step / r.steps if r.steps else 1 for r in results if r.agent == agent
+        )
+        if share <= EARLY_SHARE:
+            sentences.append(
+                f"{agent} did best on validation within the first {math.ceil(100 * share)}% of its "
+                f"training, so that figure is of a barely trained policy."
+            )
+    if diverged:
+        sentences.append(f"Left out because they diverged: {'; '.join(diverged)}.")
+    return sentences
+
+
+def _method(task: RunTask) -> str:
+    baselines = (
+        "History has no known optimum: “optimal” and the other baselines come from the model "
+        "calibrated to the training split"
+    )
+    first = task.parts[0]
+    train, validation = (period(first, split) for split in ("train", "validation"))
+    splits = f"{train} and are selected on {validation}"
+    if task.walk is None:
+        return (
+            f"Learners train on {splits}. {baselines}, with its drifts shrunk by "
+            f"{task.shrinkage:.2f}, a share chosen on validation."
+        )
+    shares = [fold.shrinkage or 0.0 for fold in task.parts]
+    return (
+        f"The test split is traded in {count(len(shares), 'piece')}, each by policies "
+        f"fitted afresh to what came before it. For the first, learners train on {splits}. "
+        f"{baselines} of each, with shrinkage from {min(shares):.2f} to {max(shares):.2f}. "
+        f"results.csv also has each piece alone."
+    )

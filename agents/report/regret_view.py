@@ -1,0 +1,107 @@
+"""A task whose optimum is known, in words, a table and figures."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from rsbench_gym.scoring.display import figure
+from rsbench_gym.scoring.score import UPPER_BOUND_NOTE
+
+from ..runs.results import Result
+from ..runs.tasks import RunTask
+from .sentences import count, describe, training_notes, warnings
+from .summary import standings
+from .tables import Cell, Row, Table, regret_cell
+from .view import Drawings, View
+
+METHOD = (
+    "Learners see only what the environment returns. Baselines are given the true model. All are "
+    "scored with exploration off."
+)
+_COMPARED = {"fractional-kelly": "fractional Kelly", "tracker": "the tracker"}
+
+
+def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
+    """Return the view of a task's results, whose policies are in this run folder."""
+
+    def drawings() -> Drawings:
+        from . import regret_figures, weight_figures
+
+        return {
+            "scores": lambda: regret_figures.regret_intervals(results),
+            "curves": lambda: regret_figures.learning_curves(results),
+            **weight_figures.drawings(task, results, folder),
+        }
+
+    return View(
+        name=task.name,
+        description=describe(task),
+        answer=" ".join([*_answer(task, results), *warnings(results)]),
+        method=METHOD,
+        tables={"Scores": regret_table(results)},
+        agents=[result.agent for result in results],
+        drawings=drawings,
+    )
+
+
+def regret_table(results: Sequence[Result]) -> Table:
+    """Return each agent's regret and certainty equivalent, least regret first."""
+    rows, notes = [], [UPPER_BOUND_NOTE] * any(result.score.has_frictions for result in results)
+    for standing in standings(results):
+        bound = "≤ " if standing.is_lower_bound else ""
+        cells = [
+            regret_cell(standing),
+            Cell("" if standing.diverged else bound + figure(standing.certainty_equivalent)),
+            Cell("" if standing.is_baseline else str(len(standing.regrets))),
+        ]
+        rows.append(Row(standing.agent, standing.is_baseline, cells))
+        if standing.diverged:
+            others = ", ".join(figure(regret) for regret in standing.regrets if regret < math.inf)
+            notes.append(
+                f"{standing.agent}: {standing.diverged} of {len(standing.regrets)} seeds diverged."
+                + (f" The others' regrets: {others}." if others else "")
+            )
+        elif math.isinf(standing.regret):
+            notes.append(f"{standing.agent}: its expected utility is minus infinity.")
+        if standing.ignores_bounds:
+            notes.append(
+                f"{standing.agent}: scored in closed form without the bounds on the weights, "
+                f"which it does cross."
+            )
+        if standing.is_lower_bound:
+            notes.append(
+                f"{standing.agent}: a few episodes carry the estimate, so the regret is "
+                f"probably larger."
+            )
+    headings = ["regret (bp)", "certainty equivalent (bp)", "seeds"]
+    return Table(headings, rows, notes + training_notes(results))
+
+
+def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
+    found = {standing.agent: standing for standing in standings(results)}
+    best = "the frictionless optimum, an upper bound" if task.frictions else "the optimum"
+    worth = found["optimal"].certainty_equivalent + found["optimal"].regret
+    learners = [each for each in found.values() if not each.is_baseline and not each.diverged]
+    sentences = []
+    for standing in learners[:1]:
+        text, interval = regret_cell(standing)
+        evidence = count(len(standing.regrets), "seed")
+        evidence += f"; 95% interval {interval}" if interval else ""
+        sentences.append(f"{standing.agent} ends {text} bp a year from {best} ({evidence}).")
+    if others := [f"{each.agent} at {regret_cell(each).text}" for each in learners[1:]]:
+        sentences.append(f"Behind it: {', '.join(others)}.")
+    for standing in found.values():
+        if standing.diverged:
+            seeds = count(len(standing.regrets), "seed")
+            sentences.append(f"{standing.agent} diverged in {standing.diverged} of {seeds}.")
+    sentences.append(
+        f"{'That bound' if task.frictions else 'The optimum'} is worth {figure(worth)} bp a year "
+        f"over the benchmark."
+    )
+    gaps = [
+        (words, figure(found[name].regret)) for name, words in _COMPARED.items() if name in found
+    ]
+    for words, gap in gaps[:1]:
+        rest = "".join(f" and {other} by {regret}" for other, regret in gaps[1:])
+        sentences.append(f"With the model known, {words} falls short of it by {gap}{rest}.")
+    return sentences

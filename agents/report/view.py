@@ -1,0 +1,50 @@
+"""All that is said about one task or one leaderboard, wherever it is shown."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .tables import Table
+
+if TYPE_CHECKING:
+    from .drawing import Picture
+
+# By short name, a function that draws each figure. It gives None if there is nothing to draw.
+Drawings = Mapping[str, Callable[[], "Picture | None"]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class View:
+    """A section of the report.
+
+    Attributes
+    ----------
+    description, answer, method
+        What was asked in one line, how it came out, and how that was measured.
+    tables
+        By title.
+    agents
+        All that appear, so that each can have a colour of its own.
+    drawings
+        Loads Matplotlib, so it is called only for a figure.
+    """
+
+    name: str
+    description: str
+    answer: str
+    method: str
+    notes: Sequence[str] = ()
+    tables: Mapping[str, Table]
+    agents: Sequence[str]
+    drawings: Callable[[], Drawings]
+
+    def pictures(self, names: Sequence[str] | None = None) -> Iterator["Picture"]:
+        """Draw the named figures, or all, leaving out those with nothing to show."""
+        from .drawing import style
+
+        drawings = self.drawings()
+        for name in drawings if names is None else names:
+            with style(self.agents):
+                picture = drawings[name]()
+            if picture is not None:
+                yield picture

@@ -1,0 +1,80 @@
+"""The policy that a training would hand in now, safe from whatever the agent does next."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from rsbench_gym import Score, evaluate
+from rsbench_gym.scoring.player import FrozenPlayer, Player
+
+from ..policies import storage
+from .tasks import RunTask
+
+
+class KeptPolicy:
+    """In files if it can be stored, and otherwise as a copy in memory.
+
+    Attributes
+    ----------
+    stored
+        What policy.json must say of it.
+    """
+
+    def __init__(self, task: RunTask, folder: Path) -> None:
+        self._task, self._folder = task, folder
+        self.stored: dict[str, Any] = {}
+        self._live: Player | None = None
+        self._copy: tuple[FrozenPlayer, float] | None = None
+
+    @property
+    def is_in_files(self) -> bool:
+        """Whether a checkpoint can hold it."""
+        return self.stored.get("kind") != storage.NOT_STORED_KIND
+
+    def keep(self, player: Player, *, trains_on: bool) -> None:
+        """Replace it. Only if training goes on does one that cannot be stored need a copy."""
+        shutil.rmtree(self._folder, ignore_errors=True)
+        self._folder.mkdir()
+        self.stored = storage.save(player, self._folder)
+        self._live, self._copy = None if trains_on else player, None
+        if trains_on and not self.is_in_files:
+            try:
+                frozen = player.frozen()
+                self._copy = frozen, self._on_validation(frozen)
+            except Exception:  # the agent's own code, in a copy: `score` gives None
+                self._copy = None
+
+    def take_from(self, checkpoint: Path, stored: dict[str, Any]) -> None:
+        """Take up a checkpoint's."""
+        self._folder.mkdir()
+        self.stored = stored
+        _copy_files(checkpoint, self._folder)
+
+    def write_to(self, folder: Path) -> None:
+        """Put its files in a policy folder."""
+        _copy_files(self._folder, folder)
+
+    def score(self) -> Score | None:
+        """Return the final score, or None if the copy cannot be trusted to be that policy."""
+        if self.is_in_files:
+            return evaluate(storage.rebuild(self._folder, self.stored), self._task.scoring_env())
+        if self._live is not None:
+            return evaluate(self._live, self._task.scoring_env())
+        if self._copy is None:
+            return None
+        # A copy that shares something with the live policy has changed with it. One that draws
+        # random numbers never scores the same twice, so nothing can be said against it.
+        frozen, then = self._copy
+        now = self._on_validation(frozen)
+        if now != then and now == self._on_validation(frozen):
+            return None
+        return evaluate(frozen.thawed(), self._task.scoring_env())
+
+    def _on_validation(self, frozen: FrozenPlayer) -> float:
+        return evaluate(frozen.thawed(), self._task.scoring_env("validation")).certainty_equivalent
+
+
+def _copy_files(source: Path, target: Path) -> None:
+    for name in (storage.AFFINE_FILE, storage.MODEL_FILE):
+        if (source / name).exists():
+            shutil.copy(source / name, target)

@@ -1,0 +1,160 @@
+"""Portfolio accounting. Every environment and every score goes through it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Integers, Mask, Observations
+from ..markets.scenario import Scenario
+from .arithmetic import BATCH, Arithmetic, Numbers
+from .frictions import NO_FRICTIONS, Frictions
+
+# A portfolio is ruined when one period leaves it this share of its wealth or less. That period's
+# return is booked as if exactly this share were left.
+RUIN_WEALTH = 1e-3
+_WORST_GAIN = RUIN_WEALTH - 1
+
+# Takes θ, the step's ΔR, and the accounts with that step booked.
+Reward = Callable[[float, Numbers, "Accounts"], Numbers]
+
+
+class Accounts:
+    """The clock and the running log excess return of a batch of investors, or of one alone.
+
+    Attributes
+    ----------
+    utility
+        Of the running return. Kept up only by the reward that pays its changes.
+    holdings
+        The weights that the last ones have drifted to. Kept up only if trading has a cost.
+    """
+
+    steps_left: Numbers
+    running: Numbers
+    utility: Numbers
+    holdings: Array
+
+    def __init__(
+        self, scenario: Scenario, arithmetic: Arithmetic, frictions: Frictions, reward: Reward
+    ) -> None:
+        self.arithmetic, self._reward = arithmetic, reward
+        self._dot, self._variance, self._maximum, self._log1p, _ = arithmetic
+        self._theta, self._horizon = scenario.risk_sensitivity, scenario.horizon
+        self._transaction_cost = frictions.transaction_cost
+        self._limits = frictions if frictions.has_limits else None
+        self._running_column = scenario.market.num_factors + 1
+        self.num_holdings = scenario.num_assets if frictions.transaction_cost else 0
+
+    def trading_costs(self, weights: Array) -> Numbers:
+        """Return the log return that moving from the holdings to these weights would cost."""
+        if not self._transaction_cost:
+            return 0.0
+        return self._transaction_cost * np.abs(weights - self.holdings).sum(axis=-1)
+
+    def trade(
+        self,
+        weights: Array,
+        noise: Array | None,
+        period: tuple[Array, Array, Numbers, Array | None],
+        cost: Numbers = 0.0,
+    ) -> tuple[Numbers, Numbers, dict[str, Any]]:
+        """Perturb the weights in place, project them, and book one `Period` less a further cost.
+
+        Return the reward, whether the episode has ended, and the environment's `info`.
+        """
+        if noise is not None:
+            weights += noise
+        if self._limits is not None:
+            weights = self._limits.project(weights)
+        asset_returns, asset_log_returns, benchmark_log_return, covariance = period
+        gain = self._dot(weights, asset_returns)
+        if covariance is None:  # bought and held
+            ruined = gain <= _WORST_GAIN
+            growth = self._log1p(self._maximum(gain, _WORST_GAIN))
+        else:  # rebalanced all the time, which cannot end in ruin
+            ruined = gain < -math.inf
+            growth = gain - self._variance(weights, covariance) / 2
+        if self._transaction_cost:
+            cost = cost + self.trading_costs(weights)
+            self.holdings = drifted(weights, asset_log_returns, growth)
+        change = growth - benchmark_log_return - cost
+        self.running = self.running + change
+        self.steps_left = steps_left = self.steps_left - 1
+        info = {
+            "log_excess_return": np.float64(change),
+            "weights": weights,
+            "ruined": ruined,
+            "asset_log_returns": asset_log_returns,
+            "benchmark_log_return": benchmark_log_return,
+        }
+        return self._reward(self._theta, change, self), ruined | (steps_left == 0), info
+
+    def show_market(self, factors: Array, steps_left: Integers) -> Observations:
+        """Begin rows of [factors..., (K - k)/K, running log excess return, holdings...]."""
+        size, n = factors.shape
+        rows = np.empty((size, n + 2 + self.num_holdings), dtype=np.float32)
+        if size > 100 * n:  # NumPy would copy row by row, which is slow for short ones
+            for column in range(n):
+                rows[:, column] = factors[:, column]
+        else:
+            rows[:, :n] = factors
+        rows[:, n] = steps_left / self._horizon
+        return rows
+
+    def show_position(self, columns: Observations) -> None:
+        """Complete one such row, or the transpose of a batch of them."""
+        columns[self._running_column] = self.running
+        if self.num_holdings:
+            columns[self._running_column + 1 :] = self.holdings.T
+
+
+class Portfolios(Accounts):
+    """A batch of investors. By default the reward is ΔR."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        size: int,
+        frictions: Frictions = NO_FRICTIONS,
+        reward: Reward | None = None,
+    ) -> None:
+        super().__init__(scenario, BATCH, frictions, reward or log_reward)
+        self.steps_left = np.full(size, scenario.horizon)
+        self.running, self.utility = np.zeros(size), np.zeros(size)
+        self.holdings = np.zeros((size, self.num_holdings))
+
+    def restart(self, which: Mask, lengths: Integers | int) -> None:
+        """Give the marked investors new episodes of these lengths, starting in cash."""
+        self.steps_left[which] = lengths
+        self.running[which] = self.utility[which] = 0.0
+        self.holdings[which] = 0.0
+
+    def observe(self, factors: Array) -> Observations:
+        """Return what each investor sees."""
+        rows = self.show_market(factors, self.steps_left)
+        self.show_position(rows.T)
+        return rows
+
+
+def log_reward(risk_sensitivity: float, change: Numbers, accounts: Accounts) -> Numbers:
+    """ΔR, in an array of its own."""
+    return change + 0.0
+
+
+def drifted(weights: Array, asset_log_returns: Array, growth: Numbers) -> Array:
+    """Return the weights after a period in which the portfolio's log return was `growth`."""
+    kept = np.maximum(growth, math.log(RUIN_WEALTH))  # or the result could overflow
+    return np.asarray(weights * np.exp(asset_log_returns - kept[..., None]))
+
+
+def idle_info(weights: Array, zero: Numbers) -> dict[str, Any]:
+    """Return the `info` of `trade` where nothing was traded, from zeros of its two shapes."""
+    return {
+        "log_excess_return": np.float64(zero + 0.0),
+        "weights": weights.copy(),
+        "ruined": zero > 0,
+        "asset_log_returns": weights.copy(),
+        "benchmark_log_return": zero,
+    }

@@ -1,0 +1,92 @@
+"""What a market that has been solved can say: its optimum, and the way to any policy's regret.
+
+Let V_k be the best certainty equivalent from step k on, and Q_k that of holding given weights for
+one step and the best ones after. Every policy, with or without memory, then has::
+
+    regret = ln E~[exp(θ Σ_k (V_k - Q_k))] / θ
+
+where E~ *tilts* each step: it weights the outcomes by exp(-θ (ΔR + V_{k+1} - Q_k)). The noise of
+returns has cancelled, so few episodes give an accurate figure.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from ..policy import Policy
+from .paths import Period
+from .scenario import Scenario
+
+
+class TiltedStep(NamedTuple):
+    """One step under E~.
+
+    Attributes
+    ----------
+    gaps
+        V - Q, plus ln(likelihood ratio)/θ if the step was not drawn exactly. Shape (batch,).
+    weights
+        As traded, so with any exploration noise. Shape (batch, m).
+    """
+
+    gaps: Array
+    weights: Array
+    period: Period
+
+
+class TiltedPaths(Protocol):
+    """A batch of episodes under E~. Unlike real paths, these depend on the weights."""
+
+    @property
+    def factors(self) -> Array:
+        """What the market shows now. Shape (batch, n)."""
+
+    def advance(self, step: int, weights: Array, holdings: Array) -> TiltedStep:
+        """Draw a step. `holdings` are those of the observation, for a V that depends on them."""
+
+
+class ExactValue(NamedTuple):
+    """A policy's J in closed form, and the share of its weights past the bound it ignores."""
+
+    value: float
+    clipped_share: float
+
+
+class Optimum(ABC):
+    """A scenario's solution. A solver must give `policy` and `value`; the rest has defaults.
+
+    Attributes
+    ----------
+    policy
+        The best one, on the environment's observations.
+    """
+
+    scenario: Scenario
+    policy: Policy
+
+    @abstractmethod
+    def value(self, exploration: str | None = None) -> float:
+        """Return J* with no, "sampled" or "averaged" exploration, or refuse one by name."""
+
+    def tilted_paths(
+        self, size: int, rng: np.random.Generator, *, explores: bool
+    ) -> TiltedPaths | None:
+        """Return episodes under E~, or None to have regret found by plain Monte Carlo.
+
+        If `explores`, they add the scenario's noise to the weights, and V and Q allow for it.
+        """
+        return None
+
+    def exact_value(self, policy: Policy, exploration: str | None) -> ExactValue | None:
+        """Return a policy's value without frictions, if it has a closed form."""
+        return None
+
+    def baselines(self) -> dict[str, Policy]:
+        """Return the reference policies that knowing this market gives, by name."""
+        return {"optimal": self.policy}
+
+    def parts(self, step: int, factors: Array) -> dict[str, Array]:
+        """Return named portfolios that sum to the best weights, if those split in that way."""
+        return {}

@@ -1,0 +1,154 @@
+"""What a Stable-Baselines3 model shows of the spaces and the scaling that it was made for."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import vector
+from gymnasium.spaces import Box, Space
+
+from ...checks import InputError
+from .layers import Layer, names_of, spaces_of
+
+# A raw observation's time left is a whole number of steps over the horizon. A scaled one passes for
+# that with one of these horizons about once in a thousand times.
+USUAL_HORIZONS = range(1, 301)
+WAY_OUT = (
+    "pass the environment in the wrappers that the model was trained in or, if it needs none, pass "
+    "lambda observations: model.predict(observations, deterministic=True)[0]"
+)
+
+
+def is_model(policy: object) -> bool:
+    """Return whether a policy states its spaces, as a model and its `policy` do."""
+    names = ("observation_space", "action_space")
+    return hasattr(policy, "predict") and all(
+        isinstance(getattr(policy, name, None), Space) for name in names
+    )
+
+
+def merged(given: Sequence[Layer], trained: Sequence[Layer]) -> list[Layer]:
+    """Return the wrappers to score in: the given ones, with any of the model's that they lack."""
+    given_names, trained_names = (
+        [layer.name for layer in layers if not layer.is_for_the_learner]
+        for layers in (given, trained)
+    )
+    if _is_within(trained_names, given_names):
+        frame, others = given, list(trained)
+    elif _is_within(given_names, trained_names):
+        frame, others = trained, list(given)
+    else:
+        raise InputError(
+            f"the model was trained in the wrappers {names_of(trained)}, but the environment has "
+            f"{names_of(given)}: {WAY_OUT}"
+        )
+    layers = []
+    for layer in frame:
+        if twin := next((other for other in others if other.name == layer.name), None):
+            others.remove(twin)
+            layer = _either(layer, twin) if frame is given else _either(twin, layer)
+        layers.append(layer)
+    return layers
+
+
+def check_spaces(model: Any, observed: Space[Any], actions: Space[Any], *, bounds: bool) -> None:
+    """Refuse a model that was made for other spaces. Compare their bounds too if asked."""
+    wanted = model.observation_space
+    if wanted.shape != observed.shape:
+        raise InputError(
+            f"the model takes observations of shape {wanted.shape}, but is given {observed.shape}: "
+            f"it was trained with other factors, with a transaction_cost, which adds the holdings, "
+            f"or in a wrapper such as VecFrameStack. Score it in an environment like that one"
+        )
+    if not _is_same(model.action_space, actions, bounds):
+        raise InputError(
+            f"the model was made for the action space {model.action_space}, but is given "
+            f"{actions}: it was trained with another max_weight or other assets, or its actions "
+            f"were scaled by a wrapper such as RescaleAction. Match those, and {WAY_OUT}"
+        )
+    if not _is_same(wanted, observed, bounds):
+        raise InputError(
+            f"the model was made for the observation space {wanted}, but is given {observed}: its "
+            f"observations were scaled otherwise, by a wrapper such as NormalizeObservation. To "
+            f"score it, {WAY_OUT}"
+        )
+
+
+def check_scaling(model: Any, layers: Sequence[Layer], width: int, env: Any) -> None:
+    """Refuse a model that was last trained on scaled observations if these are raw, or the reverse.
+
+    `width` is the length of a raw observation, and `env` the bare environment.
+    """
+    normalisers = [layer for layer in layers if layer.statistics is not None]
+    # An on-policy model keeps an unscaled observation only if it has had a VecNormalize.
+    unscaled = getattr(model, "_last_original_obs", None)
+    had_normaliser = unscaled is not None and hasattr(model, "rollout_buffer")
+    last = getattr(model, "_last_obs", None)
+    others = [layer for layer in layers if layer not in normalisers]
+    if not isinstance(last, np.ndarray) or not all(map(_keeps_values, others)):
+        if had_normaliser and not any(layer.name == "VecNormalize" for layer in normalisers):
+            _warn("the model was once trained in a VecNormalize, which it does not have here")
+        return
+    clock, running = last[:, -width:][:, env.num_factors : env.num_factors + 2].T
+    horizons = [env.horizon, *USUAL_HORIZONS]
+    if unscaled is not None and (gap := abs(unscaled[0, -width:][env.num_factors] - clock[0])):
+        horizons.append(round(1 / float(gap)) or 1)  # off-policy, it is the one before the last
+    could_be_raw = ((clock > 0) & (clock <= 1) & ((clock < 1) | (running == 0))).all()
+    steps = np.rint(np.outer(horizons, clock)) / np.array(horizons)[:, None]
+    is_raw = could_be_raw and (steps.astype(np.float32) == clock).all(axis=1).any()
+    if normalisers and is_raw:
+        raise InputError(
+            f"the model was trained on raw observations, which {names_of(normalisers)} would "
+            f"scale: pass the environment without it"
+        )
+    if normalisers or is_raw:
+        return
+    # Off-policy, the observation before the last is scaled too unless a VecNormalize kept it raw.
+    if had_normaliser or not could_be_raw or unscaled is not None:
+        raise InputError(
+            "the model was trained on scaled observations, by VecNormalize or the like, and would "
+            "be misjudged on raw ones: pass VecNormalize.load(statistics, envs) as the "
+            "environment, or whichever wrapper scaled them"
+        )
+    _warn("the model's last observation looks scaled, as by VecNormalize, and these are raw")
+
+
+def _either(given: Layer, trained: Layer) -> Layer:
+    """Return the given one of two wrappers of a class, or the one with the better statistics."""
+    if given.wrapper is None or trained.wrapper is None:
+        return trained if given.wrapper is None else given
+    for ours, theirs in zip(spaces_of(given.wrapper), spaces_of(trained.wrapper), strict=True):
+        # Bounds that it only passes on may differ, as with another max_weight.
+        is_own = ours not in spaces_of(getattr(given.wrapper, "env", given.wrapper))
+        if not _is_same(ours, theirs, is_own):
+            raise InputError(
+                f"the model was trained in a {given.name} with the space {theirs}, but the "
+                f"environment's has {ours}: {WAY_OUT}"
+            )
+    seen = [getattr(layer.statistics, "count", 0) for layer in (given, trained)]
+    return trained if seen[1] > seen[0] else given
+
+
+def _is_within(some: Sequence[str], among: Sequence[str]) -> bool:
+    rest = iter(among)
+    return all(name in rest for name in some)
+
+
+def _is_same(left: Space[Any], right: Space[Any], bounds: bool) -> bool:
+    if not isinstance(left, Box) or not isinstance(right, Box):
+        return bool(left == right) or (not bounds and type(left) is type(right))
+    return left.shape == right.shape and (
+        not bounds or (np.allclose(left.low, right.low) and np.allclose(left.high, right.high))
+    )
+
+
+def _keeps_values(layer: Layer) -> bool:
+    """Whether what it shows still ends with the raw observation."""
+    acts = isinstance(layer.wrapper, gym.ActionWrapper | vector.VectorActionWrapper)
+    return acts or layer.is_for_the_learner or layer.library_name == "VecFrameStack"
+
+
+def _warn(problem: str) -> None:
+    warnings.warn(f"{problem}: if it scaled observations, this score is wrong", stacklevel=5)

@@ -1,0 +1,103 @@
+"""Wrappers of one interface as they are now, from which to make a copy for each episode."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...checks import InputError
+from .layers import Layer, chain, is_environment, link_name, names_of
+from .snapshot import Snapshot, fill, generator_like, is_generator
+from .stand_ins import STAND_INS, StandIn
+
+# Descriptions that Gymnasium keeps, which can hold a whole history.
+_RECORDS = ("_saved_kwargs", "_cached_spec", "class_attributes")
+
+
+class Template:
+    """Running statistics are frozen in the copies, and each has random numbers of its own.
+
+    Attributes
+    ----------
+    num_envs
+        How many episodes a copy plays at once, or None for a single one.
+    takes_any_size
+        Whether one copy can play all episodes instead, which is far quicker.
+    """
+
+    def __init__(self, layers: Sequence[Layer]) -> None:
+        self.layers, self.names = tuple(layers), names_of(layers)
+        self._wrappers = wrappers = [layer.wrapper for layer in layers]
+        self._interface = layers[0].interface
+        self._original = vars(wrappers[0])[str(link_name(wrappers[0]))]
+        self.num_envs = None if self._interface == "single" else int(wrappers[0].num_envs)
+        self.takes_any_size = all(
+            layer.library_name in ("VecNormalize", "VecFrameStack")
+            and layer.wrapper.observation_space.shape is not None
+            for layer in layers
+        )
+        self._under = {id(part) for each in wrappers for part in _within_interface(each)}
+        self._records = [
+            {k: v for k, v in vars(each).items() if k in _RECORDS} for each in wrappers
+        ]
+        states = [{k: v for k, v in vars(each).items() if k not in _RECORDS} for each in wrappers]
+        try:
+            self._snapshot = Snapshot(states, lambda x: id(x) in self._under or is_generator(x))
+        except Exception as error:
+            raise InputError(
+                f"cannot copy the wrapper {self.names} for each episode ({error}): put what it "
+                f"does inside the policy"
+            ) from error
+
+    def __len__(self) -> int:
+        """Return about how many bytes a copy takes."""
+        return len(self._snapshot)
+
+    def copy(self, env: Any, seed: Sequence[int], num_envs: int | None) -> tuple[Any, StandIn]:
+        """Return the outermost wrapper of a new copy, and the stand-in for `env` under it."""
+        stand_in: Any = STAND_INS[self._interface](self._original, env, num_envs)
+        seeds = np.random.SeedSequence(seed)
+        stand_in._np_random = np.random.default_rng(seeds)
+        copies = {id(each): object.__new__(type(each)) for each in self._wrappers}
+
+        def replace(shared: Any) -> Any:
+            if is_generator(shared):
+                return generator_like(shared, seeds.spawn(1)[0])
+            if is_environment(shared) and id(shared) in self._under:
+                inner = (
+                    copies[id(part)] for part in _within_interface(shared) if id(part) in copies
+                )
+                return next(inner, stand_in)
+            return shared
+
+        inner = stand_in
+        states = self._snapshot.restore(replace)
+        for wrapper, state, records in zip(copies.values(), states, self._records, strict=True):
+            state[str(link_name(self._wrappers[0]))] = inner
+            if "obs_rms" in state or "ret_rms" in state or "return_rms" in state:
+                state |= {
+                    key: False for key in ("training", "_update_running_mean") if key in state
+                }
+            if self.takes_any_size:
+                _resize(state, num_envs or 1)
+            fill(wrapper, state | records)
+            inner = wrapper
+        return inner, stand_in
+
+
+def _within_interface(env: Any) -> list[Any]:
+    """Return an environment, the wrappers under it, and the first thing that is no wrapper."""
+    parts = []
+    for part in chain(env):
+        parts.append(part)
+        if link_name(part) is None:
+            break
+    return parts
+
+
+def _resize(state: dict[str, Any], size: int) -> None:
+    state["num_envs"] = size
+    if "returns" in state:
+        state["returns"] = np.zeros(size)
+    if stack := state.get("stacked_obs"):
+        stack.stacked_obs = np.zeros((size, *stack.stacked_obs.shape[1:]), stack.stacked_obs.dtype)
