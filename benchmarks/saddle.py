@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from rsbench_agents.learners.registry import make_learner
+from rsbench_agents import Assignment
+from rsbench_agents.learners.registry import choose_agents
 from rsbench_agents.learners.rollout import watch
 from rsbench_agents.learners.settings import default_settings
-from rsbench_agents.runs.step_counter import Arena
+from rsbench_agents.runs.step_counter import StepCounter
 from rsbench_agents.runs.tasks import RunTask
 from rsbench_gym import solve
 from rsbench_gym.arrays import Array, with_constant
@@ -20,15 +21,21 @@ SCENARIOS = ("predictable", "hedging")
 NAMES = ("npg: h", "npg: γ", "npg: η, at the start", "npg: η", "actor-critic: J")
 
 
-def untrained(agent: str, task: RunTask, seed: int) -> tuple[Any, Arena]:
-    arena, settings = Arena(task), default_settings(agent)
-    return make_learner(agent, arena.brief(settings["steps"], seed), settings), arena
+def untrained(name: str, task: RunTask, seed: int) -> tuple[Any, StepCounter]:
+    counter, [agent] = StepCounter(task), choose_agents(name)
+    assignment: Assignment = counter.assignment(
+        steps=agent.steps,
+        seed=seed,
+        settings=agent.settings,
+        in_rounds=lambda make_learner: make_learner(assignment),  # for `train` to drive
+    )
+    return agent.function()(assignment), counter
 
 
-def train(learner: Any, arena: Arena, agent: str, seed: int) -> None:
+def train(learner: Any, counter: StepCounter, agent: str, seed: int) -> None:
     budget, seeds = default_settings(agent)["steps"], np.random.default_rng(seed)
-    while arena.steps < budget:
-        learner.learn_round(int(seeds.integers(2**32)), arena.steps / budget)
+    while counter.steps < budget:
+        learner.learn_round(int(seeds.integers(2**32)), counter.steps / budget)
 
 
 def compare(learned: Array, true: Array) -> tuple[float, float]:
@@ -38,25 +45,25 @@ def compare(learned: Array, true: Array) -> tuple[float, float]:
 def errors(name: str, seed: int) -> list[tuple[float, float]]:
     task = RunTask.synthetic(name)
     solution, horizon = solve(task.scenario), task.scenario.horizon
-    factors = watch(Arena(task).brief(1, 0).make_envs(1000, "log"), horizon, 0).factors[:-1]
+    factors = watch(StepCounter(task).envs(1000, "log"), horizon, 0).factors[:-1]
     states = with_constant(factors)
 
     def true(function: Any) -> Array:
         return np.array([function(step, factors[step]) for step in range(horizon)])
 
-    npg, arena = untrained("npg", task, seed)
+    npg, counter = untrained("npg", task, seed)
     npg.exploration_shift.rules[..., -1] += 1.0  # η* = 0 would be no news from a start at 0
     start = compare(
         states @ npg.exploration_shift.factor_rules.mT, true(solution.exploration_shift)
     )
-    train(npg, arena, "npg", seed)
+    train(npg, counter, "npg", seed)
     weights, noise_shift, exploration_shift = (
         compare(states @ getattr(npg, control).factor_rules.mT, true(getattr(solution, control)))
         for control in ("weights", "noise_shift", "exploration_shift")
     )
 
-    actor_critic, arena = untrained("actor-critic", task, seed)
-    train(actor_critic, arena, "actor-critic", seed)
+    actor_critic, counter = untrained("actor-critic", task, seed)
+    train(actor_critic, counter, "actor-critic", seed)
     # The critic sees returns net of the environment's exploration, whose cost is nearly even.
     costs = solution.exploration_cost("sampled") * (1 - np.arange(horizon) / horizon)[:, None]
 

@@ -25,6 +25,7 @@ import gymnasium as gym
 import numpy as np
 
 from rsbench_gym import evaluate, random_scenario, solve
+from rsbench_gym.markets.linear import linear_market
 
 SYNTHETIC, HISTORICAL, CARTPOLE = "RSBench/Synthetic-v0", "RSBench/Historical-v0", "CartPole-v1"
 BATCH, TURNS = 4096, 15
@@ -74,12 +75,12 @@ def stepping(env_id: str, steps: int, num_envs: int | None = None, **keywords: A
 
 
 def environments() -> Iterator[Row]:
-    cases: list[tuple[str, str, int | None, dict[str, Any], float | None]] = [
+    cases: list[tuple[str, str, int | None, dict[str, Any], float]] = [
         ("one synthetic environment", SYNTHETIC, None, {}, 1.0),
         ("one historical environment", HISTORICAL, None, {}, 1.0),
         ("4,096 synthetic, exploration off", SYNTHETIC, BATCH, {"exploration_cov": 0}, 0.5),
         ("4,096 synthetic, exploration on", SYNTHETIC, BATCH, {}, 0.35),
-        ("4,096 historical (12 assets), exploration on", HISTORICAL, BATCH, {}, None),
+        ("4,096 historical (12 assets), exploration on", HISTORICAL, BATCH, {}, 0.35),
     ]
     for what, env_id, size, keywords, target in cases:
         calls = 305 if size else 18_000
@@ -92,16 +93,15 @@ def environments() -> Iterator[Row]:
         figure = (
             f"{useful * ratio:.2f} × CartPole ({rates[0]:.3g}M steps a second, {rates[1]:.3g}M)"
         )
-        wanted = "" if target is None else f"at least {target}"
-        yield Row(what, figure, wanted, useful * ratio >= (target or 0))
+        yield Row(what, figure, f"at least {target}", useful * ratio >= target)
 
 
 def deep_agents() -> Iterator[Row]:
     from stable_baselines3 import PPO
 
-    from rsbench_agents.learners.deep.on_policy import PPOLearner
+    from rsbench_agents.learners.ppo import PPOLearner
     from rsbench_agents.learners.settings import default_settings
-    from rsbench_agents.runs.step_counter import Arena
+    from rsbench_agents.runs.step_counter import StepCounter
     from rsbench_agents.runs.tasks import RunTask
     from rsbench_agents.sb3 import NativeVecEnv
 
@@ -109,7 +109,8 @@ def deep_agents() -> Iterator[Row]:
         envs = NativeVecEnv(gym.make_vec(SYNTHETIC, size), infos=infos)
         return PPO("MlpPolicy", envs, seed=0, device="cpu", **settings)
 
-    brief = Arena(RunTask.synthetic("predictable")).brief(4_000_000, 0)
+    counter = StepCounter(RunTask.synthetic("predictable"))
+    assignment = counter.assignment(steps=4_000_000, seed=0, settings=default_settings("ppo"))
     example = {"n_steps": 60, "batch_size": 7680, "n_epochs": 2}
     small, with_infos = (
         stock(512, infos, policy_kwargs={"net_arch": [32, 32]}, **example)
@@ -119,7 +120,7 @@ def deep_agents() -> Iterator[Row]:
         "PPO with its defaults, 8 environments": (stock(8, True), 16_384),
         "the PPO of `examples/stock_ppo.py`": (small, 1_000_000),
         "the same with `infos=True`": (with_infos, 1_000_000),
-        "our `ppo`": (PPOLearner(brief, default_settings("ppo")).model, 1_000_000),
+        "our `ppo`": (PPOLearner(assignment).model, 1_000_000),
     }
     for what, (model, steps) in cases.items():
         share = environment_share(model, steps)
@@ -150,9 +151,10 @@ def solver() -> Iterator[Row]:
         random_scenario(**LARGE | {"horizon": steps})  # type: ignore[arg-type]
         for steps in (2520, 25_200)
     )
-    noises = scenario.market.num_noises
+    market = linear_market(scenario.market, "this race")
+    noises = market.num_noises
     root = np.random.default_rng(0).standard_normal((noises, noises))
-    matrix, columns = root @ root.T + np.eye(noises), scenario.market.asset_diffusion.T
+    matrix, columns = root @ root.T + np.eye(noises), market.asset_diffusion.T
 
     def dense() -> None:
         for _ in range(scenario.horizon):

@@ -4,11 +4,11 @@ import sys
 from pathlib import Path
 
 from rsbench_agents.report import leaderboard_figures as leaderboard
-from rsbench_agents.report import leaderboard_tables as tables
 from rsbench_agents.report.drawing import style
+from rsbench_agents.report.leaderboard_view import leaderboard_view
 from rsbench_agents.report.ranking import Leaderboard
 from rsbench_agents.report.tables import Cell, Table
-from rsbench_agents.runs.execution import Run
+from rsbench_agents.runs.run_state import RunState
 
 DOCS = Path(__file__).parents[1] / "docs"
 START, END = "<!-- scripts/publish_leaderboard.py writes from here -->", "<!-- to here -->"
@@ -28,15 +28,16 @@ def markdown(title: str, table: Table) -> str:
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    run = Run.resume(Path(sys.argv[1]))
+    run = RunState.open(Path(sys.argv[1]))
     if run.request.suite is None or run.jobs:
         sys.exit(f"{run.folder} is not a finished run of rsbench benchmark")
-    run.execute(lambda *_: None, lambda *_: None)
+    run.read_results()
     board = Leaderboard(run.request, run.results)
-    with style():
+    with style(board.agents):
         leaderboard.overall_figure(board, 3.6).savefig(DOCS / "regret.png", dpi=130)
         leaderboard.task_figure(board).savefig(DOCS / "regret-by-task.png", dpi=130)
-    parts = [tables.answer(board), *(markdown(*item) for item in tables.tables(board).items())]
+    view = leaderboard_view(board)
+    parts = [view.answer, *(markdown(*item) for item in view.tables.items())]
     page = DOCS / "leaderboard.md"
     before, rest = page.read_text(encoding="utf-8").split(START)
     content = "\n\n".join([before + START, *parts, END + rest.split(END)[1]])

@@ -21,7 +21,11 @@ def run(*command, cwd):
 
 def wheel(pip, folder):
     # From a copy, since setuptools would pack whatever an earlier build left in build/.
-    leftovers = shutil.ignore_patterns(".*", "build", "runs", "*.egg-info", "__pycache__")
+    anywhere = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+
+    def leftovers(parent, names):
+        return anywhere(parent, names) | ({"runs"} if parent == str(ROOT) else set())
+
     source = shutil.copytree(ROOT, folder / "source", ignore=leftovers)
     run(pip, "wheel", "--no-deps", source, cwd=folder)
     shutil.rmtree(source)

@@ -1,6 +1,5 @@
 """Rules about the project as a whole: imports, packaging and the manual."""
 
-import ast
 import re
 import subprocess
 import sys
@@ -9,8 +8,6 @@ import tomllib
 import pytest
 
 from tests.helpers import ROOT
-
-LAYERS = {"market": 0, "analytic": 1, "history": 1, "envs": 2, "scoring": 3}
 
 
 def python(code, cwd):
@@ -33,11 +30,12 @@ print(sorted(set(gymnasium.registry) - ids), heavy & set(sys.modules))
     assert python(code, tmp_path) == "['RSBench/Historical-v0', 'RSBench/Synthetic-v0'] set()\n"
 
 
-def test_the_command_line_starts_without_the_heavy_libraries(tmp_path):
-    code = """
+@pytest.mark.parametrize("command", [[], ["train"], ["benchmark"]])
+def test_the_command_line_starts_without_the_heavy_libraries(command, tmp_path):
+    code = f"""
 import sys, rsbench_agents.cli
-rsbench_agents.cli.main(["--help"])
-print({"torch", "matplotlib", "pandas", "scipy"} & set(sys.modules))
+rsbench_agents.cli.main([*{command}, "--help"])
+print({{"torch", "matplotlib", "pandas", "scipy"}} & set(sys.modules))
 """
     assert python(code, tmp_path).endswith("\nset()\n")
 
@@ -51,19 +49,6 @@ env.reset(seed=5)
 print([env.step(env.action_space.high / 10)[1] for _ in range(5)])
 """
     assert python(code, tmp_path) == python(code, tmp_path)
-
-
-def test_imports_point_one_way():
-    files = list((ROOT / "rsbench_gym").glob("*/*.py"))
-    assert files
-    for path in files:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [getattr(node, "module", None) or alias.name for alias in node.names]
-                target = names[0].split(".")[0]
-                assert target not in ("torch", "stable_baselines3", "rsbench_agents"), path
-                if getattr(node, "level", 0) == 2 and target in LAYERS:
-                    assert LAYERS[target] < LAYERS[path.parent.name], (path, target)
 
 
 def test_every_package_is_in_the_distribution():

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -76,13 +77,15 @@ def resumed(
             )
     if isinstance(functions, str) or any(isinstance(each, str) for each in _listed(functions)):
         raise InputError(
-            "--resume takes no other flag, not even --agent with a name: the run keeps its own settings"
+            "--resume takes no other flag, not even --agent with a name: the run keeps its own "
+            "settings"
         )
     path = as_path("resume", folder)
     request = Request.load(path)
     if request.command != command:
         raise InputError(
-            f"{path} is not a run of rsbench {command}: use rsbench {request.command} --resume {path}"
+            f"{path} is not a run of rsbench {command}: use rsbench {request.command} --resume "
+            f"{shlex.quote(str(path))}"
         )
     run = RunState(replace(request, agents=with_functions(request.agents, functions or ())), path)
     run.require_same_code()

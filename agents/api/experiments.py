@@ -145,7 +145,8 @@ def train(
     with errors_in_keywords():
         pool = workers_of(workers, scheduler)
         if resume is not None:
-            others = dict(scenario=scenario, dataset=dataset, steps=steps, seeds=seeds, set=set)  # noqa: C408
+            others: dict[str, object] = {"scenario": scenario, "dataset": dataset, "set": set}
+            others |= {"steps": steps, "seeds": seeds}
             others |= {"pretrain": pretrain, "walk_forward": walk_forward, "window": window}
             others |= {"tensorboard": tensorboard, "out": out} | changes | price_files
             state = resumed(resume, "train", agent, others)

@@ -158,8 +158,9 @@ class Run:
         wanted = ["curves", "scores"] if kind is None else [checks.choice("kind", kind, kinds)]
         for view in views:
             for picture in view.pictures([name for name in wanted if name in view.drawings()]):
-                picture.figure.supxlabel(f"{view.name}: {picture.title.lower()}", parse_math=False)
-                return picture.figure
+                figure: Figure = picture.figure
+                figure.supxlabel(f"{view.name}: {picture.title.lower()}", parse_math=False)
+                return figure
         raise InputError(f"the run has nothing to draw for {checks.quoted(wanted)}")
 
     def __repr__(self) -> str:

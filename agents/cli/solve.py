@@ -11,6 +11,7 @@ from rich.console import Console
 import rsbench_gym
 from rsbench_gym import Solution
 from rsbench_gym.arrays import Array
+from rsbench_gym.markets.linear import linear_market
 from rsbench_gym.scoring.display import figure
 
 from ..report.regret_view import regret_table
@@ -91,7 +92,7 @@ def _print_weights(console: Console, solution: Solution, step: int, state: Array
 
 
 def _print_game(console: Console, solution: Solution, step: int, state: Array) -> None:
-    market = solution.scenario.market
+    market = linear_market(solution.scenario.market, "the game")
     print_heading(console, "Nature's reply: shifts of the market noise and the exploration noise")
     noises = [str(index + 1) for index in range(market.num_noises)]
     _print_columns(console, "noise", noises, {"γ*": solution.noise_shift(step, state)})

@@ -1,6 +1,7 @@
 """Estimate the model from what was seen, then solve it: the yardstick for sample efficiency."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
@@ -22,8 +23,9 @@ class PlugIn(AffineLearner):
     def __init__(self, assignment: Assignment) -> None:
         super().__init__()
         self._assignment = assignment
-        self._envs: Envs = assignment.make_envs(episodes_per_round(assignment, 1), "log")
-        [self._assets] = self._envs.single_action_space.shape or ()
+        envs: Envs = assignment.make_envs(episodes_per_round(assignment, 1), "log")
+        self._envs = envs
+        [self._assets] = self._envs.single_action_space.shape
         self._factors = self._envs.num_factors
         # Sums of products of the factors, 1, the log returns and the factors' changes. The
         # factors are measured from the first ones seen, so that a large level costs no accuracy.
@@ -43,7 +45,7 @@ class PlugIn(AffineLearner):
             )
         except InputError:
             return AffinePolicy(loadings=np.zeros((m, n)), intercepts=np.full(m, 1 / m))
-        return solve(scenario).policy
+        return cast(AffinePolicy, solve(scenario).policy)
 
     def learn_round(self, seed: int, progress: float) -> dict[str, float]:
         seen = watch(self._envs, self._assignment.horizon, seed)

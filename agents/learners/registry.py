@@ -43,7 +43,7 @@ class Agent:
 
     @classmethod
     def stored(cls, name: str, record: dict[str, Any]) -> Self:
-        """Return the agent of an entry in run.json. A setting newer than the run has its default."""
+        """Return the agent of an entry in run.json. A setting that it lacks has its default."""
         if _REFERENCE not in record and _FUNCTION not in record:
             return cls(name, default_settings(name) | record)
         return cls(_checked_name(name), record)
@@ -116,7 +116,7 @@ class Agent:
 
 
 def choose_agents(given: AgentsLike, overrides: Sequence[str] = ()) -> tuple[Agent, ...]:
-    """Return the built-in learners and then the others. Baselines may be named, and are left out."""
+    """Return the built-in learners and then the others. Baselines are accepted and left out."""
     built_in, others = [], dict[str, Agent]()
     for name, agent in _named(given).items():
         if isinstance(agent, str) and not _is_reference(agent):
@@ -166,7 +166,7 @@ def _named(given: AgentsLike) -> dict[str, AgentLike]:
     if isinstance(given, Mapping):
         return {str(name): agent for name, agent in given.items() if agent_name(agent)}
     named: dict[str, AgentLike] = {}
-    for agent in given if isinstance(given, list | tuple) else [given]:
+    for agent in given if isinstance(given, list | tuple) else [cast(AgentLike, given)]:
         if named.setdefault(agent_name(agent), agent) != agent:
             raise InputError(
                 f"two agents are called {agent_name(agent)!r}: name them in a dictionary, as in "

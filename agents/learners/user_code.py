@@ -25,7 +25,7 @@ MAX_DATA_BYTES = 2**20
 
 
 class PackedFunction(NamedTuple):
-    """A function as it was in memory, with the modules that it may import and a hash of its code."""
+    """A function as it was in memory, with the modules it may import and a hash of its code."""
 
     content: bytes
     imports: tuple[str, ...]
@@ -170,7 +170,7 @@ def _imports_in(path: Path, package: str) -> list[str]:
 
 
 def _codes(subject: Any, seen: set[int]) -> Iterator[types.CodeType]:
-    """Yield a function's code, and that of the functions and classes of its module that it names."""
+    """Yield a function's code, and that of its module's functions and classes that it names."""
     if id(subject) in seen:
         return
     seen.add(id(subject))

@@ -93,7 +93,7 @@ class NetworkPolicyWithMemory(NetworkPolicy):
 
 
 def save_network(player: Player, path: Path) -> dict[str, Any]:
-    """Write a model, and return its description. Raise `InputError` if that would not rebuild it."""
+    """Write a model and return its description, or raise `InputError` if it would not rebuild."""
     model: Any = player.policy
     if not isinstance(model.observation_space, Box):
         raise InputError(f"its observations are a {type(model.observation_space).__name__}")
@@ -214,5 +214,6 @@ def _space_description(space: Space[Any]) -> dict[str, Any]:
 
 def _space(description: Mapping[str, Any]) -> Space[Any]:
     if (choices := description.get("choices")) is None:
-        return Box(*(np.array(description[end], np.float32) for end in ("low", "high")))  # type: ignore[arg-type]
+        low, high = (np.array(description[end], np.float32) for end in ("low", "high"))
+        return Box(low, high)
     return MultiDiscrete(choices) if isinstance(choices, list) else Discrete(choices)

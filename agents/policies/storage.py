@@ -34,7 +34,31 @@ CallablePolicy = Callable[[ArrayLike], Array]
 def load(folder: str | os.PathLike[str]) -> CallablePolicy:
     """Return the policy in a run's `<task>/<agent>/seed-<n>` folder.
 
-    It maps one observation, or a batch, to weights in the environment's own units.
+    No code in the folder is run, so a stranger's is safe to open.
+
+    Parameters
+    ----------
+    folder : str or path
+        From any release.
+
+    Returns
+    -------
+    callable
+        From one observation, or a batch, to weights as shares of wealth, with any scaling inside
+        it. One with a memory also has Stable-Baselines3's `predict`.
+
+    Raises
+    ------
+    InputError
+        If the training diverged, or its policy was code that a run does not store.
+
+    Examples
+    --------
+    >>> import rsbench_agents
+    >>> run = rsbench_agents.train([], scenario="merton", progress=False)
+    >>> policy = rsbench_agents.load(run.folder / "merton" / "optimal" / "seed-0")
+    >>> policy([0.0, 1.0, 0.0]).round(3).tolist()  # the factor, the time left, the return so far
+    [1.0]
     """
     return rebuild(Path(folder), read_manifest(folder))
 

@@ -38,7 +38,7 @@ class View:
     agents: Sequence[str]
     drawings: Callable[[], Drawings]
 
-    def pictures(self, names: Sequence[str] | None = None) -> Iterator["Picture"]:
+    def pictures(self, names: Sequence[str] | None = None) -> "Iterator[Picture]":
         """Draw the named figures, or all, leaving out those with nothing to show."""
         from .drawing import style
 

@@ -137,7 +137,8 @@ def joined_result(task: RunTask, pieces: Sequence[Result], run_folder: Path) -> 
             return storage.load(policy_folder(run_folder, fold.name, agent, seed))
         if task.frictions.transaction_cost:
             notes.append(
-                "it is not stored, so it began each piece as if it held cash, and then paid for its true trades"
+                "it is not stored, so it began each piece as if it held cash, and then paid for "
+                "its true trades"
             )
         assert piece.score.backtest is not None
         weights = iter(piece.score.backtest.weights)  # all that is left of the policy

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
@@ -12,6 +13,7 @@ from rsbench_gym import Game, InputError
 from rsbench_gym.arrays import Array, Observations
 from rsbench_gym.markets.linear import linear_market
 
+from ..learners.assignment import Assignment
 from ..learners.training_envs import (
     ONE_PROCESS,
     TrainingEnv,
@@ -20,6 +22,8 @@ from ..learners.training_envs import (
     Uncopyable,
 )
 from .tasks import RunTask
+
+Played = TypeVar("Played", TrainingEnv, TrainingEnvs)
 
 
 class StepCounter(Uncopyable):
@@ -49,6 +53,19 @@ class StepCounter(Uncopyable):
         self._task, self._before_step = task, before_step
         self.steps, self.slots, self.on_model, self.has_played_game = 0, 0, on_model, False
         self._seeds, self._process = np.random.default_rng(seed).spawn(1)[0], os.getpid()
+
+    def assignment(self, *, folder: Path = Path(), **fields: Any) -> Assignment:
+        """Return an assignment of these environments, with its other fields as given."""
+        # Not the bound methods themselves, whose `__self__` would lead to the task.
+        return Assignment(
+            make_env=lambda *arguments, **keywords: self.env(*arguments, **keywords),
+            make_envs=lambda *arguments, **keywords: self.envs(*arguments, **keywords),
+            make_game=lambda num_envs: self.game(num_envs),
+            risk_sensitivity=self._task.model.risk_sensitivity,
+            horizon=self._task.model.horizon,
+            folder=folder,
+            **fields,
+        )
 
     def env(self, reward: str = "utility", *, numeric_info: bool = False) -> TrainingEnv:
         """Return one environment."""
@@ -126,7 +143,7 @@ class StepCounter(Uncopyable):
         own = make(self._task)
         return _EitherMarket(own, make(self._task.on_model()) if self.on_model else own)
 
-    def _seeded(self, env: Any, markets: "_EitherMarket") -> Any:
+    def _seeded(self, env: Played, markets: "_EitherMarket") -> Played:
         """Spare an agent from seeding its environments."""
         seed = int(self._seeds.integers(2**63))
         markets.own.reset(seed=seed)

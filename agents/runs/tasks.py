@@ -81,7 +81,7 @@ class RunTask:
     def named(
         cls, scenario: ScenarioLike | None, dataset: HistoryLike | None, files: Any, **keywords: Any
     ) -> Self | None:
-        """Return the task of a scenario, a dataset or some `PriceFiles`, if one of them is given."""
+        """Return the task of a scenario, a dataset or some `PriceFiles`, if one is given."""
         if (scenario is not None) + (dataset is not None) + bool(files.prices) > 1:
             raise InputError("give only one of --scenario, --dataset and --prices")
         dataset = files.history() or dataset

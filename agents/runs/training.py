@@ -52,7 +52,7 @@ def train(job: Job, run_folder: Path, go_on: Callable[[int], bool]) -> Result | 
     """Train from the job's last checkpoint, if it has one, and score the policy that is kept.
 
     That is the final policy or, on a market with splits, the best on validation. `go_on` is told
-    the steps so far. If it answers no, there is no result, but a checkpoint if the agent has rounds.
+    the steps so far. If it answers no, there is no result, only a checkpoint of any rounds.
     """
     folder = job.folder(run_folder)
     with tempfile.TemporaryDirectory() as temporary:
@@ -121,19 +121,12 @@ class _Training:
         publish(scratch, self._folder)
 
     def _assignment(self) -> Assignment:
-        job, counter = self._job, self._counter
-        # Not the bound methods themselves, whose `__self__` would lead to the task.
-        assignment: Assignment = Assignment(
-            make_env=lambda *arguments, **keywords: counter.env(*arguments, **keywords),
-            make_envs=lambda *arguments, **keywords: counter.envs(*arguments, **keywords),
-            make_game=lambda num_envs: counter.game(num_envs),
-            in_rounds=lambda make_learner: self._in_rounds(make_learner, assignment),
-            steps=job.steps,
-            seed=job.random_seed,
-            risk_sensitivity=job.task.model.risk_sensitivity,
-            horizon=job.task.model.horizon,
+        assignment: Assignment = self._counter.assignment(
+            steps=self._job.steps,
+            seed=self._job.random_seed,
             folder=self._files,
-            settings=job.agent.settings,
+            settings=self._job.agent.settings,
+            in_rounds=lambda make_learner: self._in_rounds(make_learner, assignment),
         )
         return assignment
 

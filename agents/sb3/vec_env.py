@@ -25,10 +25,21 @@ class NativeVecEnv(VecEnv):
 
     Parameters
     ----------
-    infos
+    envs : gymnasium.vector.VectorEnv
+        Straight from `gym.make_vec` or an assignment's `make_envs`, with no wrapper.
+    infos : bool
         Whether to copy the environment's `info` into a dictionary for each environment. That
         takes longer than the step itself, and no stock algorithm reads them. Without, they are
         empty and read-only until an episode ends.
+
+    Examples
+    --------
+    >>> import gymnasium as gym, rsbench_gym
+    >>> from stable_baselines3 import PPO
+    >>> from rsbench_agents.sb3 import NativeVecEnv
+    >>> envs = NativeVecEnv(gym.make_vec("RSBench/Synthetic-v0", 8), infos=False)
+    >>> PPO("MlpPolicy", envs, n_steps=8, device="cpu").learn(64).num_timesteps
+    64
     """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any], *, infos: bool = True) -> None:
@@ -47,7 +58,7 @@ class NativeVecEnv(VecEnv):
         self.reset_infos = self._reset_infos(info)
         self._reset_seeds()
         self._reset_options()
-        return observations
+        return np.asarray(observations)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions

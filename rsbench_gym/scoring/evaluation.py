@@ -35,23 +35,48 @@ def evaluate(
 
     Parameters
     ----------
-    policy
+    policy : callable or model
         A function or a torch module from a batch of observations to a batch of actions, or
         anything with Stable-Baselines3's `predict`, which is given `state` and `episode_start`.
         A model is scored in the wrappers that it was trained in, if it still has them.
-    env
+    env : environment
         From `gym.make` or `gym.make_vec`, in any wrappers of Gymnasium or Stable-Baselines3 or of
         your own. The policy acts through copies of them, so `env` is left as it is. Whatever the
         reward, the score is the certainty equivalent.
-    episodes
+    episodes : int
         How many to simulate. The closed form and the backtest do not use it.
-    seed
+    seed : int
         Fixes the simulation, or the bootstrap.
-    method
+    method : str
         On a synthetic market "exact" (an `AffinePolicy`, no frictions), "tilted" or
         "monte-carlo"; "auto" takes the first that applies. On history only "auto".
-    exploration
+    exploration : str or None
         None for no exploration; "sampled" or "averaged" to explore with the environment's Ψ.
+
+    Returns
+    -------
+    Score
+        Its `regret_bp` and `certainty_equivalent_bp` are in basis points a year.
+
+    Raises
+    ------
+    InputError
+        If the policy would be misjudged: say, a model whose scaling is missing.
+
+    Examples
+    --------
+    >>> import gymnasium as gym, numpy as np, rsbench_gym
+    >>> env = gym.make("RSBench/Synthetic-v0", scenario="merton")
+    >>> def half(observations):
+    ...     return np.full((len(observations), 1), 0.5)
+    >>> round(rsbench_gym.evaluate(half, env).regret_bp)
+    100
+
+    The same actions mean other weights under a wrapper that rescales them:
+
+    >>> scaled = gym.wrappers.RescaleAction(env, np.float32(-2.5), np.float32(2.5))
+    >>> round(rsbench_gym.evaluate(half, scaled).regret_bp)
+    0
     """
     player = attach(policy, env)
     episodes = checks.integer("episodes", episodes, at_least=2)

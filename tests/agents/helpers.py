@@ -1,26 +1,46 @@
 """Training without a run folder."""
 
-from rsbench_agents.learners.registry import make_learner
-from rsbench_agents.learners.settings import chosen_settings
-from rsbench_agents.runs.step_counter import Arena
+from rsbench_agents.learners.registry import choose_agents
+from rsbench_agents.policies import storage
+from rsbench_agents.runs.step_counter import StepCounter
 from rsbench_agents.runs.tasks import RunTask
 from rsbench_gym import evaluate
+from rsbench_gym.scoring.player import attach
+
+
+def store(policy, env, folder):
+    stored = storage.save(attach(policy, env), folder)
+    storage.write_manifest(folder / "policy.json", storage.FORMAT, stored)
 
 
 class Trainee:
     def __init__(self, agent, scenario, steps, *overrides, seed=0, **frictions):
         self.task = RunTask.synthetic(scenario, **frictions)
-        self.arena, self.steps, self.seed = Arena(self.task), steps, seed
-        settings = chosen_settings([agent], overrides)[agent]
-        self.learner = make_learner(agent, self.arena.brief(steps, seed), settings)
+        self.counter, self.steps, self.seed = StepCounter(self.task), steps, seed
+        [agent] = choose_agents(agent, overrides)
+        assignment = self.counter.assignment(
+            steps=steps,
+            seed=seed,
+            settings=agent.settings,
+            in_rounds=lambda make_learner: make_learner(assignment),  # for `train` to drive
+        )
+        self.learner = agent.function()(assignment)
 
     def train(self):
         while True:
-            progress = min(1, self.arena.steps / self.steps)
-            self.learner.learn_round(self.seed + self.arena.steps, progress)
-            if self.arena.steps >= self.steps:
+            progress = min(1, self.counter.steps / self.steps)
+            self.learner.learn_round(self.seed + self.counter.steps, progress)
+            if self.counter.steps >= self.steps:
                 return self
 
     def regret(self):
-        score = evaluate(self.learner.policy, self.task.scoring_env(), 1024)
-        return score.basis_points(score.regret)
+        return evaluate(self.learner.policy, self.task.scoring_env(), 1024).regret_bp
+
+    def weights(self, observations):
+        policy = self.learner.policy
+        if hasattr(policy, "predict"):
+            return policy.predict(observations, deterministic=True)[0]
+        return policy(observations)
+
+    def store(self, folder):
+        store(self.learner.policy, self.task.scoring_env(), folder)

@@ -123,5 +123,5 @@ forking, spawning = (partial(in_processes, context=context) for context in ("for
 
 
 def alone(assignment):
-    assert "rsbench_agents.affine.plug_in" not in sys.modules
+    assert "rsbench_agents.learners.plug_in" not in sys.modules
     return constant(assignment.make_envs(1), 0.5)

@@ -33,7 +33,7 @@ def test_evaluate_scores_a_baseline(capsys):
     [
         ("train --scenario nope", "unknown scenario 'nope'.*'merton'"),
         ("train --dataset nope", "unknown dataset 'nope'.*'us-industries'"),
-        ("train --agent ppo dqn", "unknown agent 'dqn': choose from 'ppo'"),
+        ("train --agent ppo dqn", "unknown agent 'dqn': choose from .*'ppo'"),
         ("train --scenario merton --dataset us-industries", "only one of"),
         ("train --set lr=1", "unknown setting 'lr'"),
         ("train --agent cash --set epochs=1", "no built-in learner"),

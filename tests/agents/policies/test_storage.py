@@ -1,16 +1,17 @@
+import gymnasium as gym
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from rsbench_agents import baseline, load
-from rsbench_agents.policies import storage
 from rsbench_gym import InputError
+from tests.agents.helpers import store
+from tests.helpers import SYNTHETIC
 
 
 @pytest.fixture
 def folder(tmp_path):
-    stored = storage.save_affine(baseline("optimal", "hedging"), tmp_path)
-    storage.write_manifest(tmp_path / "policy.json", storage.FORMAT, stored)
+    store(baseline("optimal", "hedging"), gym.make(SYNTHETIC, scenario="hedging"), tmp_path)
     return tmp_path
 
 

@@ -1,7 +1,8 @@
 import pytest
 
+from rsbench_agents.learners.registry import Agent
 from rsbench_agents.policies.baselines import BASELINES
-from rsbench_agents.report import leaderboard_tables as tables
+from rsbench_agents.report.leaderboard_view import leaderboard_view
 from rsbench_agents.report.ranking import Leaderboard
 from rsbench_agents.runs.request import Request
 from rsbench_agents.runs.results import CurvePoint, Result
@@ -32,7 +33,7 @@ def board(without=()):
             results.append(result(task, "ppo", seed, regret, steps=100, curve=curve))
     request = Request(
         tasks=load_suite().select(list(TRACKER)),
-        learners={"ppo": {"steps": 100}},
+        agents=(Agent("ppo", {"steps": 100}),),
         seeds=4,
         suite="standard-v1",
     )
@@ -57,9 +58,12 @@ def test_a_curve_never_credits_a_score_before_its_steps():
 def test_an_agent_that_lacks_a_run_is_not_ranked_on_the_rest():
     found = board(without=("hedging", "ppo", 3))
     assert "ppo" not in found.overall
-    row = tables.tables(found)["Regret on each task (bp a year)"].rows[-1]
+    row = leaderboard_view(found).tables["Regret on each task (bp a year)"].rows[-1]
     assert (row.name, [cell.text for cell in row.cells]) == ("ppo", ["25.0", "failed"])
 
 
 def test_departures_from_the_suite_are_named():
-    assert "2 of its 9 tasks; 4 seeds, not 5; 100 steps, not 500,000" in tables.answer(board())
+    assert (
+        "2 of its 9 tasks; 4 seeds, not 5; 100 steps, not 500,000"
+        in leaderboard_view(board()).answer
+    )

@@ -1,17 +1,12 @@
 import pytest
 
-from rsbench_agents.report import write_report
-from rsbench_agents.runs.execution import Run
-from rsbench_agents.runs.request import Request
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents import train
 from rsbench_gym import random_scenario
 from tests.helpers import scenario_named, with_market
 
 
 def report(scenario, folder):
-    run = Run.start(Request(tasks=(RunTask.synthetic(scenario),), learners={}), folder)
-    run.execute(lambda *_: None, lambda *_: None)
-    write_report(run)
+    train([], scenario=scenario, out=folder)
     return (folder / "report.html").read_text(encoding="utf-8")
 
 

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from rsbench_agents.report.regret_view import regret_table
 from rsbench_agents.report.summary import standings, verdict
-from rsbench_agents.report.tables import results_table
 from rsbench_agents.runs.results import Result
 from rsbench_gym import Score
 from rsbench_gym.scoring.backtest import Interval
@@ -22,7 +22,7 @@ def result(regret_bp, stderr_bp, seed=0, **flags):
 
 
 def test_one_seed_has_the_scoring_error_alone():
-    [row] = results_table([result(20, 1)]).rows
+    [row] = regret_table([result(20, 1)]).rows
     assert [tuple(cell) for cell in row.cells] == [
         ("20.0", "18.0 to 22.0"),
         ("80.0", ""),
@@ -37,7 +37,7 @@ def test_several_seeds_add_students_interval():
 
 
 def test_a_lower_bound_is_marked_and_gets_no_interval():
-    table = results_table([result(900, 50, is_lower_bound=True)])
+    table = regret_table([result(900, 50, is_lower_bound=True)])
     assert table.rows[0].cells[0] == ("≥ 900.0", "")
     assert "probably larger" in table.notes[0]
 

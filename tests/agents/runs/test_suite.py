@@ -23,7 +23,7 @@ HISTORY = ("dt", "asset_returns", "benchmark_returns", "risk_free_returns", "fac
 
 def digest(task):
     """Return a hash of the numbers that make a task what it is."""
-    scenario, market, history = task.scenario, task.scenario.market, task.history
+    scenario, market, history = task.model, task.model.market, task.history
     numbers = [getattr(scenario, name) for name in MANDATE]
     numbers += [getattr(market, f.name) for f in fields(market) if not f.name.endswith("_names")]
     numbers += [limit or 0 for limit in astuple(task.frictions)]

@@ -6,8 +6,8 @@ from numpy.testing import assert_array_equal
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from rsbench_agents import load
-from rsbench_agents.learners.registry import LEARNERS
-from rsbench_agents.learners.settings import chosen_settings
+from rsbench_agents.learners.registry import choose_agents
+from rsbench_agents.learners.settings import learner_names
 from rsbench_agents.runs import training
 from rsbench_agents.runs.jobs import Job
 from rsbench_agents.runs.tasks import RunTask
@@ -19,8 +19,8 @@ INDUSTRIES = RunTask.historical("us-industries")
 
 
 def make_job(task, agent="ppo", steps=600, *overrides, **fields):
-    settings = chosen_settings([agent], [f"steps={steps}", *overrides])[agent]
-    return Job(task=task, agent=agent, seed=0, settings=settings, **fields)
+    [agent] = choose_agents(agent, [f"steps={steps}", *overrides])
+    return Job(task=task, agent=agent, seed=0, **fields)
 
 
 def always(steps):
@@ -70,7 +70,7 @@ def test_pretraining_plays_the_model_first_and_history_after(tmp_path):
 @pytest.mark.parametrize(
     "job",
     [
-        *(make_job(MERTON, agent) for agent in LEARNERS),
+        *(make_job(MERTON, agent) for agent in learner_names()),
         make_job(MERTON, "sac", 600, "buffer_size=100"),
         make_job(INDUSTRIES, "a2c", 1200, pretrain=0.6),
     ],

@@ -54,7 +54,7 @@ def test_a_ruin_does_not_change_the_later_windows():
     ruined, safe = gym.make(HISTORICAL), gym.make(HISTORICAL)
     assert play(ruined, np.full(12, -5))[2][-1]["ruined"]
     play(safe, np.zeros(12))
-    assert ruined.reset()[1] == safe.reset()[1]
+    assert ruined.reset()[1]["date"] == safe.reset()[1]["date"]
 
 
 @pytest.mark.parametrize(

@@ -39,13 +39,17 @@ def test_a_batch_of_one_is_gymnasiums_own_vector_of_the_single_environment(env_i
     assert native.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
     assert_array_equal(native.reset(seed=4)[0], looped.reset(seed=4)[0])
     native.action_space.seed(0)
+    restarts = False
     for _ in range(2 * native.horizon + 200):
         actions = native.action_space.sample() / 50
         ours, theirs = native.step(actions), looped.step(actions)
         for mine, other in zip(ours[:4], theirs[:4], strict=True):
             assert_same(mine, other)
         for key in theirs[4]:
-            assert_same(ours[4][key], theirs[4][key])
+            # A step that only restarts has traded nothing, and its masks say so.
+            is_absent = restarts and key.startswith("_") and key != "_date"
+            assert_same(ours[4][key], [False] if is_absent else theirs[4][key])
+        [restarts] = ours[2]
 
 
 def test_training_windows_are_uniform_and_independent():

@@ -6,8 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rsbench_gym import History, InputError, calibrate, evaluate, load_history, load_scenario, solve
-from rsbench_gym.markets.linear import SimulatedPaths
-from rsbench_gym.markets.myopic import tracker_weights
+from rsbench_gym.markets.linear import Dynamics
 from tests.helpers import HISTORICAL, tiny_history
 
 
@@ -56,7 +55,7 @@ def test_changing_the_future_changes_no_earlier_weight():
 
 def test_full_shrinkage_holds_the_tracker_whatever_the_factors():
     solution = solve(calibrate("us-industries", shrinkage=1).scenario)
-    tracker = tracker_weights(solution.scenario.market)
+    tracker = Dynamics(solution.scenario.market).tracker
     assert_allclose(solution.weights(0, [2, -1, 3, 1]), tracker, atol=1e-10)
     assert tracker.sum() == pytest.approx(1, abs=0.03)
 
@@ -74,7 +73,7 @@ def test_the_chosen_shrinkage_beats_both_ends_on_validation():
 
 def test_a_known_model_is_recovered_from_a_long_history():
     scenario, rows = load_scenario("predictable"), 60_000
-    true, paths = scenario.market, SimulatedPaths(scenario, 1)
+    true, paths = scenario.market, scenario.market.paths(scenario.initial_factors, rows, 1)
     paths.seed(np.random.default_rng(0))
     periods = [(*paths.advance()[1:3], paths.factors) for _ in range(rows)]
     assets, benchmark, factors = map(np.concatenate, zip(*periods, strict=True))

@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rsbench_gym import InputError, Market, load_scenario, random_scenario, solve
-from rsbench_gym.markets.linear import SimulatedPaths
 from tests.helpers import scenario_named, with_market
 
 
@@ -123,7 +122,7 @@ def test_a_random_scenario_of_any_size_is_fixed_by_its_seed(m, n, d):
 def test_simulated_steps_have_the_mean_and_covariance_of_the_model():
     scenario = scenario_named("coarse")
     market, x, size = scenario.market, scenario.initial_factors, 400_000
-    paths = SimulatedPaths(scenario, size)
+    paths = market.paths(x, scenario.horizon, size)
     paths.seed(np.random.default_rng(0))
     period = paths.advance()
     sample = np.column_stack([period.asset_returns, period.benchmark_log_return, paths.factors - x])

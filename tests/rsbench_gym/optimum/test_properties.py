@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from scipy.stats import ortho_group
 
 from rsbench_gym import AffinePolicy, InputError, random_scenario, solve
-from rsbench_gym.optimum.policy_value import clipped_share, policy_value
+from rsbench_gym.optimum.linear.policy_value import clipped_share, policy_value
 from tests.helpers import perturbed, scenario_named, with_market
 
 SIZES = [(1, 1, 2), (2, 3, 2), (3, 2, 6), (5, 4, 12), (2, 0, 3)]

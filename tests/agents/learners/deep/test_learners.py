@@ -7,7 +7,6 @@ import stable_baselines3
 from numpy.testing import assert_array_equal
 
 from rsbench_agents import load
-from rsbench_agents.policies import storage
 from rsbench_gym import InputError, evaluate, random_scenario, solve
 from tests.agents.helpers import Trainee
 from tests.helpers import SYNTHETIC, scenario_named
@@ -22,7 +21,7 @@ def test_a_short_training_closes_much_of_the_gap_by_responding_to_the_factors(ag
     moves = np.array([[1, 0, 0.5, 0], [0, 1, 0.5, 0]])
     learned, best = (
         (policy(moves) - policy(moves * [-1, -1, 1, 1])).ravel()
-        for policy in (trainee.learner.policy, solve("predictable").policy)
+        for policy in (trainee.weights, solve("predictable").policy)
     )
     assert np.corrcoef(learned, best)[0, 1] > 0.5
     assert np.linalg.norm(learned) > 0.2 * np.linalg.norm(best)
@@ -36,15 +35,15 @@ def test_an_off_policy_actor_does_not_run_away_in_a_large_market(agent):
 
 
 def stored(agent, folder):
-    learner = Trainee(agent, scenario_named("predictable", horizon=4), 300).train().learner
-    storage.write_manifest(folder / "policy.json", storage.FORMAT, learner.save(folder))
-    return learner
+    trainee = Trainee(agent, scenario_named("predictable", horizon=4), 300).train()
+    trainee.store(folder)
+    return trainee
 
 
 @pytest.mark.parametrize("agent", ["ppo", "a2c", "sac", "td3"])
 def test_stable_baselines3_itself_opens_the_stored_model(agent, tmp_path):
     observations = np.random.default_rng(0).random((20, 4), dtype=np.float32)
-    expected = stored(agent, tmp_path).policy(observations)
+    expected = stored(agent, tmp_path).weights(observations)
     stock = getattr(stable_baselines3, agent.upper()).load(tmp_path / "model.zip", device="cpu")
     assert_array_equal(stock.predict(observations, deterministic=True)[0], expected)
     assert load(tmp_path)(observations[0]).shape == (3,)

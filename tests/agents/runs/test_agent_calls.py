@@ -1,20 +1,19 @@
 import gymnasium as gym
 import pytest
-from gymnasium.utils.env_checker import check_env
 
 from rsbench_agents import load
+from rsbench_agents.learners.registry import choose_agents
 from rsbench_agents.runs.jobs import Job
-from rsbench_agents.runs.own_training import train_own
-from rsbench_agents.runs.step_counter import Arena
 from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.training import train
 from rsbench_gym import InputError, evaluate
 from tests.helpers import SYNTHETIC
 
 
 def trained(factory, folder, task=None, seed=0, go_on=lambda _: True):
-    settings = {"factory": f"tests.agents.own_agents:{factory}", "steps": 1000}
-    job = Job(task=task or RunTask.synthetic("merton"), agent="own", seed=seed, settings=settings)
-    return train_own(job, folder, go_on), job.folder(folder)
+    [agent] = choose_agents({"own": f"tests.agents.own_agents:{factory}"})
+    job = Job(task=task or RunTask.synthetic("merton"), agent=agent.with_budget(1000), seed=seed)
+    return train(job, folder, go_on), job.folder(folder)
 
 
 def test_the_budget_ends_a_training_and_the_last_policy_stands(tmp_path):
@@ -83,12 +82,3 @@ def test_steps_cannot_be_taken_where_they_would_not_be_counted(factory, tmp_path
 def test_a_stopped_training_leaves_nothing(tmp_path):
     assert trained("endless", tmp_path, go_on=lambda steps: steps < 100)[0] is None
     assert not list(tmp_path.iterdir())
-
-
-@pytest.mark.filterwarnings("ignore:.*(Box|spec)")
-def test_the_single_environment_is_a_gymnasium_one_with_no_way_to_the_model(tmp_path):
-    env = Arena(RunTask.synthetic("hedging")).assignment(10, 0, tmp_path).make_env()
-    check_env(env, skip_render_check=True)
-    assert env.unwrapped is env
-    assert env.spec is None
-    assert not hasattr(env, "scenario")

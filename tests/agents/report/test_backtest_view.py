@@ -1,18 +1,23 @@
 from dataclasses import replace
+from pathlib import Path
 
 from rsbench_agents import baseline
 from rsbench_agents.policies.baselines import BASELINES
-from rsbench_agents.report.sentences import answer
+from rsbench_agents.report.backtest_view import backtest_view
 from rsbench_agents.runs.results import Result
 from rsbench_agents.runs.tasks import RunTask
 from rsbench_gym import evaluate
+
+
+def answer(task, results):
+    return backtest_view(task, results, Path()).answer
 
 
 def test_a_ruin_is_named_and_never_averaged():
     task = RunTask.historical("us-industries")
     results = {}
     for name in BASELINES:
-        score = evaluate(baseline(name, task.scenario), task.scoring_env())
+        score = evaluate(baseline(name, task.model), task.scoring_env())
         results[name] = Result(task=task.name, agent=name, seed=0, score=score)
     learner = {"agent": "ppo", "steps": 10, "selected_step": 10}
     ruined, fine = replace(results["kelly"], **learner), replace(results["tracker"], **learner)

@@ -3,10 +3,11 @@ from dataclasses import replace
 import pytest
 from filelock import FileLock
 
-from rsbench_agents.learners.settings import chosen_settings
-from rsbench_agents.report import write_report
-from rsbench_agents.runs.execution import Run
+from rsbench_agents.learners.registry import Agent, choose_agents
+from rsbench_agents.report.overview import views_of
+from rsbench_agents.report.page import write_report
 from rsbench_agents.runs.request import Request
+from rsbench_agents.runs.run_state import RunState
 from rsbench_agents.runs.tasks import RunTask
 from rsbench_gym import InputError
 from tests.helpers import csv_rows
@@ -15,32 +16,32 @@ from tests.helpers import csv_rows
 def request(agents=(), seeds=1, **changes):
     task = RunTask.synthetic("merton", **changes)
     return Request(
-        tasks=(task,), learners=chosen_settings(agents, ["steps=500"] * bool(agents)), seeds=seeds
+        tasks=(task,), agents=choose_agents(agents, ["steps=500"] * bool(agents)), seeds=seeds
     )
 
 
 def finish(run):
     run.execute(lambda *_: None, lambda *_: None)
-    write_report(run)
+    write_report(run, views_of(run))
     page = (run.folder / "report.html").read_text(encoding="utf-8")
     return csv_rows(run.folder / "results.csv"), page
 
 
 def test_runs_that_start_together_get_folders_of_their_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert len({Run.start(request(), None).folder for _ in range(3)}) == 3
+    assert len({RunState.start(request(), None).folder for _ in range(3)}) == 3
 
 
 def test_a_claimed_folder_is_refused_before_it_has_results(tmp_path):
-    Run.start(request(), tmp_path)
+    RunState.start(request(), tmp_path)
     with pytest.raises(InputError, match="overwrites nothing"):
-        Run.start(request(), tmp_path)
+        RunState.start(request(), tmp_path)
 
 
 def test_a_run_that_is_still_going_cannot_be_resumed(tmp_path):
-    Run.start(request(), tmp_path)
+    RunState.start(request(), tmp_path)
     with FileLock(tmp_path / ".lock"), pytest.raises(InputError, match="still going"):
-        finish(Run.resume(tmp_path))
+        finish(RunState.open(tmp_path))
 
 
 @pytest.mark.parametrize("name", ["..", "results.csv"])
@@ -50,14 +51,14 @@ def test_a_task_cannot_take_the_name_of_something_else(name):
 
 
 def test_a_failed_job_is_reported_and_resuming_redoes_it_alone(tmp_path):
-    run = Run.start(request(["plug-in"], seeds=2, risk_sensitivity=2), tmp_path)
-    run.jobs[0] = replace(run.jobs[0], settings={"steps": 500})
+    run = RunState.start(request(["plug-in"], seeds=2, risk_sensitivity=2), tmp_path)
+    run.jobs[0] = replace(run.jobs[0], agent=Agent("plug-in", {"steps": 500}))
     rows, page = finish(run)
     assert [row["seed"] for row in rows if row["agent"] == "plug-in"] == ["1"]
     assert list(run.failures) == run.jobs[:1]
     assert "plug-in on merton, seed 0 failed" in page
 
-    again = Run.resume(tmp_path)
+    again = RunState.open(tmp_path)
     assert [job.seed for job in again.jobs] == [0]
     all_rows, page = finish(again)
     assert all_rows[1:] == rows
@@ -66,14 +67,14 @@ def test_a_failed_job_is_reported_and_resuming_redoes_it_alone(tmp_path):
 
 def test_divergence_is_named_in_every_table_and_is_never_nan(tmp_path):
     tasks = (RunTask.synthetic("merton"), RunTask.historical("us-industries"))
-    learners = chosen_settings(["actor-critic"], ["steps=2000"])
-    run = Run.start(Request(tasks=tasks, learners=learners, seeds=2), tmp_path)
-    wild = learners["actor-critic"] | {
+    [agent] = choose_agents(["actor-critic"], ["steps=2000"])
+    run = RunState.start(Request(tasks=tasks, agents=(agent,), seeds=2), tmp_path)
+    wild = agent.record | {
         "learning_rate": 1e200,
         "trust": 1e300,
         "steps_per_parameter": 1e-300,
     }
-    run.jobs[::2] = [replace(job, settings=wild) for job in run.jobs[::2]]
+    run.jobs[::2] = [replace(job, agent=replace(agent, record=wild)) for job in run.jobs[::2]]
     rows, page = finish(run)
     methods = [row["method"] for row in rows if row["agent"] == "actor-critic"]
     assert methods == ["diverged", "exact", "diverged", "backtest"]
