@@ -12,7 +12,19 @@ from .arrays import Array, symmetric
 
 
 class InputError(ValueError):
-    """Something the caller supplied cannot be used. The message names it and the way out."""
+    """Something the caller supplied cannot be used. The message names it and the way out.
+
+    Catch it to tell bad input from a fault in the code. It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> try:
+    ...     rsbench_gym.random_scenario(0, 2, seed=0)
+    ... except rsbench_gym.InputError as error:
+    ...     print(error)
+    num_assets must be at least 1, got 0
+    """
 
 
 class NotFiniteError(InputError):

@@ -85,7 +85,32 @@ class TrainingEnvs(Uncopyable, VectorEnv[Any, Any, Any]):
 
 @dataclass(frozen=True, kw_only=True)
 class TrainingGame:
-    """A `Game`'s sizes, its `reset` with a seed, and its `step`."""
+    """What `Assignment.make_game` returns: a `Game`'s sizes, its `reset` and its `step`.
+
+    Attributes
+    ----------
+    num_envs : int
+        The number of plays. Each call of `step` takes that many steps from the budget.
+    num_assets, num_noises : int
+        m and d: the size of the weights and of the exploration shift, and that of the noise shift.
+    reset : function
+        `reset(seed)` is `Game.reset`, with a seed.
+    step : function
+        `step(weights, noise_shift, exploration_shift)` is `Game.step`.
+
+    Examples
+    --------
+    >>> import numpy as np, rsbench_agents, rsbench_gym
+    >>> def player(assignment):
+    ...     game, weights = assignment.make_game(3), np.array([[0.0], [1.0], [2.0]])
+    ...     game.reset(assignment.seed)
+    ...     shift = np.tile([-0.2, 0.0], (3, 1))  # a real agent would learn Nature's move too
+    ...     costs = game.step(weights, shift, np.zeros((3, 1))).costs
+    ...     return rsbench_gym.AffinePolicy(loadings=[[0.0]], intercepts=weights[costs.argmin()])
+    >>> run = rsbench_agents.train(player, scenario="merton", seeds=1, progress=False)
+    >>> round(run.score().regret_bp)
+    0
+    """
 
     num_envs: int
     num_assets: int

@@ -22,10 +22,42 @@ BASELINES = {
 
 
 def baseline(name: str, scenario: ScenarioLike) -> Any:
-    """Return a baseline for a scenario. For a history, pass `calibrate(history).scenario`.
+    """Return a reference policy to compare an agent with. It knows the model, as no learner does.
 
-    The names are "optimal", "kelly" (V⁻¹(a + AX)), "tracker" (V⁻¹ΣΞ), "fractional-kelly"
-    ((kelly + θ tracker)/(θ + 1)), "equal-weight" and "cash".
+    Parameters
+    ----------
+    name : str
+        With θ the risk sensitivity, V the assets' covariance and the other symbols of `Market`:
+
+        - "optimal": the policy of `solve`.
+        - "kelly": V⁻¹(a + AX), the highest expected log return, whatever the risk.
+        - "tracker": V⁻¹ΣΞ, the weights that follow the benchmark most closely.
+        - "fractional-kelly": (kelly + θ tracker)/(θ + 1), which looks only one step ahead.
+        - "equal-weight": the same weight in each asset, fully invested.
+        - "cash": no risky assets.
+    scenario : str, path or Scenario
+        As for `load_scenario`. For a history, pass `calibrate(history).scenario`.
+
+    Returns
+    -------
+    callable
+        From one observation, or a batch, to weights as shares of wealth. For a `Market` it is an
+        `AffinePolicy`. "optimal" is only for the scenario's own horizon.
+
+    Raises
+    ------
+    InputError
+        If there is no such baseline or scenario.
+
+    Examples
+    --------
+    >>> import gymnasium as gym, rsbench_agents, rsbench_gym
+    >>> kelly = rsbench_agents.baseline("kelly", "merton")
+    >>> kelly([0.0, 1.0, 0.0]).round(2).tolist()  # the factor, the time left, the return so far
+    [2.0]
+    >>> env = gym.make("RSBench/Synthetic-v0", scenario="merton")
+    >>> round(rsbench_gym.evaluate(kelly, env).regret_bp)
+    400
     """
     checks.choice("baseline", name, BASELINES)
     scenario = load_scenario(scenario)

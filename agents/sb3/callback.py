@@ -9,24 +9,43 @@ from rsbench_gym import Score, checks, evaluate
 
 
 class RegretCallback(BaseCallback):
-    """Scores the deterministic policy as it trains, and once more at the end.
+    """Gives a learning curve for your own Stable-Baselines3 training. Pass it to `learn`.
 
-    Each score goes to `scores` and to the model's logger, as `eval/regret_bp` and
-    `eval/certainty_equivalent_bp`. Scoring draws no random numbers from the training, so it
-    changes nothing that is learned.
+    It scores the deterministic policy at the start, as it trains, and once more at the end. Each
+    score goes to `scores` and to the model's logger, as `eval/regret_bp` and
+    `eval/certainty_equivalent_bp` in basis points a year. Scoring draws no random numbers from the
+    training, so it changes nothing that is learned.
 
     Parameters
     ----------
-    env
+    env : environment
         As for `evaluate`: from `gym.make`, with the settings of the training environment. On
         history there is no regret; pass the validation split.
-    every
-        Environment steps between scores, over all of the training's environments.
+    every : int
+        Environment steps between scores, over all of the training's environments. By default
+        100,000.
+    episodes : int
+        How many to simulate for each score, by default 1,024. A backtest does not use it.
+    seed : int
+        Fixes the simulation, or the bootstrap. It is the same for every score.
 
     Attributes
     ----------
-    scores
+    scores : dict
         The `Score` at each number of steps.
+
+    Examples
+    --------
+    >>> import gymnasium as gym, rsbench_gym
+    >>> from stable_baselines3 import A2C
+    >>> from rsbench_agents.sb3 import RegretCallback
+    >>> env = gym.make("RSBench/Synthetic-v0", scenario="merton")
+    >>> callback = RegretCallback(env, every=50, episodes=64)
+    >>> _ = A2C("MlpPolicy", env, gamma=1.0, seed=0, device="cpu").learn(100, callback=callback)
+    >>> list(callback.scores)
+    [0, 50, 100]
+    >>> round(callback.scores[0].regret_bp, -2)  # an untrained network holds almost only cash
+    400.0
     """
 
     def __init__(

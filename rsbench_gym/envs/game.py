@@ -19,7 +19,31 @@ from .task import Task
 
 
 class GameStep(NamedTuple):
-    """What a step of the game returns. All plays end together."""
+    """What `Game.step` returns, with a row for each play. All plays end together.
+
+    Attributes
+    ----------
+    observations : float32 array of shape (num_envs, n + 2)
+        After the step, as from `Game.reset`.
+    costs : array of shape (num_envs,)
+        θ g dt, which the investor pays Nature for this step, in units of θ times a log return. It
+        is an expectation, so the noise of this step's returns is not in it.
+    terminated : bool
+        Whether this was the last step of the horizon.
+    info : dict of arrays
+        What happened in the step. "weights" (num_envs, m) are the shares of wealth as traded, with
+        their noise. "log_excess_return" (num_envs,) is ΔR, the log return over the benchmark.
+        "asset_log_returns" (num_envs, m) and "benchmark_log_return" (num_envs,) are over cash.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> game = rsbench_gym.Game("merton")
+    >>> _ = game.reset(seed=0)
+    >>> observations, costs, terminated, info = game.step([[1.0]], [[0.0, 0.0]], [[0.0]])
+    >>> observations.shape, costs.round(4).tolist(), terminated
+    ((1, 3), [-0.005], False)
+    """
 
     observations: Observations
     costs: Array
@@ -28,22 +52,61 @@ class GameStep(NamedTuple):
 
 
 class Game:
-    """The investor pays Nature θ g dt a step, and the market moves under Nature's measure.
+    """A scenario as a zero-sum game between the investor and Nature, for a batch of plays.
+
+    Use it to train against an adversary in place of a risk-sensitive reward: the investor's best
+    weights are the same. Call `reset`, and then `step` with both players' moves until the horizon.
+    The investor pays Nature θ g dt a step, and the market moves under Nature's measure.
 
     The investor chooses the weights h. Nature gives the market noise the drift γ and the
     exploration noise the mean η, and pays for both in relative entropy::
 
         θ g dt = -θ E[ΔR | X, h, γ, η] - |γ|² dt/2 - η'Ψ⁻¹η/2
 
+    θ is the risk sensitivity, ΔR the step's log return over the benchmark, X the factors and Ψ the
+    covariance of the exploration noise. There are m assets, n factors and d sources of noise.
+
     At the saddle point, the costs sum on average to -θ `Solution.game_value("averaged")`. Nature
     cannot shift noise that is not there: where Ψ is singular, η is projected on its range.
 
-    Observations, the clipping of h and `info` are those of `RSBench/Synthetic-v0`.
+    Observations, the clipping of h and `info` are those of `RSBench/Synthetic-v0`, except that
+    `info` has no "ruined". There are no frictions, and no play restarts by itself.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        As for `load_scenario`. By default "predictable".
+    num_envs : int
+        How many independent plays to step at once. By default 1.
 
     Attributes
     ----------
-    observation_space, investor_space, nature_space
-        Of one play.
+    observation_space, investor_space, nature_space : gymnasium.Space
+        Of one play. Nature's is a `Dict` of "noise_shift" and "exploration_shift".
+
+    Raises
+    ------
+    InputError
+        If Ψ is past its bound, which leaves no saddle point.
+
+    Examples
+    --------
+    Play the saddle point. Here θ is 1, so the mean cost is minus the game's value:
+
+    >>> import rsbench_gym
+    >>> solution = rsbench_gym.solve("merton")
+    >>> game = rsbench_gym.Game("merton", num_envs=100)
+    >>> observations, total = game.reset(seed=0), 0.0
+    >>> for step in range(solution.scenario.horizon):
+    ...     factors = observations[:, :-2]
+    ...     observations, costs, terminated, info = game.step(
+    ...         solution.weights(step, factors),
+    ...         solution.noise_shift(step, factors),
+    ...         solution.exploration_shift(step, factors),
+    ...     )
+    ...     total += float(costs.mean())
+    >>> round(total, 5), round(solution.game_value("averaged"), 5)
+    (-0.03995, 0.03995)
     """
 
     def __init__(self, scenario: ScenarioLike = "predictable", num_envs: int = 1) -> None:
@@ -61,7 +124,19 @@ class Game:
         self._step = self._scenario.horizon
 
     def reset(self, *, seed: int | None = None) -> Observations:
-        """Start every play. Shape (num_envs, n + 2)."""
+        """Start every play, at the scenario's initial factors.
+
+        Parameters
+        ----------
+        seed : int
+            Fixes the noise. By default the random stream goes on from where it is.
+
+        Returns
+        -------
+        float32 array of shape (num_envs, n + 2)
+            The factors, the share of the horizon that is left, and the log return over the
+            benchmark so far.
+        """
         if seed is not None:
             self._rng = np.random.default_rng(checks.integer("seed", seed, at_least=0))
         everyone = np.ones(self.num_envs, dtype=bool)
@@ -72,7 +147,29 @@ class Game:
     def step(
         self, weights: ArrayLike, noise_shift: ArrayLike, exploration_shift: ArrayLike
     ) -> GameStep:
-        """Play h (num_envs, m), γ (num_envs, d) and η (num_envs, m)."""
+        """Play both sides' moves, and move the market on by one step.
+
+        Parameters
+        ----------
+        weights : array of shape (num_envs, m)
+            h, the investor's shares of wealth. Each is clipped to the scenario's `max_weight`.
+        noise_shift : array of shape (num_envs, d)
+            γ, Nature's drift a year for the market noise, which becomes w ~ N(γ dt, dt I).
+        exploration_shift : array of shape (num_envs, m)
+            η, Nature's mean for the noise on the weights, in shares of wealth.
+
+        Returns
+        -------
+        GameStep
+            The tuple (observations, costs, terminated, info).
+
+        Raises
+        ------
+        InputError
+            If a move has the wrong shape or is not finite.
+        gymnasium.error.ResetNeeded
+            Before the first `reset`, and after the last step.
+        """
         scenario, market, size = self._scenario, self._market, self.num_envs
         if self._step == scenario.horizon:
             raise ResetNeeded("the game has ended or not begun: call reset() before step()")

@@ -24,7 +24,26 @@ Infos = dict[str, dict[str, Any]]
 
 
 class ParallelGame(ParallelEnv[str, Observations, Any]):  # type: ignore[misc]
-    """`Game` for the agents "investor" and "nature". Nature's reward is the investor's cost."""
+    """One play of `Game` as a PettingZoo `ParallelEnv`, for multi-agent libraries.
+
+    The agents are "investor" and "nature". Nature's reward is the investor's cost, and the
+    investor's is its negative. It needs PettingZoo, from the extra `game`.
+
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        As for `load_scenario`. By default "predictable".
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> env = rsbench_gym.ParallelGame("merton")
+    >>> observations, infos = env.reset(seed=0)
+    >>> nature = {"noise_shift": [0.0, 0.0], "exploration_shift": [0.0]}
+    >>> _, rewards, *_ = env.step({"investor": [1.0], "nature": nature})
+    >>> {agent: round(reward, 4) for agent, reward in rewards.items()}
+    {'investor': 0.005, 'nature': -0.005}
+    """
 
     metadata = {"name": "rsbench_game_v0", "render_modes": []}  # noqa: RUF012
     render_mode = None
@@ -37,14 +56,53 @@ class ParallelGame(ParallelEnv[str, Observations, Any]):  # type: ignore[misc]
         self.action_spaces = {"investor": game.investor_space, "nature": game.nature_space}
 
     def observation_space(self, agent: str) -> Space[Any]:
+        """Return the space of what an agent sees, which is the same for both.
+
+        Parameters
+        ----------
+        agent : str
+            "investor" or "nature".
+
+        Returns
+        -------
+        gymnasium.spaces.Box
+            Of shape (n + 2,), for n factors: see `Game.reset`.
+        """
         return self.observation_spaces[checks.choice("agent", agent, self.possible_agents)]
 
     def action_space(self, agent: str) -> Space[Any]:
+        """Return the space of an agent's moves.
+
+        Parameters
+        ----------
+        agent : str
+            "investor" or "nature".
+
+        Returns
+        -------
+        gymnasium.Space
+            For the investor a `Box` of weights. For Nature a `Dict` of two unbounded boxes,
+            "noise_shift" and "exploration_shift".
+        """
         return self.action_spaces[checks.choice("agent", agent, self.possible_agents)]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Observations], Infos]:
+        """Start the play.
+
+        Parameters
+        ----------
+        seed : int
+            Fixes the noise. By default the random stream goes on from where it is.
+        options : dict
+            Ignored. PettingZoo's interface has it.
+
+        Returns
+        -------
+        observations, infos : dict
+            By agent: the same observation of shape (n + 2,) for both, and an empty dict.
+        """
         self.agents = list(self.possible_agents)
         [observation] = self._game.reset(seed=seed)
         return {a: observation.copy() for a in self.agents}, {a: {} for a in self.agents}
@@ -52,6 +110,26 @@ class ParallelGame(ParallelEnv[str, Observations, Any]):  # type: ignore[misc]
     def step(
         self, actions: dict[str, Any]
     ) -> tuple[dict[str, Observations], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Play both agents' moves, and move the market on by one step.
+
+        Parameters
+        ----------
+        actions : dict
+            Under "investor" the weights, shape (m,). Under "nature" a dict of "noise_shift" (d,)
+            and "exploration_shift" (m,). `Game.step` gives their units.
+
+        Returns
+        -------
+        observations, rewards, terminations, truncations, infos : dict
+            By agent. Both terminate at the horizon, and neither is ever truncated.
+
+        Raises
+        ------
+        InputError
+            If a key is missing or unknown, or a move has the wrong shape or is not finite.
+        gymnasium.error.ResetNeeded
+            Before the first `reset`, and after the last step.
+        """
         if not self.agents:
             raise ResetNeeded("the game has ended or not begun: call reset() before step()")
         _require_keys("actions", actions, self.agents)

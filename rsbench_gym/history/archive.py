@@ -21,7 +21,31 @@ _SETTINGS = ("name", "dt", "validation_start", "test_start", "asset_names", "fac
 
 
 def save_history(history: History, path: str | os.PathLike[str]) -> None:
-    """Write a file that `load_history` reads back exactly. An existing file is left alone."""
+    """Write a history to one file, which `load_history` reads back exactly.
+
+    The file has the numbers, names, notes and splits, and needs none of the original files.
+
+    Parameters
+    ----------
+    history : History
+        From `make_history` or `load_history`, say.
+    path : str or path
+        A new file in a folder that exists. It is in NumPy's .npz format, whatever its name.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or exists. An existing file is left alone.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> history = rsbench_gym.load_history("us-industries")
+    >>> rsbench_gym.save_history(history, "industries.npz")
+    >>> again = rsbench_gym.load_history("industries.npz")
+    >>> again.name, bool((again.asset_returns == history.asset_returns).all())
+    ('us-industries', True)
+    """
     if not isinstance(history, History):
         raise InputError(f"history must be a History, got {type(history).__name__}")
     settings = {"format": FORMAT} | {key: getattr(history, key) for key in _SETTINGS}

@@ -18,17 +18,26 @@ from .replay import HORIZON, RISK_SENSITIVITY, default_mandate
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """What `calibrate` returns.
+    """What `calibrate` returns: a model of a history, and the evidence for it.
 
     Attributes
     ----------
-    scenario
-        The fitted model, with the historical environment's default mandate. Its factors are the
-        scaled ones that the environment shows, and start at their training mean.
-    shrinkage
+    scenario : Scenario
+        The fitted model, with the historical environment's default mandate: a risk sensitivity of
+        3, an exploration variance of 0.0025, and 60 steps, or the training split if that is
+        shorter. Its factors are the scaled ones that the environment shows, and start at their
+        training mean.
+    shrinkage : float
         From 0 (least squares) to 1 (the benchmark is efficient and nothing is predictable).
-    estimates
+    estimates : Estimates
         The regressions before shrinkage, with their standard errors.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> calibration = rsbench_gym.calibrate("us-industries", shrinkage=0.5)
+    >>> calibration.shrinkage, calibration.scenario.horizon, calibration.estimates.slopes.shape
+    (0.5, 60, (17, 4))
     """
 
     scenario: Scenario
@@ -37,13 +46,44 @@ class Calibration:
 
 
 def calibrate(history: HistoryLike, *, shrinkage: float | None = None) -> Calibration:
-    """Fit the model to the training split, and shrink its drifts.
+    """Fit the factor model to a history, to get a synthetic market that resembles it.
+
+    The result's `scenario` can be simulated without end, or solved for a policy to trade on the
+    history. It is fitted to the training split. Mean returns are hard to estimate, so its drifts
+    are then shrunk towards a market in which the benchmark cannot be beaten.
 
     Discounted log returns and the next factors are regressed on the factors; the residuals give
     the diffusions. The drifts then move the share `shrinkage` of the way to a = ΣΞ, c = Ξ'Ξ,
-    A = 0 and C = 0, where the benchmark has the highest growth rate there is and tracking it is
-    optimal at every θ. By default the share is the one that trades best on the validation split.
-    The test split is never read.
+    A = 0 and C = 0 (the symbols of `Market`), where the benchmark has the highest growth rate there
+    is and tracking it is optimal at every θ. The test split is never read.
+
+    Parameters
+    ----------
+    history : str, path or History
+        As for `load_history`.
+    shrinkage : float
+        A share from 0 (least squares) to 1 (nothing is predictable). By default the one that
+        trades best on the validation split, for an investor with θ = 3 who looks one period ahead.
+
+    Returns
+    -------
+    Calibration
+
+    Raises
+    ------
+    InputError
+        If the training split has fewer than m + 2n + 2 periods for m assets and n factors, an
+        asset or a factor is redundant, or the factors would explode.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> calibration = rsbench_gym.calibrate("us-industries")
+    >>> round(calibration.shrinkage, 2)
+    0.79
+    >>> policy = rsbench_gym.solve(calibration.scenario).policy
+    >>> policy.intercepts.shape  # 60 months, 12 industries
+    (60, 12)
     """
     history = load_history(history)
     regression = regress(history)

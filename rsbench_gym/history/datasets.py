@@ -22,8 +22,35 @@ HistoryLike = History | str | os.PathLike[str]
 def load_history(source: HistoryLike) -> History:
     """Return a bundled history, a recipe's, or a saved one. A `History` passes through.
 
-    A recipe's history is named by the file's stem, and its paths are relative to the file. Those
-    of a bundled recipe are relative to the current folder. Nothing is downloaded.
+    A recipe is a TOML file that says how to make a history from files of prices and factors. Its
+    history is named by the file's stem, and its paths are relative to the file. Those of a bundled
+    recipe are relative to the current folder. Nothing is downloaded.
+
+    Parameters
+    ----------
+    source : str, path or History
+        "us-industries", which is bundled with its data; a bundled recipe, "french-goyal-welch" or
+        "sector-etfs", whose files you supply; or the path of a recipe or of a file from
+        `save_history`. A bundled name wins over a file of that name.
+
+    Returns
+    -------
+    History
+
+    Raises
+    ------
+    InputError
+        If there is no such name or file, or it cannot be used. A file of prices goes through
+        `read_prices` and `make_history` instead.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> history = rsbench_gym.load_history("us-industries")
+    >>> len(history.asset_names), history.factor_names
+    (12, ('bill_rate', 'credit_spread', 'term_spread', 'past_return'))
+    >>> str(history.test_start), str(history.dates[-1])
+    ('2000-01-01', '2017-03-31')
     """
     if isinstance(source, History):
         return source

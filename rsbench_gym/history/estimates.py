@@ -11,25 +11,42 @@ from .regression import Regression
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimates:
-    """y = intercept + slopes'X + e over one period, with X the n factors of the period before.
+    """The regressions behind a `Calibration`, which show how predictable a history is.
 
-    There are k = m + n + 1 series y: the assets' log returns over cash, the factors themselves,
-    and the benchmark's log return over cash. Factors are in the history's own units, unscaled.
-    Standard errors are those of ordinary least squares.
+    Each is y = intercept + slopes'X + e over one period, with X the n factors of the period
+    before. For m assets there are k = m + n + 1 series y, in this order: the assets' log returns
+    over cash, the factors themselves, and the benchmark's log return over cash. Returns are
+    decimals a period, and factors are in the history's own units, unscaled. Standard errors are
+    those of ordinary least squares on the training split.
 
     Attributes
     ----------
-    intercepts, intercept_stderrs, r_squared
-        Shape (k,). R² is NaN for a series that does not vary, such as cash.
-    slopes, slope_stderrs
-        Shape (k, n).
-    residual_volatilities, residual_correlations
-        Of e, over one period. Shapes (k,) and (k, k); NaN correlations where e is 0.
-    persistence, half_lives
-        Each factor's slope on its own last value alone, and the years in which that halves a
-        shock: infinite if it never does. Shape (n,).
-    largest_root
+    intercepts, intercept_stderrs : array of shape (k,)
+        In the units of y.
+    slopes, slope_stderrs : array of shape (k, n)
+        In the units of y for each unit of a factor.
+    r_squared : array of shape (k,)
+        The share of y's variance that is explained. NaN for a series that does not vary, such as
+        cash.
+    residual_volatilities : array of shape (k,)
+        The standard deviation of e, over one period.
+    residual_correlations : array of shape (k, k)
+        Of e. NaN where e is 0.
+    persistence : array of shape (n,)
+        Each factor's slope on its own last value alone.
+    half_lives : array of shape (n,)
+        The years in which that halves a shock: infinite if it never does.
+    largest_root : float
         The size of the largest eigenvalue of the factors' slopes. Below 1, they revert to a mean.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> estimates = rsbench_gym.calibrate("us-industries").estimates
+    >>> estimates.half_lives.round(1).tolist()
+    [1.5, 2.2, 0.3, 0.7]
+    >>> round(float(estimates.r_squared[-1]), 2)  # of the benchmark's monthly return
+    0.05
     """
 
     intercepts: Array

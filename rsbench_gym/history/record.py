@@ -19,28 +19,61 @@ MAX_ROWS = 100_000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class History:
-    """T rows, each holding what became known by its date.
+    """Past returns and factors on one set of dates, split into training, validation and test.
 
-    A row has the returns of the period that ends on its date, and the factors as they stood on
-    that date. The weights for row t are therefore chosen on the factors of row t - 1, and the
-    returns of row 0 are never traded.
+    It is the `dataset` that `RSBench/Historical-v0` replays. Get one from `load_history` or
+    `make_history`, or build it from arrays that are already aligned. The factors are what an agent
+    observes: figures that may predict returns, such as an interest rate.
+
+    There are T rows for m assets and n factors, each holding what became known by its date. A row
+    has the returns of the period that ends on its date, and the factors as they stood on that
+    date. The weights for row t are therefore chosen on the factors of row t - 1, and the returns
+    of row 0 are never traded.
 
     Parameters
     ----------
-    dates
-        The last day of each period, ascending. Shape (T,).
-    asset_returns, benchmark_returns, risk_free_returns
-        Total simple returns over one period, as decimals. Shapes (T, m), (T,) and (T,).
-    factors
-        In any units. Shape (T, n).
-    dt
-        Years in a period.
-    validation_start, test_start
+    dates : array of dates, shape (T,)
+        The last day of each period, ascending.
+    asset_returns : array of shape (T, m)
+        Total simple returns over one period, as decimals: 0.01 is 1%, with any dividends.
+    benchmark_returns, risk_free_returns : array of shape (T,)
+        The same for the benchmark, which the investor tries to beat, and for cash.
+    factors : array of shape (T, n)
+        In any units. n may be 0.
+    dt : float
+        Years in a period: 1/12 for months.
+    validation_start, test_start : date or str
         The rows dated from each of these days on begin that split.
-    name, asset_names, factor_names
-        Labels. Characters that a terminal would act on are spelled out, as in `\\x1b`.
-    notes
+    name : str
+        A label. Here and in the other texts, characters that a terminal would act on are spelled
+        out, as in `\\x1b`.
+    asset_names, factor_names : list of str
+        Labels for the columns. Numbered by default.
+    notes : list of str
         Sentences on what was used and what was dropped in making the history.
+
+    Raises
+    ------
+    InputError
+        If shapes disagree, a number is not finite, dates do not ascend, a return is -1 or less, a
+        split has fewer than 2 periods, or a factor is constant on the training split.
+
+    Examples
+    --------
+    >>> import numpy as np, rsbench_gym
+    >>> rng = np.random.default_rng(0)
+    >>> history = rsbench_gym.History(
+    ...     dates=[f"{year}-12-31" for year in range(2000, 2020)],
+    ...     asset_returns=rng.normal(0.07, 0.15, (20, 2)),
+    ...     benchmark_returns=rng.normal(0.06, 0.12, 20),
+    ...     risk_free_returns=np.full(20, 0.02),
+    ...     factors=rng.normal(size=(20, 1)),
+    ...     dt=1.0,
+    ...     validation_start="2012-01-01",
+    ...     test_start="2016-01-01",
+    ... )
+    >>> history.rows("train"), history.rows("test")
+    (range(1, 12), range(16, 20))
     """
 
     dates: NDArray[np.datetime64]
@@ -89,7 +122,18 @@ class History:
         self._check_contents()
 
     def rows(self, split: str) -> range:
-        """Return the rows whose returns are traded in "train", "validation" or "test"."""
+        """Return the rows whose returns are traded in a split.
+
+        Parameters
+        ----------
+        split : str
+            "train", "validation" or "test".
+
+        Returns
+        -------
+        range
+            Indices into `dates` and the other arrays. Training begins at row 1.
+        """
         starts = np.searchsorted(self.dates, np.array([self.validation_start, self.test_start]))
         edges = [1, *starts.tolist(), len(self.dates)]
         index = SPLITS.index(checks.choice("split", split, SPLITS))

@@ -34,36 +34,69 @@ def make_history(
     test_start: DateLike | None = None,
     name: str = "history",
 ) -> History:
-    """Align series that are indexed by date. The result's `notes` say what was used and dropped.
+    """Make a `History` from your own pandas data, to train and backtest on.
+
+    It aligns series that are indexed by date, so that each row has only what was known by then.
+    Give `prices` or `returns`, and a `benchmark`. The result's `notes` say what was used and
+    dropped.
 
     Parameters
     ----------
-    prices, returns
-        One of them, with a column for each asset: adjusted prices, or simple returns as decimals.
-    benchmark
-        A column's name, which then stops being an asset unless it is the only one; a series in
-        the assets' units; "cash"; "mix" for equal weights; or weights by name that add up to 1.
-    factors
-        A column for each, in any units and at any frequency. By default, the trailing return and
-        volatility of the benchmark. A DataFrame without columns gives a history without factors.
-    lag
+    prices, returns : DataFrame or Series
+        One of them, with a column for each asset: prices adjusted for splits and dividends, or
+        simple returns over one period as decimals (0.01 is 1%).
+    benchmark : str, Series or dict
+        What the investor tries to beat. A column's name, which then stops being an asset unless it
+        is the only one; a series in the assets' units; "cash"; "mix" for equal weights; or weights
+        by name that add up to 1.
+    factors : DataFrame or Series
+        What an agent observes: a column for each, in any units and at any frequency. By default,
+        the trailing return and volatility of the benchmark, or of an equal mix if that is cash. A
+        DataFrame without columns gives a history without factors.
+    lag : str or dict of str
         How long after its period's end a factor is published, such as "1 month" or "45 days":
-        for all factors, or for some by name.
-    risk_free_rate, risk_free_returns
-        At most one of them, as decimals: a rate a year, or each period's return. By default 0.
-    excess
+        for all factors, or for some by name. By default none.
+    risk_free_rate : float or Series
+        What cash earns, in decimals a year. By default 0.
+    risk_free_returns : Series
+        In place of that, cash's return in each period, as decimals.
+    excess : bool
         Whether `returns`, and a benchmark series, are already less the risk-free return.
-    dated
+    dated : str
         Whether the dates of the assets and the benchmark are the "start" or the "end" of their
         weeks, months or quarters. By default the dates show it.
-    frequency
-        "daily", "weekly", "monthly" or "quarterly". By default that of the data.
-    start, end
-        Keep the returns of the periods that end from one to the other, inclusive.
-    validation_start, test_start
-        Where those splits begin. By default the periods divide 60:20:20.
-    name
+    frequency : str
+        The length of a step: "daily", "weekly", "monthly" or "quarterly". By default that of the
+        data.
+    start, end : date or str
+        Keep the returns of the periods that end from one to the other, inclusive. "1995" and
+        "1995-12" will do.
+    validation_start, test_start : date or str
+        Where those splits begin. By default the periods divide 60:20:20, but training gets the 60
+        periods of an episode if there is room.
+    name : str
         A label.
+
+    Returns
+    -------
+    History
+
+    Raises
+    ------
+    InputError
+        If the data have a gap, are too short, or seem to be in other units, such as percentages.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, rsbench_gym
+    >>> days = pd.bdate_range("2010-01-01", "2019-12-31")
+    >>> moves = np.random.default_rng(0).normal(0, 0.01, (len(days), 3))
+    >>> prices = pd.DataFrame(np.exp(moves.cumsum(axis=0)), days, ["A", "B", "Index"])
+    >>> history = rsbench_gym.make_history(
+    ...     prices=prices, benchmark="Index", frequency="monthly", test_start="2018"
+    ... )
+    >>> history.asset_names, len(history.factor_names), len(history.rows("test"))
+    (('A', 'B'), 2, 24)
     """
     if (prices is None) == (returns is None):
         raise InputError("give either prices or returns")

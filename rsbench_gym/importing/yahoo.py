@@ -34,21 +34,43 @@ def fetch_prices(
     end: DateLike | None = None,
     session: Any = None,
 ) -> pd.DataFrame:
-    """Download daily adjusted closes to a new CSV file, and return them in the order given.
+    """Download daily closing prices from Yahoo Finance to a new CSV file, and return them.
 
-    Nothing is written unless every ticker arrives.
+    The closes are adjusted for splits and dividends, and ready for `make_history`. It needs the
+    network; later, `read_prices` reads the file without. Nothing is written unless every ticker
+    arrives. No currency is converted.
 
     Parameters
     ----------
-    tickers
+    tickers : list of str
         Yahoo's symbols, such as "SPY", "^GSPC" or "SAP.DE".
-    path
+    path : str or path
         The file to write. An existing one is left alone.
-    start, end
-        The first and the last day, inclusive. By default all there is. A bar of the exchange's
-        present day is always left out, as it may be unfinished.
-    session
-        A `curl_cffi` session for yfinance, which keeps it for the rest of the process.
+    start, end : date or str
+        The first and the last day, inclusive; "2020" and "2020-03" will do. By default all there
+        is, from 1927 on. A bar of the exchange's present day is always left out, as it may be
+        unfinished.
+    session : curl_cffi.requests.Session
+        A session for yfinance, which keeps it for the rest of the process.
+
+    Returns
+    -------
+    DataFrame
+        By date, a column for each ticker in the order given, named in upper case. A ticker with no
+        price on a date has NaN. `attrs["notes"]` names the currencies.
+
+    Raises
+    ------
+    InputError
+        If the file exists, a ticker has no prices on those dates, Yahoo cannot be reached or read,
+        or its rate limit outlasts three more tries.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> prices = rsbench_gym.fetch_prices(["XLE", "SPY"], "funds.csv", start="2020", end="2020")
+    >>> list(prices), str(prices.index[-1].date())
+    (['XLE', 'SPY'], '2020-12-31')
     """
     symbols, target, today = checked_tickers(tickers), Path(path), datetime.date.today()
     first = parse_day("start", EARLIEST if start is None else start)

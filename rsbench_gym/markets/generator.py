@@ -18,14 +18,45 @@ def random_scenario(
     horizon: int = 60,
     risk_sensitivity: float = 3.0,
 ) -> Scenario:
-    """Draw a plausible market, whose opportunities do not grow with its size.
+    """Draw a plausible market of any size, to see how an agent copes with more dimensions.
 
-    Assets have volatilities of 12 to 30% and share one common shock. The best Sharpe ratio is
-    0.3 to 0.6 where the factors are zero, and the factors move it by about 0.3. Factors have unit
-    variance, half-lives of about 1 to 5 years, and shocks correlated with the assets', so there
-    is something to hedge. The benchmark is a long-only mix of the assets plus, where
-    `num_noises` (m + n + 1 by default) exceeds m, a risk that cannot be traded. Exploration is
-    off and the factors start at zero.
+    Its opportunities do not grow with its size. Assets have volatilities of 12 to 30% and share
+    one common shock. The best Sharpe ratio (a year's expected return over cash, divided by its
+    volatility) is 0.3 to 0.6 where the factors are zero, and the factors move it by about 0.3.
+    Factors have unit variance, half-lives of about 1 to 5 years, and shocks correlated with the
+    assets', so there is something to hedge. The benchmark is a long-only mix of the assets plus,
+    where `num_noises` exceeds m, a risk that cannot be traded. Exploration is off and the factors
+    start at zero.
+
+    Parameters
+    ----------
+    num_assets : int
+        m, from 1 to 2,000: the size of an action.
+    num_factors : int
+        n, from 0 to 100.
+    seed : int
+        From 0. The same arguments give the same market.
+    num_noises : int
+        d, the independent sources of noise, from m to 5,000. By default m + n + 1.
+    dt : float
+        Years in a step. By default a month.
+    horizon : int
+        The steps in an episode. By default 60.
+    risk_sensitivity : float
+        θ >= 0, as for `Scenario`. By default 3.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> import gymnasium as gym, rsbench_gym
+    >>> scenario = rsbench_gym.random_scenario(20, 4, seed=0)
+    >>> scenario.name
+    'random-20x4-0'
+    >>> gym.make("RSBench/Synthetic-v0", scenario=scenario).action_space.shape
+    (20,)
     """
     m = checks.integer("num_assets", num_assets, at_least=1)
     n = checks.integer("num_factors", num_factors, at_least=0)

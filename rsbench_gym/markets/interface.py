@@ -43,12 +43,12 @@ class BaseMarket(ABC):
 
     @property
     def num_assets(self) -> int:
-        """m."""
+        """m, the number of risky assets. Cash is not one."""
         return len(self.asset_names)
 
     @property
     def num_factors(self) -> int:
-        """n."""
+        """n, the number of factors."""
         return len(self.factor_names)
 
     @property
@@ -58,21 +58,80 @@ class BaseMarket(ABC):
 
     @abstractmethod
     def paths(self, start: Array, horizon: int, size: int) -> Paths:
-        """Return a batch of paths whose episodes begin at these factors."""
+        """Return a batch of paths, for an environment to step.
+
+        Parameters
+        ----------
+        start : array of shape (n,)
+            The factors at which each episode begins.
+        horizon : int
+            The steps in an episode.
+        size : int
+            How many paths.
+
+        Returns
+        -------
+        Paths
+        """
 
     def path(self, start: Array, horizon: int) -> SinglePath:
-        """Return one such path. A kind that can draw many steps at once should, for speed."""
+        """Return one path. A kind that can draw many steps at once should, for speed.
+
+        Parameters
+        ----------
+        start, horizon
+            As for `paths`.
+
+        Returns
+        -------
+        SinglePath
+        """
         return OneOfABatch(self.paths(start, horizon, 1))
 
     def check_horizon(self, horizon: int) -> None:  # noqa: B027
-        """Refuse episodes of a length that this market cannot carry."""
+        """Refuse episodes of a length that this market cannot carry.
+
+        Parameters
+        ----------
+        horizon : int
+            The steps in an episode.
+
+        Raises
+        ------
+        InputError
+            If, say, the factors would explode in that time.
+        """
 
     def exploration_curvature(self, risk_sensitivity: float) -> Array | None:
-        """Return an H that Ψ⁻¹ must exceed, where no solver says so. Shape (m, m)."""
+        """Return a bound on the exploration covariance Ψ, where no solver gives one.
+
+        Parameters
+        ----------
+        risk_sensitivity : float
+            θ >= 0.
+
+        Returns
+        -------
+        array of shape (m, m), or None
+            An H that Ψ⁻¹ must exceed. None if the market sets no bound itself.
+        """
         return None
 
     def factor_moments(self, start: Array, horizon: int) -> tuple[Array, Array]:
-        """Return the factors' means and standard deviations at each step. Shapes (K, n)."""
+        """Return the factors' means and standard deviations at each step.
+
+        Parameters
+        ----------
+        start : array of shape (n,)
+            The factors at step 0.
+        horizon : int
+            K, the steps in an episode.
+
+        Returns
+        -------
+        means, deviations : array of shape (K, n)
+            At steps 0 to K - 1, in the factors' units.
+        """
         paths, moments = self.paths(start, horizon, MOMENT_PATHS), []
         paths.seed(np.random.default_rng(0))
         paths.restart(np.ones(MOMENT_PATHS, dtype=bool))
@@ -83,7 +142,24 @@ class BaseMarket(ABC):
         return means, spreads
 
     def on_split(self, split: str | None = None, *, in_order: bool = False) -> "BaseMarket":
-        """Return the market on one of its `splits`, by default the one that it is on."""
+        """Return the market on one of its `splits`.
+
+        Parameters
+        ----------
+        split : str
+            By default the one that it is on.
+        in_order : bool
+            Whether episodes follow one another even on a split that would draw them at random.
+
+        Returns
+        -------
+        BaseMarket
+
+        Raises
+        ------
+        InputError
+            On a synthetic market, which has no splits.
+        """
         raise InputError("a split is for a history: a synthetic market has none")
 
     @property

@@ -23,9 +23,13 @@ MAX_FACTOR_GROWTH = 1e6
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Market(BaseMarket):
-    """m assets and a benchmark whose drifts depend on n factors, driven by d sources of noise.
+    """A simulated market of assets and a benchmark, whose expected returns move with factors.
 
-    All is in discounted units, so cash earns 0, and all rates are a year. With w ~ N(0, dt I)::
+    It gives the dynamics of a `Scenario`. The factors are the state that an agent observes, and the
+    benchmark is what it tries to beat. `from_volatilities` is the easier way to build one.
+
+    There are m assets with prices S, a benchmark L, n factors X and d sources of noise. All is in
+    discounted units, so cash earns 0, and all rates are a year. With w ~ N(0, dt I)::
 
         dS/S = (a + A X) dt + Σ w        assets
         dL/L = (c + C X) dt + Ξ'w        benchmark
@@ -33,16 +37,45 @@ class Market(BaseMarket):
 
     Parameters
     ----------
-    asset_drift, asset_loadings, asset_diffusion
-        a (m,), A (m, n) and Σ (m, d). ΣΣ' must be positive definite, so d >= m.
-    factor_drift, factor_feedback, factor_diffusion
-        b (n,), B (n, n) and Λ (n, d). n may be 0.
-    benchmark_drift, benchmark_loadings, benchmark_diffusion
-        c, C (n,) and Ξ (d,). All zero makes cash the benchmark.
-    dt
-        Years between rebalancing dates.
-    asset_names, factor_names
+    asset_drift : array of shape (m,)
+        a, the expected returns over cash where the factors are 0, in decimals a year.
+    asset_loadings : array of shape (m, n)
+        A, what one unit of each factor adds to those, in decimals a year.
+    asset_diffusion : array of shape (m, d)
+        Σ, in decimals per √year: a row's length is that asset's volatility. ΣΣ' must be positive
+        definite, so d >= m.
+    factor_drift : array of shape (n,)
+        b, in the factors' units a year. n may be 0.
+    factor_feedback : array of shape (n, n)
+        B, a rate a year. A negative diagonal pulls the factors back to their mean.
+    factor_diffusion : array of shape (n, d)
+        Λ, in the factors' units per √year.
+    benchmark_drift : float
+        c, as a for an asset. With c, C and Ξ all zero, cash is the benchmark.
+    benchmark_loadings : array of shape (n,)
+        C, as a row of A.
+    benchmark_diffusion : array of shape (d,)
+        Ξ, as a row of Σ.
+    dt : float
+        Years between rebalancing dates: 1/12 for months.
+    asset_names, factor_names : list of str
         Labels for messages, tables and figures. Numbered by default.
+
+    Raises
+    ------
+    InputError
+        If shapes disagree, or assets are redundant: some mix of them has no risk.
+
+    Examples
+    --------
+    One stock that earns 8% a year over cash with a volatility of 20%, and no factors:
+
+    >>> import rsbench_gym
+    >>> market = rsbench_gym.Market.from_volatilities(
+    ...     asset_drift=[0.08], asset_volatilities=[0.2], dt=1 / 12
+    ... )
+    >>> market.asset_diffusion.tolist(), market.covariance.round(4).tolist()
+    ([[0.2]], [[0.04]])
     """
 
     asset_drift: Array
@@ -110,9 +143,36 @@ class Market(BaseMarket):
     ) -> Self:
         """Build a market from yearly volatilities and one correlation matrix.
 
-        `correlations` is ordered assets, factors, benchmark, and is the identity by default. It
-        has a row for the benchmark only if `benchmark_volatility` is given; otherwise the
-        benchmark is riskless. Drifts, loadings and feedback that are left out are zero.
+        Drifts, loadings and feedback that are left out are zero.
+
+        Parameters
+        ----------
+        asset_drift : array of shape (m,)
+            Expected returns over cash where the factors are 0, in decimals a year.
+        asset_volatilities : array of shape (m,)
+            Standard deviations of returns, in decimals per √year: 0.2 is 20% over a year.
+        dt : float
+            Years between rebalancing dates.
+        correlations : array of shape (m + n, m + n) or (m + n + 1, m + n + 1)
+            Of the shocks, ordered assets, factors, benchmark. It has a row for the benchmark only
+            if `benchmark_volatility` is given. By default the identity.
+        asset_loadings : array of shape (m, n)
+            What one unit of each factor adds to the expected returns, in decimals a year.
+        factor_volatilities : array of shape (n,)
+            Of the factors' shocks, in their units per √year. By default there are no factors.
+        factor_drift, factor_feedback : array of shape (n,) and (n, n)
+            As for `Market`.
+        benchmark_volatility : float
+            As for an asset. By default the benchmark is riskless.
+        benchmark_drift, benchmark_loadings : float, and array of shape (n,)
+            As for an asset.
+        asset_names, factor_names : list of str
+            Labels. Numbered by default.
+
+        Returns
+        -------
+        Market
+            With a source of noise for each row of `correlations`.
         """
         assets = checks.array("asset_volatilities", asset_volatilities, assets=None)
         factors = checks.array("factor_volatilities", factor_volatilities, factors=None)
@@ -147,7 +207,7 @@ class Market(BaseMarket):
 
     @property
     def num_noises(self) -> int:
-        """d."""
+        """d, the number of independent sources of noise."""
         return len(self.benchmark_diffusion)
 
     @cached_property

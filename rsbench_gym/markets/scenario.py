@@ -16,25 +16,52 @@ MANDATE = ("risk_sensitivity", "horizon", "exploration_cov", "max_weight")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scenario:
-    """A market and what is asked of the investor in it. Vary one with `dataclasses.replace`.
+    """A market and what is asked of the investor in it: all that defines a synthetic task.
+
+    Give one to `RSBench/Synthetic-v0` to play it, or to `solve` for its optimum. `load_scenario`
+    has the built-in ones. It cannot be changed: vary one with `dataclasses.replace`.
 
     Parameters
     ----------
-    risk_sensitivity
-        θ >= 0: relative risk aversion minus 1.
-    horizon
+    risk_sensitivity : float
+        θ >= 0: relative risk aversion minus 1. The investor maximises -ln E[exp(-θR)]/θ, where R
+        is an episode's log return over the benchmark. At 0 that is E[R], the Kelly criterion.
+    horizon : int
         K, the number of steps in an episode.
-    exploration_cov
-        Ψ, the covariance of the noise on the weights: a variance, a diagonal (m,), a matrix
-        (m, m) or one matrix a step (K, m, m). 0 turns exploration off.
-    max_weight
-        The bound on the size of each weight that an agent may ask for.
-    market
+    exploration_cov : float or array
+        Ψ, the covariance of the noise on the weights, in squared shares of wealth: a variance, a
+        diagonal (m,), a matrix (m, m) or one matrix a step (K, m, m), for m assets. 0, the
+        default, turns exploration off.
+    max_weight : float
+        The bound on the size of each weight that an agent may ask for, as a share of wealth. By
+        default 5.
+    market : Market
         The factor model.
-    initial_factors
-        X_0, shape (n,).
-    name
+    initial_factors : array of shape (n,)
+        X_0, the n factors at the start of each episode.
+    name : str
         A label; for a file, its stem.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, a shape does not fit the market, or the factors would explode
+        within the horizon. A Ψ past its bound is refused later, by `solve` or the environment.
+
+    Examples
+    --------
+    >>> import dataclasses, rsbench_gym
+    >>> market = rsbench_gym.Market.from_volatilities(
+    ...     asset_drift=[0.08], asset_volatilities=[0.2], dt=0.25
+    ... )
+    >>> scenario = rsbench_gym.Scenario(
+    ...     market=market, initial_factors=[], risk_sensitivity=1, horizon=20
+    ... )
+    >>> scenario.years
+    5.0
+    >>> cautious = dataclasses.replace(scenario, risk_sensitivity=3)
+    >>> [rsbench_gym.solve(each).weights(0, []).round(2).tolist() for each in (scenario, cautious)]
+    [[1.0], [0.5]]
     """
 
     risk_sensitivity: float
@@ -68,12 +95,12 @@ class Scenario:
 
     @property
     def num_assets(self) -> int:
-        """m."""
+        """m, the number of risky assets, and so of weights in an action."""
         return self.market.num_assets
 
     @property
     def years(self) -> float:
-        """The length of an episode, K dt."""
+        """The length of an episode in years, K dt."""
         return self.horizon * self.market.dt
 
     @cached_property

@@ -21,7 +21,32 @@ ScenarioLike = Scenario | str | os.PathLike[str]
 
 
 def load_scenario(source: ScenarioLike) -> Scenario:
-    """Return a built-in scenario by name, or read one from a file. A `Scenario` passes through."""
+    """Return a built-in scenario by name, or read one from a file. A `Scenario` passes through.
+
+    Parameters
+    ----------
+    source : str, path or Scenario
+        "merton", "predictable", "hedging" or "us-industries"; or the path of a TOML file, such as
+        `save_scenario` writes. A built-in name wins over a file of that name: write "./merton" for
+        the file.
+
+    Returns
+    -------
+    Scenario
+        One from a file is named by the file's stem.
+
+    Raises
+    ------
+    InputError
+        If there is no such name or file, or a key is missing, unknown or has a bad value.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> scenario = rsbench_gym.load_scenario("predictable")
+    >>> scenario.num_assets, scenario.market.num_factors, scenario.horizon
+    (3, 2, 60)
+    """
     if isinstance(source, Scenario):
         return source
     path = _locate(source)
@@ -41,7 +66,32 @@ def load_scenario(source: ScenarioLike) -> Scenario:
 
 
 def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
-    """Write a file that `load_scenario` reads back exactly. An existing file is left alone."""
+    """Write a scenario to a TOML file, which `load_scenario` reads back exactly.
+
+    The file can be edited, and its path goes wherever a scenario's name does. Only the name is not
+    stored: it becomes the file's stem.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The object itself. For a built-in one, call `load_scenario` first.
+    path : str or path
+        A new file in a folder that exists.
+
+    Raises
+    ------
+    InputError
+        If the file exists. It is left alone.
+
+    Examples
+    --------
+    >>> import dataclasses, rsbench_gym
+    >>> scenario = dataclasses.replace(rsbench_gym.load_scenario("merton"), risk_sensitivity=9)
+    >>> rsbench_gym.save_scenario(scenario, "cautious.toml")
+    >>> again = rsbench_gym.load_scenario("cautious.toml")
+    >>> again.name, again.risk_sensitivity
+    ('cautious', 9.0)
+    """
     content, kind = {"format": 1, **_table(scenario)}, kind_name(scenario.market)
     if kind != DEFAULT_KIND:
         content |= {"format": FORMAT, "market": {"kind": kind, **content["market"]}}

@@ -12,14 +12,28 @@ from ..checks import InputError
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AffinePolicy:
-    """h = D_k X + d_k. Call it on observations; `evaluate` scores it in closed form.
+    """A policy whose weights are a linear function of the factors plus a constant.
+
+    At step k of K, the m weights are h = D_k X + d_k for the n factors X. The optimum of a `Market`
+    and its baselines have this form. Call it on observations; `evaluate` scores it in closed form,
+    with no sampling error, where there are no frictions and no wrapper changes what it sees or
+    does.
 
     Parameters
     ----------
-    loadings
-        D: shape (K, m, n), or (m, n) for the same at every step.
-    intercepts
-        d: shape (K, m), or (m,) for the same at every step.
+    loadings : array of shape (K, m, n), or (m, n) for the same at every step
+        D, in shares of wealth for each unit of a factor.
+    intercepts : array of shape (K, m), or (m,) for the same at every step
+        d, the shares of wealth where the factors are 0. Both have the axis K, or neither has.
+
+    Examples
+    --------
+    >>> import gymnasium as gym, rsbench_gym
+    >>> policy = rsbench_gym.AffinePolicy(loadings=[[0.25]], intercepts=[0.5])
+    >>> policy([2.0, 1.0, 0.0]).tolist()  # the factor, the time left, the return so far
+    [1.0]
+    >>> rsbench_gym.evaluate(policy, gym.make("RSBench/Synthetic-v0", scenario="merton")).method
+    'exact'
     """
 
     loadings: Array
@@ -37,7 +51,19 @@ class AffinePolicy:
         )
 
     def __call__(self, observations: ArrayLike) -> Array:
-        """Return the weights for one observation or a batch. The environment clips them."""
+        """Return the weights for one observation or a batch. The environment clips them.
+
+        Parameters
+        ----------
+        observations : array of shape (..., n + 2)
+            The factors; the share of the horizon that is left, which gives the step; and the
+            return so far. That and any further columns are not used.
+
+        Returns
+        -------
+        array of shape (..., m)
+            Shares of wealth.
+        """
         n = self.loadings.shape[-1]
         observed = checks.finite_array("observations", observations)
         if observed.ndim == 0 or observed.shape[-1] < n + 2:

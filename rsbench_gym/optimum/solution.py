@@ -19,7 +19,26 @@ from .linear.stage import Stage
 
 
 class QuadraticForm(NamedTuple):
-    """X' quadratic X / 2 + linear'X + constant."""
+    """A function of the n factors X: X' quadratic X / 2 + linear'X + constant.
+
+    `Solution.value_function` and `Solution.cost_function` return one, and give its unit.
+
+    Attributes
+    ----------
+    quadratic : array of shape (n, n)
+        The second derivatives, a symmetric matrix.
+    linear : array of shape (n,)
+        The gradient at X = 0.
+    constant : float
+        The value at X = 0.
+
+    Examples
+    --------
+    >>> import numpy as np, rsbench_gym
+    >>> form, x = rsbench_gym.solve("hedging").value_function(0), np.array([1.0])
+    >>> round(float(x @ form.quadratic @ x / 2 + form.linear @ x + form.constant), 2)
+    0.71
+    """
 
     quadratic: Array
     linear: Array
@@ -27,18 +46,28 @@ class QuadraticForm(NamedTuple):
 
 
 class Conditions(NamedTuple):
-    """How far the paper's conditions are from failing, each at its worst step.
+    """How far the paper's conditions for an optimum are from failing, each at its worst step.
+
+    `Solution.conditions` returns it. The symbols are those of `solve`.
 
     Attributes
     ----------
-    curvature_margin
+    curvature_margin : float
         The smallest eigenvalue of M = I - dt Λ'PΛ. The condition holds above 0.
-    risk_resistance_margin
-        The smallest eigenvalue of N/(θ + 1). The condition holds above 0.
-    exploration_limit
+    risk_resistance_margin : float
+        The smallest eigenvalue of N/(θ + 1), a variance a year. The condition holds above 0.
+    exploration_limit : float
         The factor by which Ψ could grow before Ψ⁻¹ > θ dt N fails. `solve` requires more than 1.
-    paper_exploration_limit
+        Infinite if Ψ or θ is 0.
+    paper_exploration_limit : float
         The same for the paper's weaker bound, Ψ⁻¹ > θ dt V.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> conditions = rsbench_gym.solve("merton").conditions()
+    >>> round(conditions.curvature_margin, 2), round(conditions.exploration_limit)
+    (1.0, 60000)
     """
 
     curvature_margin: float
@@ -49,17 +78,31 @@ class Conditions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """What `solve` returns.
+    """What `solve` returns: a scenario's optimal policy, its value, and the reasons for it.
+
+    Use `policy` as the agent to beat, and the methods to check what yours has learned. There are m
+    assets, n factors, d sources of noise and K steps; `solve` has the other symbols.
 
     `step` counts from 0 to K - 1. `factors` is one state (n,) or a batch (..., n), and results
     have the same leading shape. Values are log returns over the horizon.
 
     Attributes
     ----------
-    scenario
+    scenario : Scenario
         The problem that was solved.
-    policy
-        h* as a callable on observations.
+    policy : callable
+        The optimal weights h* as a callable on observations. For a `Market`, an `AffinePolicy`.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> solution = rsbench_gym.solve("hedging")
+    >>> solution.weights(0, [[-1.0], [0.0], [1.0]]).round(2).tolist()  # more as the factor rises
+    [[0.43], [0.71], [1.0]]
+    >>> [solution.decompose(step, [0.0]).hedging.round(2).tolist() for step in (0, 40, 79)]
+    [[0.33], [0.18], [0.0]]
+    >>> round(solution.value() / solution.scenario.years, 4)  # a year
+    0.0238
     """
 
     scenario: Scenario
@@ -67,7 +110,20 @@ class Solution:
     _optimum: Optimum = field(repr=False)
 
     def weights(self, step: ArrayLike, factors: ArrayLike) -> Array:
-        """Return h*. `step` is one step, or one for each state in the batch."""
+        """Return the optimal weights h*, which are not bounded by `max_weight`.
+
+        Parameters
+        ----------
+        step : int or array of int
+            One step from 0 to K - 1, or one for each state in the batch.
+        factors : array of shape (n,) or (..., n)
+            X, the first n entries of an observation.
+
+        Returns
+        -------
+        array of shape (..., m)
+            Shares of wealth. A negative one is a short position, and the rest is in cash.
+        """
         steps, state = self._steps(step), self._state(factors)[..., :-1]
         if steps.ndim and state.ndim > 1 and steps.shape != state.shape[:-1]:
             raise InputError(f"step has shape {steps.shape}, but factors has {state.shape}")
@@ -76,23 +132,69 @@ class Solution:
         return np.asarray(tilt + policy.intercepts[steps])
 
     def noise_shift(self, step: int, factors: ArrayLike) -> Array:
-        """Return γ*, the drift that Nature gives the market noise. Shape (..., d)."""
+        """Return γ*, the drift that Nature gives the market noise at the saddle point of `Game`.
+
+        Parameters
+        ----------
+        step : int
+            From 0 to K - 1.
+        factors : array of shape (n,) or (..., n)
+            As for `weights`.
+
+        Returns
+        -------
+        array of shape (..., d)
+            A drift a year: the noise becomes w ~ N(γ* dt, dt I).
+        """
         stage = self._stage(step)
         return self._state(factors) @ stage.noise_shift(stage.optimal_rule).T
 
     def exploration_shift(self, step: int, factors: ArrayLike) -> Array:
-        """Return η*, the bias that Nature gives the exploration noise: zero. Shape (..., m)."""
+        """Return η*, the bias that Nature gives the exploration noise in `Game`: zero.
+
+        Parameters
+        ----------
+        step, factors
+            As for `noise_shift`.
+
+        Returns
+        -------
+        array of shape (..., m)
+            Shares of wealth.
+        """
         return np.zeros_like(self.weights(step, factors))
 
     def value(self, exploration: str | None = None) -> float:
-        """Return J* at the initial factors, with no, "sampled" or "averaged" exploration."""
+        """Return J*, the best certainty equivalent at the initial factors. Regret is J* - J.
+
+        Parameters
+        ----------
+        exploration : str or None
+            None for no exploration; "sampled" to trade weights with the scenario's noise on them;
+            or "averaged" to pay only that noise's mean cost.
+
+        Returns
+        -------
+        float
+            A log return over the benchmark, for the whole horizon.
+        """
         return self._optimum.value(exploration)
 
     def game_value(self, exploration: str | None = None) -> float:
         """Return the paper's value, in which Nature shifts the noise's mean but not its variance.
 
-        It is never below `value`, and regret does not use it. The paper's own r_k includes
-        "averaged" exploration; the game has no "sampled" kind.
+        It is never below `value`, and regret does not use it.
+
+        Parameters
+        ----------
+        exploration : str or None
+            None or "averaged". The paper's own r_k includes "averaged" exploration; the game has
+            no "sampled" kind.
+
+        Returns
+        -------
+        float
+            A log return over the benchmark, for the whole horizon.
         """
         if exploration is not None:
             checks.choice("exploration for the game", exploration, ["averaged"])
@@ -101,42 +203,113 @@ class Solution:
     def exploration_cost(self, exploration: str) -> float:
         """Return what exploring with the scenario's Ψ takes from J*.
 
-        "averaged" costs Σ tr(Ψ_k V) dt/2, and "sampled" -Σ ln det(I - Ψ_k H_k)/(2θ).
+        Parameters
+        ----------
+        exploration : str
+            "averaged" costs Σ tr(Ψ_k V) dt/2, and "sampled" -Σ ln det(I - Ψ_k H_k)/(2θ), where
+            H_k = θ dt N at step k.
+
+        Returns
+        -------
+        float
+            A log return over the horizon, 0 or more.
         """
         return self._linear.exploration_cost(exploration)
 
     def value_function(self, step: int, *, game: bool = False) -> QuadraticForm:
-        """Return the optimal J from `step` (0 to K) on, without exploration, as a form in X."""
+        """Return the optimal J from a step on, without exploration, as a form in the factors.
+
+        Parameters
+        ----------
+        step : int
+            From 0 to K, where it is zero.
+        game : bool
+            Whether to give the paper's value, as `game_value` does. Only the constant differs.
+
+        Returns
+        -------
+        QuadraticForm
+            Its value is a log return over the benchmark, for the steps that are left.
+        """
         step = checks.integer("step", step, at_least=0, at_most=self.scenario.horizon)
         matrix = self._linear.values[step]
         constant = float(matrix[-1, -1]) / 2 + (self._game_surplus(step) if game else 0.0)
         return QuadraticForm(matrix[:-1, :-1], matrix[:-1, -1], constant)
 
     def cost_function(self, step: int, *, game: bool = False) -> QuadraticForm:
-        """Return (P_k, p_k, r_k) of u_k = -θ J_k, the least ln E exp(-θ ΣΔR) from `step` on."""
+        """Return (P_k, p_k, r_k) of u_k = -θ J_k, the least ln E exp(-θ ΣΔR) from `step` on.
+
+        Parameters
+        ----------
+        step, game
+            As for `value_function`.
+
+        Returns
+        -------
+        QuadraticForm
+            That of `value_function`, times -θ.
+        """
         form, theta = self.value_function(step, game=game), self.scenario.risk_sensitivity
         return QuadraticForm(-theta * form.quadratic, -theta * form.linear, -theta * form.constant)
 
     def decompose(self, step: int, factors: ArrayLike) -> Funds:
-        """Return the Kelly, benchmark and hedging parts, which sum to h*."""
+        """Return the Kelly, benchmark and hedging parts, which sum to h*.
+
+        Parameters
+        ----------
+        step, factors
+            As for `noise_shift`.
+
+        Returns
+        -------
+        Funds
+            The three terms of h* in `solve`, in shares of wealth.
+        """
         state = self._state(factors)
         return Funds(*(state @ rule.T for rule in self._stage(step).optimal_parts))
 
     def rescaled_funds(self, step: int, factors: ArrayLike) -> Funds:
-        """Return the paper's second decomposition: h* = (kelly + θ (benchmark + hedging))/(θ+1)."""
+        """Return the paper's second decomposition: h* = (kelly + θ (benchmark + hedging))/(θ+1).
+
+        Parameters
+        ----------
+        step, factors
+            As for `noise_shift`.
+
+        Returns
+        -------
+        Funds
+            In shares of wealth.
+        """
         theta, state = self.scenario.risk_sensitivity, self._state(factors)
         rules = rescaled_fund_rules(self._linear.dynamics, theta, self._stage(step))
         return Funds(*(state @ rule.T for rule in rules))
 
     def penalized_kelly(self, step: int, factors: ArrayLike) -> PenalizedKelly:
-        """Return h* as the Kelly portfolio plus a penalty for Nature's shift."""
+        """Return h* as the Kelly portfolio plus a penalty for Nature's shift.
+
+        Parameters
+        ----------
+        step, factors
+            As for `noise_shift`.
+
+        Returns
+        -------
+        PenalizedKelly
+            In shares of wealth.
+        """
         return PenalizedKelly(
             self._state(factors) @ self._linear.dynamics.kelly_rule.T,
             self.noise_shift(step, factors) @ self._linear.dynamics.replication.T,
         )
 
     def conditions(self) -> Conditions:
-        """Return the margins of the curvature and risk-resistance conditions and of Ψ's bounds."""
+        """Return the margins of the curvature and risk-resistance conditions and of Ψ's bounds.
+
+        Returns
+        -------
+        Conditions
+        """
         market, theta = self._linear.market, self.scenario.risk_sensitivity
         margins = [
             (
@@ -182,7 +355,11 @@ class Solution:
 
 
 def solve(scenario: ScenarioLike) -> Solution:
-    """Find the weights that maximise J = -ln E[exp(-θ ΣΔR)]/θ, or E[ΣΔR] at θ = 0.
+    """Find a scenario's optimal policy exactly: the one from which regret is measured.
+
+    It finds the weights h that maximise J = -ln E[exp(-θ ΣΔR)]/θ, or E[ΣΔR] at θ = 0. ΔR is a
+    step's log return over the benchmark and θ is the risk sensitivity. J is the certainty
+    equivalent: the sure return that the investor would take in place of the risky one.
 
     With m assets, n factors and w ~ N(0, dt I) in d dimensions, over K steps::
 
@@ -197,10 +374,28 @@ def solve(scenario: ScenarioLike) -> Solution:
 
     The weights are not bounded by `max_weight`. `Market` maps the symbols to fields.
 
+    Parameters
+    ----------
+    scenario : str, path or Scenario
+        As for `load_scenario`.
+
+    Returns
+    -------
+    Solution
+
     Raises
     ------
     InputError
-        If Ψ is past its bound, Ψ_k⁻¹ > θ dt N.
+        If Ψ, the scenario's `exploration_cov`, is past its bound, Ψ_k⁻¹ > θ dt N.
+
+    Examples
+    --------
+    A stock earns 8% over cash with a variance of 0.04. At θ = 1 its best weight is 0.08/(2 × 0.04):
+
+    >>> import rsbench_gym
+    >>> solution = rsbench_gym.solve("merton")
+    >>> solution.weights(0, [0.0]).round(3).tolist(), round(solution.value(), 4)
+    ([1.0], 0.04)
     """
     optimum = optimum_of(load_scenario(scenario))
     return Solution(optimum.scenario, optimum.policy, optimum)

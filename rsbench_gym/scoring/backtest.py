@@ -25,7 +25,27 @@ RESAMPLES = 2000
 
 
 class Interval(NamedTuple):
-    """A statistic with the ends of its 95% block-bootstrap interval."""
+    """A statistic with the ends of its 95% block-bootstrap interval, all in the statistic's unit.
+
+    The interval shows how much of a backtest's figure may be luck. It comes from 2,000 resamples
+    of the T periods, in blocks of √T.
+
+    Attributes
+    ----------
+    value : float
+        On the history as it happened.
+    low, high : float
+        The 2.5th and 97.5th percentiles over the resamples.
+
+    Examples
+    --------
+    >>> import gymnasium as gym, numpy as np, rsbench_gym
+    >>> env = gym.make("RSBench/Historical-v0", split="test")
+    >>> score = rsbench_gym.evaluate(lambda seen: np.full((len(seen), 12), 1 / 12), env)
+    >>> value, low, high = score.backtest.excess_return
+    >>> round(value, 3), low < value < high
+    (0.019, True)
+    """
 
     value: float
     low: float
@@ -34,27 +54,53 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Backtest:
-    """What a policy did on history. Rates are decimals a year; ΔR is a period's log excess return.
+    """What a policy did on history, trading each period of a split once and in order.
+
+    It is the `backtest` of a `Score` from `evaluate` or `walk_forward`. Print it for a table. Rates
+    are decimals a year. ΔR is a period's log excess return, over the benchmark; h is the weights,
+    θ the risk sensitivity and dt the years in a period. There are T periods and m assets.
 
     Attributes
     ----------
-    certainty_equivalent
-        -ln(mean of exp(-θ ΔR)) / (θ dt). It treats the periods as independent.
-    excess_return, tracking_error, information_ratio
-        The mean of ΔR over dt, its standard deviation over √dt, and the first over the second.
-    relative_drawdown
+    certainty_equivalent : Interval
+        The excess return less a charge for risk: -ln(mean of exp(-θ ΔR)) / (θ dt). It treats the
+        periods as independent.
+    excess_return : Interval
+        The mean of ΔR over dt.
+    tracking_error : Interval
+        How far it strays from the benchmark: the standard deviation of ΔR over √dt.
+    information_ratio : Interval
+        The excess return over the tracking error, or 0 if there is no tracking error.
+    relative_drawdown : Interval
         The largest fall of wealth over the benchmark from an earlier peak, as a share of it.
-    leverage
-        The mean of Σ|h|.
-    turnover
-        The sum of |h - the weights that the last ones drifted to|, a year. The first purchase
-        does not count.
-    ruined
-        Whether the walk ended in ruin. All else then covers the periods up to that one.
-    dates, log_excess_returns, weights
-        Each period's last day, ΔR and traded weights.
-    asset_names
+    leverage : Interval
+        The mean of Σ|h|, in multiples of wealth.
+    turnover : Interval
+        The sum of |h - the weights that the last ones drifted to|, in multiples of wealth a year.
+        The first purchase does not count.
+    ruined : bool
+        Whether the walk ended in ruin: a period that left 0.1% of wealth or less. All else then
+        covers the periods up to that one.
+    dates : array of dates, shape (T,)
+        Each period's last day.
+    log_excess_returns : array of shape (T,)
+        Each period's ΔR.
+    weights : array of shape (T, m)
+        As traded in each period, in shares of wealth.
+    asset_names : tuple of str
         Of the columns of `weights`.
+
+    Examples
+    --------
+    >>> import gymnasium as gym, numpy as np, rsbench_gym
+    >>> def equal_weights(observations):
+    ...     return np.full((len(observations), 12), 1 / 12)
+    >>> env = gym.make("RSBench/Historical-v0", split="test")
+    >>> backtest = rsbench_gym.evaluate(equal_weights, env).backtest
+    >>> round(backtest.tracking_error.value, 3), backtest.ruined
+    (0.039, False)
+    >>> round(float(backtest.returns_frame()["relative_wealth"].iloc[-1]), 2)
+    1.39
     """
 
     certainty_equivalent: Interval
@@ -71,20 +117,39 @@ class Backtest:
     asset_names: tuple[str, ...] = field(default=(), repr=False)
 
     def statistics_frame(self) -> "pd.DataFrame":
-        """Return a row for each statistic, with `value`, `low` and `high` in decimals a year."""
+        """Return the statistics as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each statistic, with `value`, `low` and `high` in the attribute's own unit:
+            rates are decimals a year.
+        """
         import pandas as pd  # slow to import
 
         rows = [getattr(self, name) for name in STATISTICS]
         return pd.DataFrame(rows, index=pd.Index(list(STATISTICS), name="statistic"))
 
     def returns_frame(self) -> "pd.DataFrame":
-        """Return by date the `log_excess_return`, and the `relative_wealth` that 1 has grown to."""
+        """Return how the policy did against the benchmark in each period.
+
+        Returns
+        -------
+        DataFrame
+            By date the `log_excess_return`, and the `relative_wealth` that 1 has grown to.
+        """
         returns = self.log_excess_returns
         columns = np.column_stack([returns, np.exp(returns.cumsum())])
         return self._by_date(columns, ["log_excess_return", "relative_wealth"])
 
     def weights_frame(self) -> "pd.DataFrame":
-        """Return the weights held in the period that ends on each date, by asset name."""
+        """Return the weights held in the period that ends on each date.
+
+        Returns
+        -------
+        DataFrame
+            Shares of wealth, by date and asset name.
+        """
         return self._by_date(self.weights, list(self.asset_names) or None)
 
     def __str__(self) -> str:

@@ -16,34 +16,55 @@ UPPER_BOUND_NOTE = (
 
 @dataclass(frozen=True, kw_only=True)
 class Score:
-    """How good a policy is. Returns are log returns over one horizon; see `basis_points`.
+    """How good a policy is: what `evaluate` and `walk_forward` return. Print it for a table.
+
+    On a synthetic market read `regret_bp`, which is 0 for the optimum. On history read `backtest`.
+    Returns are log returns over one horizon, relative to the benchmark. The properties that end in
+    `_bp`, and `basis_points`, give them in basis points (hundredths of a percent) a year.
 
     Attributes
     ----------
-    certainty_equivalent
-        J of the policy. It can be minus infinity. On history: K times that of one period.
-    regret
-        J* - J, with the same exploration on both sides. None on history.
-    regret_stderr
+    certainty_equivalent : float
+        J of the policy: the sure return that the investor would take in place of its risky one. It
+        can be minus infinity. On history: K times that of one period, for a horizon of K steps.
+    regret : float or None
+        J* - J, what it gives up against the optimum, with the same exploration on both sides. None
+        on history.
+    regret_stderr : float or None
         The standard error of both figures: 0 for the closed form, None on history.
-    method
+    method : str
         "exact", "tilted", "monte-carlo" or "backtest".
-    years
+    years : float
         The horizon's length.
-    effective_episodes
+    effective_episodes : float or None
         For a sampled estimate, how many episodes in effect carry its mean.
-    is_lower_bound
-        Too few do: the regret is probably larger, by more than its standard error suggests.
-    clipped_share
+    is_lower_bound : bool
+        Too few do, under a tenth: the regret is probably larger, by more than its standard error
+        suggests.
+    clipped_share : float or None
         For the closed form, which ignores the action box, the expected share of the weights
         that lie outside it. None for the other methods, which clip as the environment does.
-    has_frictions
+    has_frictions : bool
         Whether trading had costs or limits. J* is still that without them, so it is an upper
         bound that no policy need reach, and the regret includes what the frictions take.
-    backtest
+    backtest : Backtest or None
         The statistics on history, otherwise None.
-    wrappers
+    wrappers : tuple of str
         The names of those that the policy was scored through, innermost first.
+
+    Examples
+    --------
+    >>> import gymnasium as gym, rsbench_gym
+    >>> half = rsbench_gym.AffinePolicy(loadings=[[0.0]], intercepts=[0.5])
+    >>> score = rsbench_gym.evaluate(half, gym.make("RSBench/Synthetic-v0", scenario="merton"))
+    >>> round(score.regret, 4), round(score.regret_bp)
+    (0.01, 100)
+    >>> print(score)
+                          bp a year
+    certainty equivalent     300.00
+    regret                   100.00
+    standard error             0.00
+    Method: exact.
     """
 
     certainty_equivalent: float
@@ -79,7 +100,18 @@ class Score:
         return self.clipped_share is not None and self.clipped_share > NEGLIGIBLE_CLIPPING
 
     def basis_points(self, log_return: float) -> float:
-        """Convert one of this score's returns to basis points a year."""
+        """Convert one of this score's returns to basis points a year.
+
+        Parameters
+        ----------
+        log_return : float
+            A log return over the horizon, such as `regret`.
+
+        Returns
+        -------
+        float
+            10,000 times it, over `years`.
+        """
         return 1e4 * log_return / self.years
 
     def __str__(self) -> str:

@@ -24,21 +24,49 @@ def walk_forward(
     window: int | None = None,
     seed: int = 0,
 ) -> Score:
-    """Fit, trade the next `periods` of the test split, move on, and score the joined pieces.
+    """Backtest a way of fitting policies, by fitting again as time goes on.
+
+    It fits, trades the next `periods` of the test split, moves on, and scores the joined pieces.
+    The portfolio is carried from each piece to the next.
 
     Parameters
     ----------
-    fit
-        Takes a `History` and returns a policy for its observations. That history's test split is
-        the stretch about to be traded, and must be left alone. Its validation split, as long as
-        the whole history's, comes just before.
-    env
-        `RSBench/Historical-v0`, for its dataset, mandate, frictions and wrappers. Its split plays
-        no part.
-    window
-        The length of a rolling training split. By default it expands from the first period.
-    seed
+    fit : function
+        Takes a `History` and returns a policy for its observations, whose factors are scaled on its
+        own training split. That history's test split is the stretch about to be traded, and must
+        be left alone. Its validation split, as long as the whole history's, comes just before.
+    env : environment
+        `RSBench/Historical-v0`, for its dataset, mandate (such as the risk sensitivity and the
+        horizon), frictions and wrappers. Its split plays no part.
+    periods : int
+        How many to trade between fits, at least 2. A single one left over joins the last stretch.
+    window : int
+        The periods in a rolling training split, from 2 to those of the history's own. By default
+        it expands from the first period.
+    seed : int
         Fixes the bootstrap.
+
+    Returns
+    -------
+    Score
+        Its `backtest` covers the whole test split, unless it ends in ruin.
+
+    Raises
+    ------
+    InputError
+        If `env` is not on a history, or `periods` or `window` is out of range.
+
+    Examples
+    --------
+    >>> import gymnasium as gym, rsbench_gym
+    >>> def fit(history):
+    ...     print("fitting for", history.test_start)
+    ...     return rsbench_gym.solve(rsbench_gym.calibrate(history).scenario).policy
+    >>> score = rsbench_gym.walk_forward(fit, gym.make("RSBench/Historical-v0"), periods=120)
+    fitting for 2000-01-31
+    fitting for 2010-01-31
+    >>> len(score.backtest.dates)
+    207
     """
     history = bare_environment(env, take_apart(env)[1]).history
     if history is None:

@@ -26,23 +26,24 @@ def read_table(
 ) -> pd.DataFrame:
     """Read the dated numbers in a text, Excel or Parquet file, packed or not.
 
-    Each keyword settles something that a file may leave open, and is needed only if an error or a
-    note names it.
+    Use it for factors, returns or rates, in the file as it was downloaded; for prices there is
+    `read_prices`. Each keyword settles something that a file may leave open, and is needed only if
+    an error or a note names it.
 
     Parameters
     ----------
-    path
+    path : str or path
         The file. Its content decides how it is read, not its extension.
-    table
+    table : str or int
         A sheet, a file in an archive, a stacked table's title or a part that only that title has,
         or a table's position from 1. The first table by default.
-    date_column
+    date_column : str or int
         The name of the column of dates, or its position from 1.
-    day_first
+    day_first : bool
         Whether 01/02/2024 is the first of February.
-    decimal
+    decimal : str
         The decimal mark, "." or ",".
-    encoding
+    encoding : str
         The encoding of text that has no byte-order mark, such as "cp1250".
 
     Returns
@@ -60,6 +61,16 @@ def read_table(
     ------
     InputError
         If the file is ambiguous, faulty or past a limit.
+
+    Examples
+    --------
+    >>> import pathlib, rsbench_gym
+    >>> _ = pathlib.Path("rates.csv").write_text("month;yield\\n2024-01;4,5%\\n2024-02;4,25%\\n")
+    >>> table = rsbench_gym.read_table("rates.csv")
+    >>> table["yield"].tolist(), str(table.index[-1].date())
+    ([4.5, 4.25], '2024-02-29')
+    >>> table.attrs["percent_columns"], table.attrs["date_precision"]
+    (['yield'], 'month')
     """
     with _naming(path) as file:
         found, _ = _open(file, Options(table, date_column, day_first, decimal, encoding))
@@ -78,9 +89,40 @@ def read_prices(
 ) -> pd.DataFrame:
     """Read one closing price for each asset in a file, the adjusted one where there is one.
 
-    Columns are named by asset; one that the file does not name takes the stem of the file's name.
-    `price_column` names the field to take instead of the close, such as "Open". The other
-    keywords, the result's form and its `attrs` are those of `read_table`.
+    Use it to get a downloaded file ready for `make_history`. A close that the file has not adjusted
+    for splits and dividends is not adjusted here.
+
+    Parameters
+    ----------
+    path : str or path
+        A text, Excel or Parquet file, packed or not.
+    price_column : str
+        The field to take instead of the close, such as "Open".
+    table, date_column, day_first, decimal, encoding
+        As for `read_table`. Each is needed only if an error or a note names it.
+
+    Returns
+    -------
+    DataFrame
+        With the form and the `attrs` of `read_table`'s. Columns are named by asset; one that the
+        file does not name takes the stem of the file's name.
+
+    Raises
+    ------
+    InputError
+        As for `read_table`; or if no field or several could be the close, or the numbers look like
+        returns.
+
+    Examples
+    --------
+    >>> import pathlib, rsbench_gym
+    >>> _ = pathlib.Path("ACME.csv").write_text(
+    ...     "Date,Open,Close,Adj Close\\n2024-01-15,99,100,98.5\\n2024-01-16,101,102,100.5\\n"
+    ... )
+    >>> rsbench_gym.read_prices("ACME.csv")["ACME"].tolist()
+    [98.5, 100.5]
+    >>> rsbench_gym.read_prices("ACME.csv", price_column="Open")["ACME"].tolist()
+    [99.0, 101.0]
     """
     with _naming(path) as file:
         options = Options(table, date_column, day_first, decimal, encoding, price_column)

@@ -10,7 +10,27 @@ from .stage import Stage
 
 
 class Funds(NamedTuple):
-    """Three portfolios, each of shape (m,) or (batch, m)."""
+    """Three portfolios that show why the optimum holds what it does.
+
+    From `Solution.decompose` they sum to the optimal weights; `Solution.rescaled_funds` has them on
+    another scale. All are in shares of wealth, for m assets.
+
+    Attributes
+    ----------
+    kelly : array of shape (m,) or (batch, m)
+        Held for its expected return.
+    benchmark : array of shape (m,) or (batch, m)
+        Held to follow the benchmark.
+    hedging : array of shape (m,) or (batch, m)
+        Held because it gains when the factors turn for the worse.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> funds = rsbench_gym.solve("hedging").decompose(0, [0.0])
+    >>> {name: part.round(2).tolist() for name, part in funds._asdict().items()}
+    {'kelly': [0.38], 'benchmark': [0.0], 'hedging': [0.33]}
+    """
 
     kelly: Array
     benchmark: Array
@@ -18,7 +38,24 @@ class Funds(NamedTuple):
 
 
 class PenalizedKelly(NamedTuple):
-    """h* = kelly + penalty, with kelly = V⁻¹(a + AX) and penalty = V⁻¹Σγ*."""
+    """What `Solution.penalized_kelly` returns: the optimal weights as h* = kelly + penalty.
+
+    Both are in shares of wealth, for m assets. The symbols are those of `solve`.
+
+    Attributes
+    ----------
+    kelly : array of shape (m,) or (batch, m)
+        V⁻¹(a + AX), the weights with the highest expected log return, whatever the risk.
+    penalty : array of shape (m,) or (batch, m)
+        V⁻¹Σγ*, the change that Nature's shift γ* of the market noise calls for.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> kelly, penalty = rsbench_gym.solve("merton").penalized_kelly(0, [0.0])
+    >>> kelly.round(2).tolist(), penalty.round(2).tolist()
+    ([2.0], [-1.0])
+    """
 
     kelly: Array
     penalty: Array
