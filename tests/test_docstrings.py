@@ -32,10 +32,16 @@ def is_protocol(kind):
 
 
 def members(kind):
-    """The public methods and properties that our code gives a class, by name."""
+    """The public methods and properties that our code gives a class, but for SB3's own."""
     bases = [base for base in kind.__mro__ if is_ours(base)]
     fields = {name for base in bases for name in inspect.get_annotations(base)}
-    names = {name for base in bases for name in vars(base)} - fields
+    libraries = {
+        name
+        for base in kind.__mro__
+        if base.__module__.startswith("stable_baselines3")
+        for name in vars(base)
+    }
+    names = {name for base in bases for name in vars(base)} - fields - libraries
     found = {
         name: getattr(kind, name)
         for name in sorted(names)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from rsbench_gym import InputError, checks
+from rsbench_gym import InputError
 
 from ..learners.registry import AgentsLike, with_functions
 from ..report.page import write_report
@@ -94,7 +94,7 @@ def resumed(
 
 def carry_out(state: RunState, workers: Workers, progress: bool) -> Run:
     """Do what is left of a run, write its report, and say what failed."""
-    display = progress_of(state, is_shown=checks.boolean("progress", progress))
+    display = progress_of(state, is_shown=progress)
     if isinstance(workers, ClusterWorkers) and not workers.threads:
         display.say("The cluster has no worker yet. The runs wait for one.")
     try:

@@ -143,7 +143,7 @@ def train(
     }
     changes = {key: value for key, value in changes.items() if value is not None}
     with errors_in_keywords():
-        pool = workers_of(workers, scheduler)
+        pool, progress = workers_of(workers, scheduler), checks.boolean("progress", progress)
         if resume is not None:
             others: dict[str, object] = {"scenario": scenario, "dataset": dataset, "set": set}
             others |= {"steps": steps, "seeds": seeds}
@@ -242,7 +242,7 @@ def benchmark(
         raise InputError("tasks and task are one keyword: give only one")
     names = task if tasks is None else tasks
     with errors_in_keywords():
-        pool = workers_of(workers, scheduler)
+        pool, progress = workers_of(workers, scheduler), checks.boolean("progress", progress)
         if resume is not None:
             others = {"suite": suite, "task": names, "steps": steps, "seeds": seeds, "set": set}
             state = resumed(resume, "benchmark", agent, others | {"out": out})

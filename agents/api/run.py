@@ -18,7 +18,7 @@ from ..report.sentences import count
 from ..report.terminal import print_view
 from ..report.view import View
 from ..runs.jobs import stored_policy
-from ..runs.results import Result, Sheet, curves_sheet, policy_folder, results_sheet
+from ..runs.results import FORMAT, Result, Sheet, curves_sheet, policy_folder, results_sheet
 from ..runs.run_state import RunState
 from ..runs.tasks import RunTask
 
@@ -259,13 +259,8 @@ def as_path(name: str, value: object) -> Path:
 
 
 def _frame(sheet: Sheet) -> "pd.DataFrame":
-    """Read it as pandas would read its file, but with a name such as 2024 or NA kept as text."""
+    """Return what pandas would read from its file, but with a name such as 2024 kept as text."""
     import pandas as pd  # slow to import
 
-    return pd.read_csv(
-        io.StringIO(sheet.text()),
-        dtype={"task": str, "agent": str},
-        keep_default_na=False,
-        na_values=["", "nan"],
-        float_precision="round_trip",
-    )
+    rows = [{key: cell for key, cell in row.items() if cell is not None} for row in sheet.rows]
+    return pd.DataFrame(rows, columns=[*dict.fromkeys(sheet.columns)]).assign(format=FORMAT)

@@ -13,6 +13,7 @@ from ..policies import storage
 from ..policies.baselines import BASELINES, baseline
 from ..report.sentences import describe
 from ..report.terminal import make_console, print_grid, print_task_notes
+from ..runs.jobs import stored_policy
 from ..runs.request import RUN_FILE, Request
 from ..runs.tasks import DEFAULT_SCENARIO, RunTask
 from .options import NO_FLAGS, TaskFlags
@@ -57,8 +58,8 @@ def evaluate(
         task = task or RunTask.synthetic(DEFAULT_SCENARIO, **flags.keywords)
         player = baseline(policy, task.model)
     elif Path(policy).exists():
-        player = storage.load(policy)
         task = task or _own_task(Path(policy), flags)
+        player = stored_policy(task, Path(policy))
     else:
         raise InputError(
             f"unknown policy {policy!r}: it is not a folder, and the baselines are "

@@ -48,14 +48,16 @@ def solve(
     changes = {key: value for key, value in given.items() if value is not None}
     solution = rsbench_gym.solve(replace(rsbench_gym.load_scenario(scenario), **changes))
     state = solution.scenario.initial_factors if factors is None else np.array(factors)
-    solution.weights(step, state)  # refuses a bad step or state before anything is printed
+    if solution._has_papers_form or step or factors is not None:
+        solution.weights(step, state)  # refuses a bad step or state before anything is printed
 
     console, task = make_console(), RunTask(solution.scenario)
     console.print(f"{task.name}: {describe(task)}", style="bold")
-    _print_values(console, solution)
-    _print_weights(console, solution, step, state)
-    _print_game(console, solution, step, state)
-    _print_conditions(console, solution)
+    if solution._has_papers_form:
+        _print_values(console, solution)
+        _print_weights(console, solution, step, state)
+        _print_game(console, solution, step, state)
+        _print_conditions(console, solution)
     _print_baselines(console, task)
 
 
@@ -126,11 +128,10 @@ def _print_baselines(console: Console, task: RunTask) -> None:
     for name, policy in task.baselines().items():
         score = rsbench_gym.evaluate(policy, env)
         results.append(Result(task=task.name, agent=name, seed=0, score=score))
-    table = regret_table(results)
-    print_heading(console, "Affine baselines in closed form, a year")
-    rows = [[row.name, row.cells[0].text, row.cells[1].text] for row in table.rows]
-    print_grid(console, ["policy", *table.headings[:2]], rows)
-    for note in table.notes:
+    headings, rows, notes = regret_table(results).grid()
+    print_heading(console, "Baselines, a year")
+    print_grid(console, ["policy", *headings[1:-1]], [row[:-1] for row in rows])  # with no seeds
+    for note in notes:
         console.print(note, style="dim")
 
 

@@ -1,7 +1,6 @@
 """What one agent scored on one task with one seed, and the CSV files that store it."""
 
 import csv
-import io
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -110,19 +109,16 @@ class Sheet(NamedTuple):
     columns: Sequence[str]
     rows: Sequence[Mapping[str, object]]
 
-    def text(self) -> str:
-        """Return it as CSV, with a last column for the format."""
-        file, names = io.StringIO(), [*dict.fromkeys(self.columns), "format"]
-        writer = csv.DictWriter(file, names, extrasaction="ignore", lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({**row, "format": FORMAT} for row in self.rows)
-        return file.getvalue()
-
     def write(self, path: Path) -> None:
         """Replace the file in one step, so that an interruption leaves the last version whole."""
-        rows = [{**row, "task": _as_text(str(row.get("task", "")))} for row in self.rows]
-        partial = path.with_name(f"{path.name}.partial")
-        partial.write_text(self._replace(rows=rows).text(), encoding="utf-8", newline="")
+        partial, names = path.with_name(f"{path.name}.partial"), [*dict.fromkeys(self.columns)]
+        with partial.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(
+                file, [*names, "format"], extrasaction="ignore", lineterminator="\n"
+            )
+            writer.writeheader()
+            for row in self.rows:
+                writer.writerow({**row, "task": _as_text(str(row.get("task"))), "format": FORMAT})
         partial.replace(path)
 
 

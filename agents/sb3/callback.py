@@ -52,7 +52,8 @@ class RegretCallback(BaseCallback):
         self, env: gym.Env[Any, Any], every: int = 100_000, *, episodes: int = 1024, seed: int = 0
     ) -> None:
         super().__init__()
-        self._env, self._episodes, self._seed = env, episodes, seed
+        self._env, self._seed = env, checks.integer("seed", seed, at_least=0)
+        self._episodes = checks.integer("episodes", episodes, at_least=2)
         self._every = checks.integer("every", every, at_least=1)
         self.scores: dict[int, Score] = {}
 

@@ -127,9 +127,11 @@ class Portfolios(Accounts):
 
     def restart(self, which: Mask, lengths: Integers | int) -> None:
         """Give the marked investors new episodes of these lengths, starting in cash."""
-        self.steps_left[which] = lengths
-        self.running[which] = self.utility[which] = 0.0
-        self.holdings[which] = 0.0
+        rows = which.nonzero()  # quicker than the mask, once it is used twice
+        self.steps_left[rows] = lengths
+        self.running[rows] = self.utility[rows] = 0.0
+        if self.num_holdings:
+            self.holdings[rows] = 0.0
 
     def observe(self, factors: Array) -> Observations:
         """Return what each investor sees."""

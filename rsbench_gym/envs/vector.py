@@ -79,14 +79,13 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
             outcome = Outcome(np.zeros(self.num_envs), ~finished, self._idle_info())
         else:
             outcome = episodes.step(weights)
-        observations = episodes.observe()
         if self._recorder:
-            self._recorder.record(observations, outcome.info["weights"])
-        if restarting:
-            observations = self._restart(finished)
+            self._recorder.record(episodes.observe(), outcome.info["weights"])
+        observations = self._restart(finished) if restarting else episodes.observe()
         if 0 < restarting < self.num_envs:
+            rows = finished.nonzero()
             for array in (outcome.rewards, outcome.terminated, *outcome.info.values()):
-                array[finished] = 0
+                array[rows] = 0
         self._finished = outcome.terminated.copy()
         info, truncated = _masked(outcome.info, ~finished), np.zeros(self.num_envs, dtype=bool)
         if calendar := episodes.calendar():

@@ -33,7 +33,7 @@ class Replay(BaseMarket):
     def __init__(self, history: History, split: str, *, in_order: bool = False) -> None:
         self.history, self.split, self.rows = history, split, history.rows(split)
         self.is_ordered = in_order or split != "train"
-        self.dt = history.dt
+        self.dt, self.periods = history.dt, len(self.rows)
         self.asset_names, self.factor_names = history.asset_names, history.factor_names
 
     def paths(self, start: Array, horizon: int, size: int) -> "ReplayedPaths":
@@ -55,10 +55,6 @@ class Replay(BaseMarket):
 
     def on_split(self, split: str | None = None, *, in_order: bool = False) -> "Replay":
         return Replay(self.history, self.split if split is None else split, in_order=in_order)
-
-    @property
-    def periods(self) -> int:
-        return len(self.rows)
 
 
 def default_mandate(history: History) -> dict[str, Any]:
@@ -112,7 +108,7 @@ class ReplayedPaths(_Windows, Paths):
         self._episodes = np.zeros(len(self._now), dtype=np.uint64)
 
     def restart(self, which: Mask) -> Integers:
-        paths = np.flatnonzero(which)
+        [paths] = which.nonzero()
         first = self._first_rows(paths.astype(np.uint64), self._episodes[paths]).astype(np.int64)
         self._episodes[paths] += 1
         self._now[paths] = first - 1

@@ -8,8 +8,12 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, Integers, covariance_root
 from ..checks import InputError
+from .quick_normals import quick_normals
 
 EXPLORATIONS = ("sampled", "averaged")
+# From this many rows on, a history's noise comes from `quick_normals`: NumPy's would take
+# half of each step. Smaller batches draw what a single environment does.
+LARGE_BATCH = 2048
 
 
 class Exploration:
@@ -33,13 +37,17 @@ class Exploration:
         self, rng: np.random.Generator, rows: int, steps: Integers | int | None, layout: str = "C"
     ) -> Array:
         """Draw v ~ N(0, Ψ_k) for a batch of portfolios. Their steps matter only if Ψ varies."""
-        normal = rng.standard_normal((rows, self._roots.shape[-1]))
+        shape = rows, self._roots.shape[-1]
+        is_plain = layout == "C" and not self._given.ndim
+        if is_plain and rows >= LARGE_BATCH:
+            return quick_normals(rng, shape, float(self._roots[0, 0]))
+        normal = rng.standard_normal(shape)
         if self.varies:  # step by step: a root for each row would take rows × m × m numbers
             each = np.broadcast_to(np.asarray(steps), rows)
             for step in np.unique(each):
                 normal[each == step] @= self._roots[step].T
             return normal
-        if layout == "F" or self._given.ndim:
+        if not is_plain:
             return (self._roots @ normal.T).T
         normal *= self._roots[0, 0]
         return normal

@@ -27,6 +27,8 @@ class BaseMarket(ABC):
         Whether each `Period` has one, so that weights can be held constant within a step.
     splits
         The parts of a finite record, which `on_split` can play. Empty if paths never run out.
+    periods
+        How many steps the split that it is on holds.
     is_ordered
         Whether each episode goes on where the last one ended, rather than being drawn afresh.
     history
@@ -38,6 +40,7 @@ class BaseMarket(ABC):
     factor_names: tuple[str, ...]
     has_covariance = True
     splits: tuple[str, ...] = ()
+    periods = 0
     is_ordered = False
     history: Any = None
 
@@ -161,8 +164,3 @@ class BaseMarket(ABC):
             On a synthetic market, which has no splits.
         """
         raise InputError("a split is for a history: a synthetic market has none")
-
-    @property
-    def periods(self) -> int:
-        """How many the split holds."""
-        raise InputError("a synthetic market has no end")

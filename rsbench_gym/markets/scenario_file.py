@@ -10,6 +10,7 @@ import tomli_w
 
 from .. import checks, files
 from ..checks import InputError
+from ..writing import new_file
 from .registry import KINDS, kind_name
 from .scenario import Scenario
 
@@ -65,7 +66,7 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         raise InputError(f"scenario file {path}: {error}") from None
 
 
-def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
+def save_scenario(scenario: ScenarioLike, path: str | os.PathLike[str]) -> None:
     """Write a scenario to a TOML file, which `load_scenario` reads back exactly.
 
     The file can be edited, and its path goes wherever a scenario's name does. Only the name is not
@@ -73,15 +74,15 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
 
     Parameters
     ----------
-    scenario : Scenario
-        The object itself. For a built-in one, call `load_scenario` first.
+    scenario : Scenario, str or path
+        Or whatever else `load_scenario` takes.
     path : str or path
         A new file in a folder that exists.
 
     Raises
     ------
     InputError
-        If the file exists. It is left alone.
+        If the file cannot be written, or exists. It is then left alone.
 
     Examples
     --------
@@ -92,15 +93,12 @@ def save_scenario(scenario: Scenario, path: str | os.PathLike[str]) -> None:
     >>> again.name, again.risk_sensitivity
     ('cautious', 9.0)
     """
+    scenario = load_scenario(scenario)
     content, kind = {"format": 1, **_table(scenario)}, kind_name(scenario.market)
     if kind != DEFAULT_KIND:
         content |= {"format": FORMAT, "market": {"kind": kind, **content["market"]}}
-    text = tomli_w.dumps(content)
-    try:
-        with Path(path).open("x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"{path} already exists: choose another name or delete it") from None
+    with new_file(Path(path)) as file:
+        tomli_w.dump(content, file)
 
 
 def _locate(source: object) -> Path:

@@ -323,6 +323,10 @@ class Solution:
         return Conditions(curvature, resistance, self._linear.exploration_limit(), paper_limit)
 
     @property
+    def _has_papers_form(self) -> bool:
+        return isinstance(self._optimum, LinearOptimum)
+
+    @property
     def _linear(self) -> LinearOptimum:
         if not isinstance(self._optimum, LinearOptimum):
             raise InputError(

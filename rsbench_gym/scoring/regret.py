@@ -78,7 +78,7 @@ def _tilted_losses(
     for step in range(scenario.horizon):
         weights = actor(portfolios.observe(paths.factors), rewards, info)
         if noise_rng is not None:
-            weights = weights + scenario.noise.draw(noise_rng, size, step)
+            weights = weights + scenario.noise.draw(noise_rng, size, step, "F")
         weights = task.frictions.project(weights)
         gaps, weights, period = paths.advance(step, weights, portfolios.holdings)
         losses += gaps + portfolios.trading_costs(weights)

@@ -1,0 +1,72 @@
+"""The new market and the new learner of docs/contributing.md, added to a copy of the project."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+
+from tests.helpers import ROOT, csv_rows
+
+PACKAGES = {"rsbench_gym": "rsbench_gym", "agents": "rsbench_agents", "data": "rsbench_data"}
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    home = tmp_path_factory.mktemp("project")
+    for folder, name in PACKAGES.items():
+        shutil.copytree(ROOT / folder, home / name)
+    page = (ROOT / "docs/contributing.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL)
+    assert len(blocks) == 5
+    for path, content in blocks:
+        folder, *rest = path.split("/")
+        with home.joinpath(PACKAGES.get(folder, folder), *rest).open("a") as file:
+            file.write(content)
+    return home
+
+
+def python(code, project):
+    env = os.environ | {"PYTHONPATH": str(project)}
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, cwd=project, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def rsbench(arguments, project):
+    code = f"from rsbench_agents.cli import main; raise SystemExit(main({arguments.split()}))"
+    return python(code, project)
+
+
+def test_the_new_market_is_played_solved_and_stored(project):
+    code = """
+import gymnasium as gym, rsbench_gym
+from gymnasium.utils.env_checker import check_env
+check_env(gym.make("RSBench/Synthetic-v0", scenario="coin.toml").unwrapped)
+rsbench_gym.save_scenario("coin.toml", "again.toml")
+solution = rsbench_gym.solve("again.toml")
+envs = gym.make_vec("RSBench/Synthetic-v0", scenario="coin.toml")
+score = rsbench_gym.evaluate(solution.policy, envs)
+print(solution.value(), score.regret, score.regret_stderr)
+"""
+    value, regret, stderr = map(float, python(code, project).split())
+    least = minimize_scalar(lambda h: np.mean(1 / (1 + h * np.array([0.06, -0.05]))), (0, 2)).fun
+    assert value == pytest.approx(-12 * np.log(least))
+    assert abs(regret) < 3 * stderr
+    assert re.search(rf"cash +{1e4 * value / 0.9996:.1f}", rsbench("solve coin.toml", project))
+
+
+def test_old_and_new_learners_train_on_the_new_market(project):
+    flags = "--agent hill-climb ppo plug-in --set spread=0.3 --steps 60000 --seeds 1 --out run"
+    rsbench(f"train --scenario coin.toml {flags}", project)
+    regrets = {r["agent"]: float(r["regret_bp"]) for r in csv_rows(project / "run/results.csv")}
+    assert list(regrets) == ["hill-climb", "ppo", "plug-in", "optimal", "equal-weight", "cash"]
+    assert regrets["hill-climb"] < regrets["cash"] / 2
+    assert (project / "run/report.html").read_text(encoding="utf-8").count("<img") == 3
+    assert "monte-carlo" in rsbench("evaluate run/coin/optimal/seed-0", project)
+    assert "0 trainings to do" in rsbench("train --resume run", project)
