@@ -1,10 +1,14 @@
 """What a release wrote must open in every later one. Never edit or rewrite fixtures/format-*."""
 
 import shutil
+import sys
 
+import numpy as np
 import pytest
+import stable_baselines3
 from numpy.testing import assert_allclose
 
+from rsbench_agents import benchmark, load, load_run
 from rsbench_agents.cli import main
 from rsbench_gym import load_history, load_scenario, solve
 from tests.helpers import ROOT, csv_rows
@@ -57,3 +61,20 @@ def test_a_stopped_run_goes_on_from_its_checkpoints(tmp_path):
         finished = csv_rows(run / "scenario" / agent / "seed-0/learning_curve.csv")
         assert finished[: len(curve)] == curve
         assert int(finished[-1]["steps"]) >= 2000
+
+
+@pytest.mark.parametrize("agent", ["ppo", "sac", "td3"])
+def test_a_model_opens_with_stable_baselines3s_own_load(agent):
+    folder = STORED / "synthetic-run/scenario" / agent / "seed-0"
+    model = getattr(stable_baselines3, agent.upper()).load(folder / "model.zip", device="cpu")
+    observations = np.random.default_rng(0).random((5, *model.observation_space.shape))
+    assert_allclose(model.predict(observations, deterministic=True)[0], load(folder)(observations))
+
+
+def test_a_benchmark_of_a_users_agent_opens_and_goes_on(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED / "own-agent-run", tmp_path / "project"))
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    assert load_run("run").score().regret_bp == pytest.approx(100)
+    run = benchmark(resume="run")
+    assert run.score(agent="stored_agent:train", seed=1) == run.score()
+    assert not run.results["outside_assignment"].any()

@@ -125,3 +125,23 @@ forking, spawning = (partial(in_processes, context=context) for context in ("for
 def alone(assignment):
     assert "rsbench_agents.learners.plug_in" not in sys.modules
     return constant(assignment.make_envs(1), 0.5)
+
+
+class Remembering:
+    """Keeps what it has seen, as a running scaler does, and gets worse as it trains."""
+
+    def __init__(self):
+        self.seen, self.weight = [np.zeros((1, 6))], 1 / 12
+
+    def __call__(self, observations):
+        self.seen.append(np.array(observations))
+        return np.full((len(observations), 12), self.weight)
+
+
+def remembering(assignment):
+    env, policy = assignment.make_env(), Remembering()
+    for policy.weight in (1 / 12, -0.1):
+        for _ in range(10):
+            env.step(np.full(12, 1 / 12))
+        yield policy
+    np.save(assignment.folder / "seen.npy", np.concatenate(policy.seen))

@@ -1,4 +1,5 @@
 import gymnasium as gym
+import numpy as np
 import pytest
 
 from rsbench_agents import load
@@ -82,3 +83,14 @@ def test_steps_cannot_be_taken_where_they_would_not_be_counted(factory, tmp_path
 def test_a_stopped_training_leaves_nothing(tmp_path):
     assert trained("endless", tmp_path, go_on=lambda steps: steps < 100)[0] is None
     assert not list(tmp_path.iterdir())
+
+
+def test_a_live_policy_sees_no_test_period_and_its_best_state_is_the_one_scored(tmp_path):
+    task = RunTask.historical("us-industries")
+    result, folder = trained("remembering", tmp_path, task)
+    assert result.selected_step == 10
+    assert (result.score.backtest.weights == 1 / 12).all()
+    seen, history = np.load(folder / "files/seen.npy")[:, None, :4], task.history
+    for split, is_seen in [("validation", True), ("test", False)]:
+        factors = history.scaled_factors[history.rows(split)]
+        assert np.isclose(seen, factors, atol=1e-5).all(axis=-1).any() == is_seen

@@ -12,6 +12,7 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
+from rsbench_agents import train
 from rsbench_agents.cli import main
 from rsbench_agents.runs.workers.cluster import _train_remotely
 from tests.helpers import csv_rows, start_rsbench, wait_until
@@ -90,6 +91,19 @@ def test_modules_in_the_working_directory_travel_and_a_failure_comes_back(
     assert "raising on merton, seed 0 failed: KeyError: 'mine'" in capsys.readouterr().err
     first = csv_rows(tmp_path / "run/results.csv")[0]
     assert (first["agent"], float(first["regret_bp"])) == ("my_agent.train", pytest.approx(100))
+
+
+def test_a_function_trains_on_a_cluster_with_the_callers_modules(cluster, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "my_late_helper.py").write_text("WEIGHT = 0.5")
+
+    def mine(assignment):
+        from my_late_helper import WEIGHT
+
+        return lambda observations: 0 * observations[:, :1] + WEIGHT
+
+    where = {"scheduler": cluster.scheduler_address, "out": tmp_path / "run"}
+    assert train(mine, scenario="merton", seeds=1, **where).score().regret_bp == pytest.approx(100)
 
 
 def test_the_run_of_a_killed_worker_is_done_again(cluster, gate, started, tmp_path):

@@ -1,0 +1,201 @@
+"""A policy in wrappers scores what the same policy, written by hand, scores on the bare market."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from gymnasium.spaces import Box, Discrete
+from numpy.testing import assert_allclose, assert_array_equal
+
+from rsbench_agents import baseline
+from rsbench_gym import InputError, evaluate, walk_forward
+from tests.helpers import HISTORICAL, SYNTHETIC, constant
+
+UNIT = np.float32(1)
+
+
+def market(**keywords):
+    return gym.make(SYNTHETIC, horizon=6, **keywords)
+
+
+def past(**keywords):
+    return gym.make(HISTORICAL, split="test", exploration_cov=0, **keywords)
+
+
+def timing(observations):
+    return 0.3 + 0.2 * np.tanh(observations[:, [0, 1, 0]])
+
+
+def assert_scores_as(policy, env, by_hand, bare=None):
+    ours, theirs = evaluate(policy, env, 64), evaluate(by_hand, bare or market(), 64)
+    assert ours.certainty_equivalent == pytest.approx(theirs.certainty_equivalent, abs=1e-6)
+    assert ours.regret_stderr == pytest.approx(theirs.regret_stderr, abs=1e-6)
+
+
+def stepped_by_hand(policy, env):
+    """The weights of one pass through the test split, from the real wrappers."""
+    weights, ended = [], True
+    for _ in env.unwrapped.history.rows("test"):
+        if ended:
+            observation, _ = env.reset()
+        observation, _, ended, _, info = env.step(policy(np.array([observation]))[0])
+        weights.append(info["weights"])
+    return weights
+
+
+class Smoothing(gym.Wrapper):
+    """Has a memory, and shows the policy its last reward."""
+
+    def reset(self, **keywords):
+        self.held = np.zeros(self.action_space.shape)
+        return self.env.reset(**keywords)
+
+    def step(self, action):
+        self.held = (self.held + action) / 2
+        observation, reward, *rest, info = self.env.step(self.held)
+        observation[1] = reward + info["asset_log_returns"][0]
+        return observation, reward, *rest, info
+
+
+class Repeating(gym.Wrapper):
+    def step(self, action):
+        self.env.step(action)
+        return self.env.step(action)
+
+
+class Menu(gym.ActionWrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.action_space = Discrete(2)
+
+    def action(self, action):
+        return np.full(3, [0.1, 0.5][action])
+
+
+class Sharpe(gym.Wrapper):
+    def reset(self, **keywords):
+        self.returns = []
+        return self.env.reset(**keywords)
+
+    def step(self, action):
+        observation, _, *rest, info = self.env.step(action)
+        self.returns.append(info["log_excess_return"])
+        return observation, np.mean(self.returns) / (np.std(self.returns) + 1), *rest, info
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: wrappers.RescaleAction(market(), -UNIT, UNIT),
+        lambda: wrappers.vector.RescaleAction(gym.make_vec(SYNTHETIC, 5, horizon=6), -UNIT, UNIT),
+        lambda: gym.vector.SyncVectorEnv([lambda: wrappers.RescaleAction(market(), -UNIT, UNIT)]),
+    ],
+    ids=["single", "native", "sync"],
+)
+def test_rescaled_actions(make):
+    assert_scores_as(lambda observations: timing(observations) / 5, make(), timing)
+
+
+def test_discrete_actions():
+    def choice(observations):
+        return (observations[:, 0] > 0).astype(int)
+
+    assert_scores_as(choice, Menu(market()), lambda seen: 0.1 + 0.4 * (seen[:, [0, 0, 0]] > 0))
+
+
+@pytest.mark.parametrize(
+    "wrap", [Sharpe, wrappers.NormalizeReward, wrappers.ClipAction, wrappers.FlattenObservation]
+)
+def test_wrappers_that_leave_the_policy_alone_leave_even_the_closed_form(wrap):
+    policy = baseline("tracker", "predictable")
+    assert evaluate(policy, wrap(market()), 8) == evaluate(policy, market())
+
+
+def test_running_statistics_are_applied_as_they_stand_and_left_alone():
+    env = wrappers.NormalizeObservation(market())
+    env.reset(seed=0)
+    for _ in range(5):
+        env.step(np.ones(3))
+    mean, variance = env.obs_rms.mean.copy(), env.obs_rms.var.copy()
+    assert_scores_as(timing, env, lambda seen: timing((seen - mean) / np.sqrt(variance + 1e-8)))
+    assert_array_equal(env.obs_rms.mean, mean)
+    assert env.step(np.ones(3))[2]  # its episode goes on where it was
+
+
+@pytest.mark.parametrize(
+    ("wrap", "columns"),
+    [
+        (Smoothing, np.s_[:, 1:2]),
+        (lambda env: wrappers.FrameStackObservation(env, 3), np.s_[:, 0, :1]),
+        (lambda env: wrappers.DelayObservation(Smoothing(env), 2), np.s_[:, 1:2]),
+        (lambda env: wrappers.TimeAwareObservation(wrappers.TimeLimit(env, 60)), np.s_[:, -1:]),
+    ],
+    ids=["own", "frames", "both", "clock"],
+)
+def test_a_backtest_through_wrappers_with_memory_trades_what_they_do(wrap, columns):
+    def policy(observations):
+        return np.tile(0.08 + 0.01 * np.tanh(observations[columns]), 12)
+
+    score = evaluate(policy, wrap(past()))
+    assert_allclose(score.backtest.weights, stepped_by_hand(policy, wrap(past())), atol=1e-7)
+    assert score.backtest.weights.std() > 1e-4
+
+
+def test_a_wrapper_may_take_several_steps_for_one():
+    last = []
+
+    def by_hand(observations):
+        if round(6 * observations[0, 2]) % 2 == 0:
+            last[:] = [timing(observations)]
+        return last[0]
+
+    assert_scores_as(timing, Repeating(market()), by_hand)
+
+
+def test_a_walk_forward_goes_through_wrappers_too():
+    env = wrappers.RescaleAction(past(), -UNIT, UNIT)
+    score = walk_forward(lambda fold: constant(*[0.02] * 12), env, 120)
+    assert_allclose(score.backtest.weights, 0.1, rtol=1e-5)
+
+
+def test_memory_is_handed_back_and_starts_afresh_in_each_episode():
+    class Counting:
+        def predict(self, observations, state=None, episode_start=None, deterministic=False):
+            assert deterministic
+            count = np.where(episode_start, 0, 1 + (0 if state is None else state))
+            return np.tile(count[:, None] / 1000, 12), count
+
+    weights = evaluate(Counting(), past()).backtest.weights[:, 0]
+    assert_allclose(1000 * weights, np.arange(len(weights)) % 60)
+
+
+def test_dictionary_observations():
+    space = gym.spaces.Dict(factors=Box(-np.inf, np.inf, (2,)))
+    env = wrappers.TransformObservation(market(), lambda seen: {"factors": seen[:2]}, space)
+    assert_scores_as(lambda seen: timing(seen["factors"]), env, timing)
+
+
+class Sharing(gym.ActionWrapper):
+    total = 0.0
+
+    def action(self, action):
+        Sharing.total += 0.01
+        return action + Sharing.total % 0.3
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: market(max_episode_steps=3), "TimeLimit: it ends episodes before the horizon"),
+        (lambda: wrappers.NormalizeObservation(market()), "has seen no observation"),
+        (lambda: Sharing(market()), "Sharing: it keeps state outside itself"),
+        (lambda: gym.make("CartPole-v1"), "must be an RSBench environment"),
+        (
+            lambda: gym.vector.SyncVectorEnv([market, lambda: market(risk_sensitivity=1)]),
+            "environments of this batch differ",
+        ),
+    ],
+)
+def test_what_would_be_misjudged_is_refused_by_name(make, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(timing, make(), 16)
