@@ -8,6 +8,8 @@ from html import escape
 
 from rich import progress as bars
 
+from rsbench_gym.phrases import counted
+
 from ..report.sentences import count
 from ..report.terminal import make_console, print_task_notes
 from ..runs.jobs import Job
@@ -39,7 +41,7 @@ class Progress:
         """Show that a job has ended."""
         self._done, status = self._done + 1, "failed"
         if isinstance(outcome, Result):
-            status = f"{'diverged after ' if outcome.diverged else ''}{outcome.steps:,} steps"
+            status = f"{'diverged after ' if outcome.diverged else ''}{counted(outcome.steps, 'step')}"
         self.say(f"[{self._done}/{len(self._run.jobs)}] {job.label}: {status}")
 
 

@@ -137,7 +137,7 @@ def save(player: Player, folder: Path) -> dict[str, Any]:
 
 def _kind_of(player: Player) -> str:
     wrapped = " in wrappers" if player.layers else ""
-    return f"code of your own, of the type {type(player.policy).__name__}{wrapped}"
+    return f"code of your own (a {type(player.policy).__name__}{wrapped})"
 
 
 def write_manifest(path: Path, format_number: int, content: Mapping[str, Any]) -> None:

@@ -117,7 +117,8 @@ def log_scale(axes: Axes) -> None:
 def steps_scale(axes: Axes) -> None:
     """Make the x axis a logarithmic one of environment steps."""
     axes.set(xscale="log", xlabel="environment steps")
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 1e4 * low else (1, 3)))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.xaxis.set_minor_formatter(NullFormatter())
 
