@@ -127,5 +127,5 @@ def _listed(agents: AgentsLike | None) -> list[object]:
 
 def _way_on(run: RunState) -> str:
     functions = [agent.name for agent in run.request.agents if agent.packed]
-    again = f"[{', '.join(functions)}], " if functions else ""
+    again = f"<the functions {', '.join(functions)}, given as before>, " if functions else ""
     return f"rsbench_agents.{run.request.command}({again}resume={str(run.folder)!r})"

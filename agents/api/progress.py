@@ -41,7 +41,9 @@ class Progress:
         """Show that a job has ended."""
         self._done, status = self._done + 1, "failed"
         if isinstance(outcome, Result):
-            status = f"{'diverged after ' if outcome.diverged else ''}{counted(outcome.steps, 'step')}"
+            status = (
+                f"{'diverged after ' if outcome.diverged else ''}{counted(outcome.steps, 'step')}"
+            )
         self.say(f"[{self._done}/{len(self._run.jobs)}] {job.label}: {status}")
 
 

@@ -45,7 +45,7 @@ class TrainingEnv(Uncopyable, Env[Any, Any]):
     ) -> None:
         self.num_factors, self._reset, self._step = num_factors, reset, step
         self.observation_space, self.action_space = observation_space, action_space
-        self._reward_name = reward
+        self._reward_name, self._first_spaces = reward, (observation_space, action_space)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         super().reset(seed=seed)
@@ -75,6 +75,7 @@ class TrainingEnvs(Uncopyable, VectorEnv[Any, Any, Any]):
         self.action_space = batch_space(action_space, num_envs)
         self._reset, self._step, self._reward_name = reset, step, reward
         self.metadata = {"render_modes": [], "autoreset_mode": autoreset_mode}
+        self.autoreset_mode = autoreset_mode
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         return self._reset(seed, options)

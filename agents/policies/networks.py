@@ -17,7 +17,8 @@ from rsbench_gym import InputError, checks
 from rsbench_gym.arrays import Array, Mask
 from rsbench_gym.envs.episode_batch import Episodes
 from rsbench_gym.scoring.actor import Actor
-from rsbench_gym.scoring.player import Player, attach
+from rsbench_gym.scoring.attaching import attach
+from rsbench_gym.scoring.player import Player
 
 from ..sb3.network import ScaledState, policy_kwargs
 from .scaling import describe_layers, scaled_actions, scaled_observations
@@ -97,6 +98,8 @@ def save_network(player: Player, path: Path) -> dict[str, Any]:
     model: Any = player.policy
     if not isinstance(model.observation_space, Box):
         raise InputError(f"its observations are a {type(model.observation_space).__name__}")
+    if "action_masks" in inspect.signature(model.predict).parameters:
+        raise InputError("its action masks are code")
     arguments = {k: v for k, v in model.policy_kwargs.items() if not k.startswith("optimizer_")}
     description = {
         "class": _encoded(type(model.policy))["class"],

@@ -12,7 +12,7 @@ from gymnasium.vector import VectorActionWrapper
 
 from rsbench_gym import InputError
 from rsbench_gym.arrays import Mask
-from rsbench_gym.scoring.wrappers.layers import Layer, spaces_of
+from rsbench_gym.scoring.wrappers.layers import COUNTING, Layer, spaces_of
 from rsbench_gym.scoring.wrappers.snapshot import Snapshot
 
 MAX_CHOICES = 100_000
@@ -28,7 +28,7 @@ def describe_layers(layers: Sequence[Layer]) -> dict[str, list[Step]]:
     observations, actions = list[Step](), list[Step]()
     for layer in layers:
         wrapper, name = layer.wrapper, layer.library_name
-        if layer.is_for_the_learner or name == "FlattenObservation":
+        if layer.is_for_the_learner or name in ("FlattenObservation", *COUNTING):
             continue
         if name in ("VecNormalize", "NormalizeObservation"):
             scale = np.sqrt(layer.statistics.var + wrapper.epsilon)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import AffinePolicy, evaluate
-from rsbench_gym.scoring.player import Player, attach
+from rsbench_gym.scoring.attaching import attach
+from rsbench_gym.scoring.player import Player
 
 from .results import CurvePoint
 from .tasks import RunTask

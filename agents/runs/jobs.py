@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import History, Score, evaluate, walk_forward
-from rsbench_gym.scoring.player import attach
+from rsbench_gym.scoring.attaching import attach
 
 from ..learners.registry import Agent
 from ..policies import storage

@@ -121,6 +121,7 @@ class StepCounter(Uncopyable):
     def game(self, num_envs: int) -> TrainingGame:
         """Return plays of the game on the task's model."""
         game, market = Game(self._task.model, num_envs), self._task.model.market
+        game._reports_use = False
 
         def reset(seed: int) -> Observations:
             return game.reset(seed=seed)

@@ -16,6 +16,7 @@ from .accounts import Portfolios
 from .actions import clipped_weights
 from .common import spaces
 from .task import Task
+from .usage import report_use
 
 
 class GameStep(NamedTuple):
@@ -121,7 +122,7 @@ class Game:
         self._paths = market.paths(start, horizon, self.num_envs)
         self._portfolios = Portfolios(self._scenario, self.num_envs)
         self._rng = np.random.default_rng()
-        self._step = self._scenario.horizon
+        self._step, self._reports_use = self._scenario.horizon, True
 
     def reset(self, *, seed: int | None = None) -> Observations:
         """Start every play, at the scenario's initial factors.
@@ -173,6 +174,8 @@ class Game:
         scenario, market, size = self._scenario, self._market, self.num_envs
         if self._step == scenario.horizon:
             raise ResetNeeded("the game has ended or not begun: call reset() before step()")
+        if self._reports_use:
+            report_use()
         m, d, dt = market.num_assets, market.num_noises, market.dt
         chosen = clipped_weights(weights, (size, m), scenario.max_weight)
         drift = checks.array("noise_shift", noise_shift, num_envs=size, noises=d)

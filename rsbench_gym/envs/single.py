@@ -29,7 +29,7 @@ class PortfolioEnv(TaskView, gym.Env[Observations, ArrayLike]):
         self.render_mode = checked_render_mode(render_mode)
         self._episode = Episode(task)
         self._recorder = Recorder(task, 1) if render_mode else None
-        self._running = self._ready = self._was_stepped = False
+        self._running = self._ready = False
         self._shape, self._bound = (task.scenario.num_assets,), task.scenario.max_weight
 
     def reset(
@@ -40,7 +40,7 @@ class PortfolioEnv(TaskView, gym.Env[Observations, ArrayLike]):
             raise checks.InputError(f"reset takes no options, got {checks.quoted(options)}")
         super().reset(seed=seed)
         observation, info = self._episode.restart(self.np_random)
-        self._running, self._ready = self._was_stepped, True
+        self._running, self._ready = False, True
         if self._recorder:
             self._recorder.restart(observation[None])
         return observation, info
@@ -60,10 +60,10 @@ class PortfolioEnv(TaskView, gym.Env[Observations, ArrayLike]):
         return self._recorder.draw(0) if self._recorder else None
 
     def _begin(self) -> None:
-        """Allow the very first step, and refuse any other outside an episode."""
-        if self._was_stepped or not self._ready:
+        """Allow an episode's first step, and refuse one outside an episode."""
+        if not self._ready:
             raise ResetNeeded("the episode has ended or not begun: call reset() before step()")
-        self._running = self._was_stepped = True
+        self._running, self._ready = True, False
         if self._reports_use:
             report_use()
 

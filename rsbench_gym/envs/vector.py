@@ -38,8 +38,8 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        self._task, self._mode = task, _checked_mode(autoreset_mode)
-        self.metadata = self.metadata | {"autoreset_mode": self._mode}
+        self._task, self.autoreset_mode = task, _checked_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.num_envs = limits.batch_size("num_envs", num_envs, task.scenario.market.width)
         self.single_observation_space, self.single_action_space = spaces(task)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -69,11 +69,10 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
             raise ResetNeeded("the episodes have not begun: call reset() before step()")
         episodes, finished, bound = self._episodes, self._finished, self._task.scenario.max_weight
         restarting = np.count_nonzero(finished)
-        if restarting and self._mode is AutoresetMode.DISABLED:
+        if restarting and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded("an episode has ended: reset it, with options={'reset_mask': ...}")
         weights = clipped_weights(actions, self._shape, bound, episodes.paths.layout)
         if self._reports_use:
-            self._reports_use = False
             report_use()
         if restarting == self.num_envs:  # the market waits, as it would for a manual reset
             outcome = Outcome(np.zeros(self.num_envs), ~finished, self._idle_info())
@@ -90,7 +89,7 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
         info, truncated = _masked(outcome.info, ~finished), np.zeros(self.num_envs, dtype=bool)
         if calendar := episodes.calendar():
             info.update(_masked(calendar, ~truncated))
-        if self._mode is AutoresetMode.SAME_STEP and self._finished.any():
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and self._finished.any():
             observations, info = self._restart_at_once(observations, info, outcome.terminated)
         return observations, outcome.rewards, outcome.terminated, truncated, info
 

@@ -3,8 +3,8 @@
 import inspect
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -34,7 +34,7 @@ class Actor:
 
     def __init__(self, player: Player, seed: int) -> None:
         self._player, self._scenario = player, player.task.scenario
-        self._caller = _Caller(player.policy, player.takes_tensors)
+        self._caller = _Caller(player.policy, player.takes_tensors, self._action_masks)
         self._stage: Stage = self._caller
         self._relays: list[Relay] = []
         for depth, template in enumerate(reversed(player.templates)):
@@ -49,22 +49,18 @@ class Actor:
             if self._relays or isinstance(policy, torch.nn.Module):
                 self._context.enter_context(torch.no_grad())
             if isinstance(policy, torch.nn.Module):
-                for module in policy.modules():  # no dropout, and no batch in the statistics
-                    self._context.callback(setattr, module, "training", module.training)
-                    module.training = False
+                self._context.enter_context(_without_chance(policy, torch))
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
         with self._context:
-            for relay, template in zip(self._relays, self._player.templates, strict=True):
-                is_random = kind is None and relay.verify()
-                if is_random and set(template.layers) & set(self._player.borrowed):
-                    warnings.warn(
-                        f"the score is through {template.names}, in which the model was trained "
-                        f"and which draws random numbers. To score it without, pass lambda "
-                        f"observations: model.predict(observations, deterministic=True)[0]",
-                        stacklevel=4,
-                    )
+            for relay in self._relays if kind is None else ():
+                relay.verify()
+
+    @property
+    def shown(self) -> Any:
+        """The observations that the policy was last given."""
+        return self._caller.last and self._caller.last[0]
 
     def batches(self, episodes: int) -> Iterator[int]:
         """Yield the size of each batch that together play these episodes, and `start` it."""
@@ -81,16 +77,24 @@ class Actor:
         self._stage.start()
 
     def __call__(
-        self, observations: Observations, rewards: Array | None, info: dict[str, Any]
+        self,
+        observations: Observations,
+        rewards: Array | None,
+        info: dict[str, Any],
+        last: tuple[Observations, Array, dict[str, Any]] | None = None,
     ) -> Array:
-        """Return checked and clipped weights, given the last step's outcome, if there was one."""
+        """Return checked and clipped weights, given the last step's outcome, if there was one.
+
+        If these episodes follow others, with no `start` between, `last` is how those ended.
+        """
         shape = size, _ = len(observations), self._scenario.num_assets
         if rewards is None:
             rewards = np.zeros(size)
             info = idle_info(np.zeros(shape), rewards) | info
         shown = observations[:, : self._player.width]
         self._caller.last = None
-        actions = self._stage(Seen(shown, rewards, lambda: rows_of(info, size)))
+        before = last and self._seen(*last)
+        actions = self._stage(self._seen(observations, rewards, info)._replace(before=before))
         try:
             weights = clipped_weights(actions, shape, self._scenario.max_weight)
         except InputError as error:
@@ -98,15 +102,49 @@ class Actor:
                 f"the policy failed on a batch of {size} observations: {error}"
             ) from None
         if self._relays and not self.is_changed:
-            last = self._caller.last
-            self.is_changed = last is None or not all(map(np.array_equal, last, (shown, actions)))
+            call = self._caller.last
+            self.is_changed = call is None or not all(map(np.array_equal, call, (shown, actions)))
         return weights
+
+    def _seen(self, observations: Observations, rewards: Array, info: dict[str, Any]) -> Seen:
+        shown = observations[:, : self._player.width]
+        return Seen(shown, rewards, lambda: rows_of(info, len(rewards)))
+
+    def _action_masks(self) -> Any:
+        for relay in self._relays:
+            if (masks := relay.action_masks()) is not None:
+                return masks
+        raise InputError(
+            "the model chooses among masked actions, but no wrapper has action_masks(): pass the "
+            "environment in its ActionMasker"
+        )
+
+
+@contextmanager
+def _without_chance(module: Any, torch: Any) -> Iterator[None]:
+    """Turn off a torch module's dropout, batch statistics and sampling, or warn that it draws."""
+    with ExitStack() as context:
+        for part in (part for part in module.modules() if hasattr(part, "training")):
+            context.callback(setattr, part, "training", part.training)
+            part.training = False
+        if tensordict := sys.modules.get("tensordict.nn"):  # TorchRL's
+            mode = tensordict.InteractionType.DETERMINISTIC
+            context.enter_context(tensordict.set_interaction_type(mode))
+        before = torch.get_rng_state()
+        yield
+        if not torch.equal(before, torch.get_rng_state()):
+            warnings.warn(
+                f"the torch module {type(module).__name__} draws random numbers, so this is the "
+                f"score of its noisy actions. Pass the part of it that gives the mean action",
+                stacklevel=8,
+            )
 
 
 class _Caller:
     """The `Stage` of a function, a torch module or a predictor, whose memory it keeps."""
 
-    def __init__(self, policy: Any, takes_tensors: bool) -> None:
+    def __init__(self, policy: Any, takes_tensors: bool, masks: Callable[[], Any]) -> None:
+        self._masks = masks
         self._policy, self._torch = policy, sys.modules.get("torch")
         self._predicts = hasattr(policy, "predict")
         self._keywords = _keywords_of(policy.predict) if self._predicts else ()
@@ -121,8 +159,10 @@ class _Caller:
     def __call__(self, seen: Seen) -> Any:
         observations = seen.observations
         if self._predicts:
-            starts = np.full(len(seen.rewards), self._is_first)
+            starts = np.full(len(seen.rewards), self._is_first or seen.before is not None)
             offered = {"state": self._state, "episode_start": starts, "deterministic": True}
+            if "action_masks" in self._keywords:
+                offered["action_masks"] = self._masks()
             result = self._policy.predict(observations, **{k: offered[k] for k in self._keywords})
             actions, self._state = _pair(result, "state" in self._keywords)
             self._is_first = False
@@ -140,9 +180,15 @@ class _Caller:
             return self._policy(inputs)
         name = type(self._policy).__name__
         way_out = "pass the part of it that gives the mean action, or a function that calls that"
-        if type(self._policy).forward.__name__ == "_forward_unimplemented":
+        if getattr(self._policy.forward, "__name__", "") == "_forward_unimplemented":
             raise InputError(f"the torch module {name} has no forward method: {way_out}")
-        result = self._policy(inputs)
+        try:
+            result = self._policy(inputs)
+        except RuntimeError as error:
+            shape = tuple(getattr(inputs, "shape", ()))
+            raise InputError(
+                f"the torch module {name} failed on observations of shape {shape}: {error}"
+            ) from error
         if not isinstance(result, tuple):
             return result
         if "action" not in (keys := list(getattr(self._policy, "out_keys", ()))):  # TorchRL's
@@ -166,7 +212,8 @@ def _keywords_of(predict: Any) -> list[str]:
     except (TypeError, ValueError):
         return names
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-    return [name for name in names if takes_any or name in parameters]
+    masks = ["action_masks"] * ("action_masks" in parameters)
+    return [name for name in names if takes_any or name in parameters] + masks
 
 
 def _pair(result: Any, takes_state: bool) -> tuple[Any, Any]:

@@ -243,14 +243,18 @@ def _trade(
     for player, task in legs:
         market = task.scenario.market.on_split(in_order=True)
         episodes, terminated = Episodes(task.with_scenario(market=market), 1), True
+        rewards: Any = None
+        info: dict[str, Any] = {}
         with Actor(player, seed) as actor:
+            actor.start()
             for _ in range(market.periods):
+                last = None
                 if terminated:
+                    last = None if rewards is None else (episodes.observe(), rewards, info)
                     episodes.restart(rng)
                     episodes.portfolios.holdings[:] = holdings
-                    actor.start()
                     rewards, info = None, episodes.calendar()
-                weights = actor(episodes.observe(), rewards, info)
+                weights = actor(episodes.observe(), rewards, info, last)
                 rewards, [terminated], info = episodes.step(weights)
                 dated = info | {"date": episodes.paths.dates}
                 periods.append({key: np.array(value)[0] for key, value in dated.items()})

@@ -15,8 +15,9 @@ from ..markets.registry import optimum_of
 from ..policy import Policy
 from . import regret
 from .actor import Actor
+from .attaching import attach
 from .backtest import run_backtest
-from .player import Player, attach
+from .player import Player
 from .score import Score
 
 METHODS = ("auto", "exact", "tilted", "monte-carlo")

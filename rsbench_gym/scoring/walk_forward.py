@@ -10,8 +10,9 @@ from ..history.folds import folds
 from ..history.record import History
 from ..history.replay import Replay
 from ..policy import Policy
+from .attaching import attach
 from .evaluation import backtest_score, scoring_task
-from .player import Player, attach
+from .player import Player
 from .score import Score
 from .wrappers.layers import bare_environment, take_apart
 

@@ -5,7 +5,7 @@ from rsbench_agents.policies import storage
 from rsbench_agents.runs.step_counter import StepCounter
 from rsbench_agents.runs.tasks import RunTask
 from rsbench_gym import evaluate
-from rsbench_gym.scoring.player import attach
+from rsbench_gym.scoring.attaching import attach
 
 
 def store(policy, env, folder):

@@ -1,11 +1,13 @@
 """An environment taken apart into the wrappers that matter to a policy, and what is under them."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium import vector
 
 from ...checks import InputError
@@ -18,6 +20,8 @@ _WATCHING = {
     *("Monitor", "VecMonitor", "RecordEpisodeStatistics"),
     *("RenderCollection", "HumanRendering", "RecordVideo", "VecVideoRecorder"),
 }
+# Those of them whose figures a wrapper of the user's, further out, may show the policy.
+COUNTING = {"Monitor", "RecordEpisodeStatistics"}
 _IDLE_ON_THE_BARE_ENVIRONMENT = {"ClipAction", "FlattenObservation"}
 _FOR_THE_LEARNER = {"NormalizeReward", "DictInfoToList", "NumpyToTorch"}
 
@@ -37,6 +41,11 @@ class Layer:
         return "vector" if isinstance(self.wrapper, vector.VectorEnv) else "sb3"
 
     @property
+    def inner(self) -> Any:
+        """What it wraps."""
+        return vars(self.wrapper)[str(link_name(self.wrapper))]
+
+    @property
     def library_name(self) -> str | None:
         """The name, if the class is one of the `LIBRARIES`' own."""
         module = type(self.wrapper).__module__.partition(".")[0]
@@ -48,6 +57,14 @@ class Layer:
         state = getattr(self.wrapper, "__dict__", {})
         found = state.get("obs_rms") if state.get("norm_obs", True) else None
         return next(iter(found.values()), None) if isinstance(found, dict) else found
+
+    @property
+    def has_no_statistics_yet(self) -> bool:
+        """Whether it normalises, but was at most reset, and was not given a mean either."""
+        count = getattr(self.statistics, "count", math.inf)
+        if count < 1:
+            return not self.statistics.mean.any()
+        return bool(count < getattr(self.wrapper, "num_envs", 1) + 1)
 
     @property
     def is_for_the_learner(self) -> bool:
@@ -85,7 +102,7 @@ def chain(env: Any) -> Iterator[Any]:
         elif "envs" in state:  # SyncVectorEnv or DummyVecEnv
             env = state["envs"][0]
         elif isinstance(env, vector.AsyncVectorEnv):
-            env = env.env_fns[0]()
+            env = _local_copy(env)
         else:
             env = state.get("vector_env")  # NativeVecEnv
 
@@ -95,8 +112,10 @@ def take_apart(env: Any) -> tuple[list[Layer], Any]:
     parts = list(chain(env))
     layers = [Layer(type(part).__name__, part) for part in parts if link_name(part)]
     if _is_remote(parts[-1]):
-        names = re.findall(r"<(\w+)", parts[-1].env_method("__str__", indices=0)[0])
-        layers += [Layer(name, None) for name in names[:-1]]
+        # It reads <Outer<Inner<Env<its id>>>>, or <Outer<Env instance>> if it has no id.
+        text = parts[-1].env_method("__str__", indices=0)[0]
+        names = re.findall(r"<(\w+)", text)[: -1 if " instance>" in text else -2]
+        layers += [Layer(name, None) for name in names]
     return layers[::-1], parts[-1]
 
 
@@ -108,9 +127,14 @@ def bare_environment(env: Any, bottom: Any) -> TaskView:
         raise InputError(
             f"env must be an RSBench environment from gym.make or gym.make_vec, with any wrappers, "
             f"got {type(bottom).__name__}"
+            + (
+                ". An assignment's knows no optimum: yield the policy, and the run scores it"
+                if hasattr(bottom, "_reward_name")
+                else ""
+            )
         )
     members = getattr(env.unwrapped, "__dict__", {}).get("envs", ())
-    if len({_settings(member.unwrapped) for member in members}) > 1:
+    if len({_settings(member) for member in members}) > 1:
         raise InputError("the environments of this batch differ: score on each of them in turn")
     return bottom
 
@@ -118,14 +142,17 @@ def bare_environment(env: Any, bottom: Any) -> TaskView:
 def acting(layers: Sequence[Layer], horizon: float) -> list[Layer]:
     """Return the layers that can change what a policy sees or does in episodes of this length."""
     kept: list[Layer] = []
-    for layer in layers:
+    for place, layer in enumerate(layers):
         name = layer.library_name
         is_idle = name in _WATCHING or (name in _IDLE_ON_THE_BARE_ENVIRONMENT and not kept)
+        if name in COUNTING and layer.wrapper is not None:
+            is_idle = all(x.library_name or x.interface != layer.interface for x in layers[place:])
         if name == "TimeLimit":
             is_idle = getattr(layer.wrapper, "_max_episode_steps", 0) >= horizon
         if not is_idle:
             kept.append(layer)
-    while kept and kept[-1].is_for_the_learner:  # a wrapper above could show the policy a reward
+    # Only the outermost, since a wrapper above could show the policy a reward.
+    while kept and (kept[-1].is_for_the_learner or kept[-1].library_name in COUNTING):
         kept.pop()
     return kept
 
@@ -142,6 +169,21 @@ def names_of(layers: Sequence[Layer]) -> str:
     return ", ".join(layer.name for layer in layers)
 
 
+def _local_copy(batch: vector.AsyncVectorEnv) -> Any:
+    """Make the first environment again, and give its wrappers the numbers that they now hold."""
+    env = batch.env_fns[0]()
+    wrappers = [part for part in chain(env) if link_name(part)]
+    needed = [layer.wrapper for layer in acting(take_apart(env)[0], 0)]
+    taken: set[str] = set()  # a name reaches only the outermost wrapper that has it
+    for wrapper in [] if batch.closed else wrappers:
+        for name, value in (vars(type(wrapper)) | vars(wrapper)).items():
+            is_plain = isinstance(value, int | float | np.ndarray) or name.endswith("_rms")
+            if wrapper in needed and is_plain and name not in taken and name[:2] != "__":
+                vars(wrapper)[name] = batch.get_attr(name)[0]
+        taken |= set(dir(wrapper))
+    return env
+
+
 def _is_remote(env: object) -> bool:
     """A `SubprocVecEnv` that still answers."""
     state = getattr(env, "__dict__", {})
@@ -149,9 +191,10 @@ def _is_remote(env: object) -> bool:
 
 
 def _settings(env: object) -> object:
-    if not isinstance(env, TaskView):
+    layers, bare = take_apart(env)
+    if not isinstance(bare, TaskView):
         return None
-    task = task_of(env)
+    task = task_of(bare)
     scenario, split = task.scenario, getattr(task.scenario.market, "split", None)
     mandate = scenario.risk_sensitivity, scenario.horizon, scenario.max_weight
-    return scenario.name, split, mandate, task.frictions
+    return scenario.name, split, mandate, task.frictions, names_of(acting(layers, bare.horizon))

@@ -4,9 +4,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
-from gymnasium import vector
 from gymnasium.spaces import Box, Space
 
 from ...checks import InputError
@@ -17,8 +15,10 @@ from .layers import Layer, names_of, spaces_of
 USUAL_HORIZONS = range(1, 301)
 WAY_OUT = (
     "pass the environment in the wrappers that the model was trained in or, if it needs none, pass "
-    "lambda observations: model.predict(observations, deterministic=True)[0]"
+    "types.SimpleNamespace(predict=model.predict)"
 )
+
+Spaces = tuple[Space[Any], Space[Any]]  # of observations and of actions
 
 
 def is_model(policy: object) -> bool:
@@ -53,18 +53,18 @@ def merged(given: Sequence[Layer], trained: Sequence[Layer]) -> list[Layer]:
     return layers
 
 
-def check_spaces(model: Any, observed: Space[Any], actions: Space[Any], *, bounds: bool) -> None:
+def check_spaces(made_for: Spaces, given: Spaces, *, bounds: bool) -> None:
     """Refuse a model that was made for other spaces. Compare their bounds too if asked."""
-    wanted = model.observation_space
+    (wanted, own_actions), (observed, actions) = made_for, given
     if wanted.shape != observed.shape:
         raise InputError(
             f"the model takes observations of shape {wanted.shape}, but is given {observed.shape}: "
             f"it was trained with other factors, with a transaction_cost, which adds the holdings, "
             f"or in a wrapper such as VecFrameStack. Score it in an environment like that one"
         )
-    if not _is_same(model.action_space, actions, bounds):
+    if not _is_same(own_actions, actions, bounds):
         raise InputError(
-            f"the model was made for the action space {model.action_space}, but is given "
+            f"the model was made for the action space {own_actions}, but is given "
             f"{actions}: it was trained with another max_weight or other assets, or its actions "
             f"were scaled by a wrapper such as RescaleAction. Match those, and {WAY_OUT}"
         )
@@ -76,24 +76,24 @@ def check_spaces(model: Any, observed: Space[Any], actions: Space[Any], *, bound
         )
 
 
-def check_scaling(model: Any, layers: Sequence[Layer], width: int, env: Any) -> None:
+def check_scaling(model: Any, layers: Sequence[Layer], column: int | None, horizon: int) -> None:
     """Refuse a model that was last trained on scaled observations if these are raw, or the reverse.
 
-    `width` is the length of a raw observation, and `env` the bare environment.
+    `column` is where the layers would show the time left but for their normalisers, if they would.
     """
     normalisers = [layer for layer in layers if layer.statistics is not None]
-    # An on-policy model keeps an unscaled observation only if it has had a VecNormalize.
-    unscaled = getattr(model, "_last_original_obs", None)
-    had_normaliser = unscaled is not None and hasattr(model, "rollout_buffer")
+    # All but off-policy models keep an unscaled observation only if they have had a VecNormalize.
+    unscaled: Any = getattr(model, "_last_original_obs", None)
+    had_normaliser = unscaled is not None and not hasattr(model, "replay_buffer")
     last = getattr(model, "_last_obs", None)
-    others = [layer for layer in layers if layer not in normalisers]
-    if not isinstance(last, np.ndarray) or not all(map(_keeps_values, others)):
-        if had_normaliser and not any(layer.name == "VecNormalize" for layer in normalisers):
-            _warn("the model was once trained in a VecNormalize, which it does not have here")
+    if not isinstance(last, np.ndarray) or column is None:
+        is_likely = had_normaliser or (last is None and _kept_the_newest(model, column, horizon))
+        if is_likely and not any(layer.name == "VecNormalize" for layer in normalisers):
+            _warn("the model seems to have been trained in a VecNormalize, and has none here")
         return
-    clock, running = last[:, -width:][:, env.num_factors : env.num_factors + 2].T
-    horizons = [env.horizon, *USUAL_HORIZONS]
-    if unscaled is not None and (gap := abs(unscaled[0, -width:][env.num_factors] - clock[0])):
+    clock, running = last.reshape(len(last), -1)[:, column : column + 2].T
+    horizons = [horizon, *USUAL_HORIZONS]
+    if np.shape(unscaled) == last.shape and (gap := abs(np.ravel(unscaled)[column] - clock[0])):
         horizons.append(round(1 / float(gap)) or 1)  # off-policy, it is the one before the last
     could_be_raw = ((clock > 0) & (clock <= 1) & ((clock < 1) | (running == 0))).all()
     steps = np.rint(np.outer(horizons, clock)) / np.array(horizons)[:, None]
@@ -116,7 +116,7 @@ def check_scaling(model: Any, layers: Sequence[Layer], width: int, env: Any) -> 
 
 
 def _either(given: Layer, trained: Layer) -> Layer:
-    """Return the given one of two wrappers of a class, or the one with the better statistics."""
+    """Return the given one of two wrappers of a class, unless it lacks what the other has."""
     if given.wrapper is None or trained.wrapper is None:
         return trained if given.wrapper is None else given
     for ours, theirs in zip(spaces_of(given.wrapper), spaces_of(trained.wrapper), strict=True):
@@ -127,8 +127,29 @@ def _either(given: Layer, trained: Layer) -> Layer:
                 f"the model was trained in a {given.name} with the space {theirs}, but the "
                 f"environment's has {ours}: {WAY_OUT}"
             )
-    seen = [getattr(layer.statistics, "count", 0) for layer in (given, trained)]
-    return trained if seen[1] > seen[0] else given
+    if given.statistics is None or trained.statistics is None or trained.has_no_statistics_yet:
+        return given
+    if given.has_no_statistics_yet:
+        return trained
+    if not np.array_equal(given.statistics.mean, trained.statistics.mean):
+        warnings.warn(
+            f"the environment's {given.name} has other statistics than the model's own, and the "
+            f"score is through the environment's. For the model's, pass the bare environment",
+            stacklevel=6,
+        )
+    return given
+
+
+def _kept_the_newest(model: Any, column: int | None, horizon: int) -> bool:
+    """Whether an off-policy model's unscaled observation is its last, as under a `VecNormalize`.
+
+    Without one it is the one before. `load(path, env)` leaves no other sign.
+    """
+    unscaled: Any = getattr(model, "_last_original_obs", None)
+    if column is None or horizon < 2 or np.shape(unscaled)[1:] != model.observation_space.shape:
+        return False
+    step = model.num_timesteps // len(unscaled) % horizon
+    return bool(np.isclose(np.ravel(unscaled)[column], 1 - step / horizon))
 
 
 def _is_within(some: Sequence[str], among: Sequence[str]) -> bool:
@@ -144,11 +165,5 @@ def _is_same(left: Space[Any], right: Space[Any], bounds: bool) -> bool:
     )
 
 
-def _keeps_values(layer: Layer) -> bool:
-    """Whether what it shows still ends with the raw observation."""
-    acts = isinstance(layer.wrapper, gym.ActionWrapper | vector.VectorActionWrapper)
-    return acts or layer.is_for_the_learner or layer.library_name == "VecFrameStack"
-
-
 def _warn(problem: str) -> None:
-    warnings.warn(f"{problem}: if it scaled observations, this score is wrong", stacklevel=5)
+    warnings.warn(f"{problem}: if it scaled observations, this score is wrong", stacklevel=6)

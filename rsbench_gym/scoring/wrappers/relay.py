@@ -16,6 +16,10 @@ from .stand_ins import ACTION, END, Seen, rows_of
 from .template import Template
 
 
+class EarlyEndError(InputError):
+    """A wrapper ended an episode that the market had not."""
+
+
 class Stage(Protocol):
     """Something that answers a batch of observations with a batch of actions."""
 
@@ -47,31 +51,42 @@ class Relay:
     def __call__(self, seen: Seen) -> Any:
         if not self._running:
             self._prepare(len(seen.rewards))
-        # Wrappers of any size are known not to read `info`, which is slow to build.
-        infos = [{}] * self._size if self._template.takes_any_size else seen.infos()
-        parts = map(self._split, (seen.observations, seen.rewards, infos))
+        parts = [*self._parts(seen), *(self._parts(seen.before) if seen.before else ())]
         waiting_for, contents = self._resume(list(zip(*parts, strict=True)))
         while waiting_for == ACTION:
-            observations, rewards, wrapped_infos = zip(*contents, strict=True)
-            shown = Seen(self._join(observations), self._join(rewards), self._rows(wrapped_infos))
+            columns = list(zip(*contents, strict=True))
+            shown = self._joined(*columns[:3])
+            if columns[3:]:
+                shown = shown._replace(before=self._joined(*columns[3:]))
             waiting_for, contents = self._resume(self._split(self._outer(shown)))
         return self._join(contents)
 
-    def verify(self) -> bool:
-        """Refuse wrappers whose copies disturbed one another. Return whether they are random."""
+    def action_masks(self) -> Any:
+        """Return the allowed actions in each episode, as sb3-contrib asks for them, or None."""
+        copies = [wrapped for wrapped, _ in self._copies[: len(self._running)]]
+        if self._width is not None or not copies or not copies[0].has_wrapper_attr("action_masks"):
+            return None
+        return np.array([each.get_wrapper_attr("action_masks")() for each in copies])
+
+    def verify(self) -> None:
+        """Refuse wrappers whose copies disturbed one another."""
         self._stop()
         if self._template.takes_any_size or not self._tape:
-            return False
+            return
         before = _global_generators()
-        repeats = self._repeats(self._taped)
-        if _global_generators() != before:
-            return True
-        if not repeats:
+        if not self._repeats(self._taped) and _global_generators() == before:
             raise self._refusal(
                 "it keeps state outside itself, in a class or a global variable, which episodes "
                 "that run side by side would share. Keep that state in its own attributes"
             )
-        return not self._repeats(self._taped + 1)
+
+    def _parts(self, seen: Seen) -> list[list[Any]]:
+        # Wrappers of any size are known not to read `info`, which is slow to build.
+        infos = [{}] * self._size if self._template.takes_any_size else seen.infos()
+        return list(map(self._split, (seen.observations, seen.rewards, infos)))
+
+    def _joined(self, observations: Any, rewards: Any, infos: Any) -> Seen:
+        return Seen(self._join(observations), self._join(rewards), self._rows(infos))
 
     def _prepare(self, size: int) -> None:
         template, self._size = self._template, size
@@ -104,7 +119,8 @@ class Relay:
         if END in waiting_for:
             raise self._refusal(
                 "it ends episodes before the horizon, over which the score is taken. For shorter "
-                "episodes, make the environment with a shorter horizon"
+                "episodes, make the environment with a shorter horizon; or else leave it out",
+                EarlyEndError,
             )
         if len(waiting_for) > 1:
             raise self._refusal("it asks the policy at other steps in one episode than in another")
@@ -157,8 +173,8 @@ class Relay:
         for each in running:
             each.throw()
 
-    def _refusal(self, reason: str) -> InputError:
-        return InputError(f"cannot score through the wrapper {self._template.names}: {reason}")
+    def _refusal(self, reason: str, kind: type[InputError] = InputError) -> InputError:
+        return kind(f"cannot score through the wrapper {self._template.names}: {reason}")
 
 
 def _greenlet_of(made: tuple[Any, Any]) -> Any:

@@ -1,5 +1,6 @@
 """Copies of users' objects, with the variables that their functions close over or refer to."""
 
+import csv
 import io
 import pickle
 import random
@@ -15,6 +16,7 @@ from .layers import is_environment, link_name
 
 # Too large to copy or of no use in a copy: Stable-Baselines3's stores of transitions, its logger.
 _SHARED_BASES = {"BaseBuffer", "Logger"}
+_OUTPUTS = (io.IOBase, type(csv.writer(io.StringIO())))
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
@@ -35,11 +37,16 @@ class Snapshot:
         pickler = _Pickler(file, is_outside or (lambda _: False))
         pickler.dump(subject)
         self._content, self._outside = file.getvalue(), pickler.outside
-        self._files = {id(each): _Sink() for each in self._outside if isinstance(each, io.IOBase)}
+        self._files = {id(each): _Sink() for each in self._outside if isinstance(each, _OUTPUTS)}
 
     def __len__(self) -> int:
         """Return about how many bytes a copy takes."""
         return len(self._content)
+
+    @property
+    def shared(self) -> list[Any]:
+        """What all copies have in common with the original."""
+        return self._outside
 
     def restore(self, replace: Callable[[Any], Any] | None = None) -> Any:
         """Return a copy, in which `replace` has been applied to each shared object."""
@@ -65,6 +72,8 @@ def generator_like(model: Any, seed: np.random.SeedSequence) -> Any:
 class _Sink(io.IOBase):
     def write(self, content: Any) -> int:
         return len(content)
+
+    writerow = writerows = staticmethod(lambda *_: None)
 
     def close(self) -> None:
         """Stay open, since all copies share it."""

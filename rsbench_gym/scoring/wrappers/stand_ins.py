@@ -17,18 +17,20 @@ from ...checks import InputError
 # What a copy can be waiting for.
 ACTION, STEP, END = "action", "step", "end"
 # What wrappers may read from the environment under them. None of it changes within an episode.
-DESCRIPTION = ("risk_sensitivity", "horizon", "num_factors", "scenario", "history")
+DESCRIPTION = ("risk_sensitivity", "horizon", "num_factors", "scenario", "history", "spec")
 
 
 class Seen(NamedTuple):
     """A batch of observations, with the rewards and `info` of the step that led to them.
 
     `infos` gives a dictionary for each episode, which is slow, so it is called only at need.
+    `before` is the last step of the episodes before, if these begin where those ended.
     """
 
     observations: Any
     rewards: Any
     infos: Callable[[], Sequence[dict[str, Any]]]
+    before: "Seen | None" = None
 
 
 def pause(waiting_for: str, content: Any) -> Any:
@@ -48,7 +50,10 @@ def rows_of(info: dict[str, Any], size: int) -> list[dict[str, Any]]:
 
 
 class StandIn:
-    """An outcome is (observation, reward, info): of one episode, or of `num_envs` in a batch."""
+    """An outcome is (observation, reward, info): of one episode, or of `num_envs` in a batch.
+
+    Where one episode follows another, it is the new one's first and then the old one's last.
+    """
 
     def __init__(self, original: Any, env: Any, num_envs: int | None) -> None:
         """Take the spaces of what the wrappers were made on, and describe the bare `env`."""
@@ -64,12 +69,19 @@ class StandIn:
         self._first: Any = None
 
     def play(self, wrapped: Any, first: tuple[Any, Any, Any]) -> None:
-        """Be a copy's greenlet: run one episode of the wrappers on this stand-in, up to its end."""
-        self._first, ended = first, False
+        """Be a copy's greenlet: run the wrappers on this stand-in, until they end too early."""
+        self._first = first
         outcome = self._reset_outside(wrapped, first[1])
-        while not ended:
+        while True:
+            self._first = None
             *outcome, ended = self._step_outside(wrapped, pause(ACTION, outcome))
-        pause(END, None)
+            if self._first is not None:
+                outcome = [*self._go_on_outside(wrapped, outcome), *outcome]
+            elif ended:
+                pause(END, None)
+
+    def _go_on_outside(self, wrapped: Any, last: Sequence[Any]) -> Sequence[Any]:
+        return self._reset_outside(wrapped, self._first[1])
 
     def _reset_outside(self, wrapped: Any, reward: Any) -> Sequence[Any]:
         raise NotImplementedError
@@ -82,9 +94,14 @@ class StandIn:
             raise InputError("it resets the environment in the middle of an episode")
         return self._first
 
-    def _next_outcome(self, action: Any) -> Any:
+    def _next_outcome(self, action: Any) -> tuple[Any, Any, Any, bool]:
+        """Return the step's outcome, and whether it ended the episode."""
         self._first = None
-        return pause(STEP, action)
+        observation, reward, info, *last = pause(STEP, action)
+        if not last:
+            return observation, reward, info, False
+        self._first = observation, reward, info
+        return last[0], last[1], last[2], True
 
 
 class SingleStandIn(StandIn, gym.Env[Any, Any]):
@@ -95,8 +112,8 @@ class SingleStandIn(StandIn, gym.Env[Any, Any]):
         return observation.copy(), dict(info)
 
     def step(self, action: Any) -> Any:
-        observation, reward, info = self._next_outcome(action)
-        return observation, reward, False, False, info
+        observation, reward, info, ended = self._next_outcome(action)
+        return observation, reward, ended, False, info
 
     def _reset_outside(self, wrapped: Any, reward: Any) -> Sequence[Any]:
         observation, info = wrapped.reset()
@@ -117,8 +134,8 @@ class VectorStandIn(StandIn, VectorEnv[Any, Any, Any]):
         return observations, self._columns(infos)
 
     def step(self, actions: Any) -> Any:
-        observations, rewards, infos = self._next_outcome(actions)
-        flags = self._running.copy(), self._running.copy()
+        observations, rewards, infos, ended = self._next_outcome(actions)
+        flags = self._running | ended, self._running.copy()
         return observations, rewards, *flags, self._columns(infos)
 
     def _reset_outside(self, wrapped: Any, reward: Any) -> Sequence[Any]:
@@ -150,18 +167,30 @@ class VecEnvStandIn(StandIn):
         self._actions = actions
 
     def step_wait(self) -> Any:
-        observations, rewards, infos = self._next_outcome(self._actions)
-        return observations, rewards.astype(np.float32), self._running.copy(), infos
+        observations, rewards, infos, ended = self._next_outcome(self._actions)
+        if ended:  # this interface restarts within the step
+            is_dict = isinstance(observations, dict)
+            rows = rows_of(observations, self.num_envs) if is_dict else observations
+            infos = [x | {"terminal_observation": row} for x, row in zip(infos, rows, strict=True)]
+            observations = self.reset()
+        return observations, rewards.astype(np.float32), self._running | ended, infos
 
     def step(self, actions: Any) -> Any:
         self.step_async(actions)
         return self.step_wait()
 
     def get_attr(self, name: str, indices: Any = None) -> list[Any]:
+        if not hasattr(self, name):
+            raise InputError(
+                f"it reads {name!r} from the environments under it: pass that in `info`"
+            )
         return [getattr(self, name)] * (self.num_envs if indices is None else np.size(indices))
 
     def getattr_depth_check(self, name: str, already_found: bool) -> None:
         """Let a wrapper's search for an attribute end here."""
+
+    def _go_on_outside(self, wrapped: Any, last: Sequence[Any]) -> Sequence[Any]:
+        return last
 
     def _reset_outside(self, wrapped: Any, reward: Any) -> Sequence[Any]:
         return wrapped.reset(), reward, self.reset_infos

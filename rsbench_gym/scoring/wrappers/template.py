@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from ...checks import InputError
@@ -29,7 +30,7 @@ class Template:
         self.layers, self.names = tuple(layers), names_of(layers)
         self._wrappers = wrappers = [layer.wrapper for layer in layers]
         self._interface = layers[0].interface
-        self._original = vars(wrappers[0])[str(link_name(wrappers[0]))]
+        self._original = layers[0].inner
         self.num_envs = None if self._interface == "single" else int(wrappers[0].num_envs)
         self.takes_any_size = all(
             layer.library_name in ("VecNormalize", "VecFrameStack")
@@ -42,16 +43,25 @@ class Template:
         ]
         states = [{k: v for k, v in vars(each).items() if k not in _RECORDS} for each in wrappers]
         try:
-            self._snapshot = Snapshot(states, lambda x: id(x) in self._under or is_generator(x))
+            self._snapshot = Snapshot(states, self._is_outside)
         except Exception as error:
             raise InputError(
                 f"cannot copy the wrapper {self.names} for each episode ({error}): put what it "
                 f"does inside the policy"
             ) from error
+        if self.num_envs and any(map(_is_a_market, self._snapshot.shared)):
+            raise InputError(
+                f"cannot score through the wrapper {self.names}: it holds the single environments "
+                f"of its batch. Pass what it needs from them in `info`"
+            )
 
     def __len__(self) -> int:
         """Return about how many bytes a copy takes."""
         return len(self._snapshot)
+
+    def _is_outside(self, value: object) -> bool:
+        is_a_member = bool(self.num_envs) and _is_a_market(value)
+        return id(value) in self._under or is_generator(value) or is_a_member
 
     def copy(self, env: Any, seed: Sequence[int], num_envs: int | None) -> tuple[Any, StandIn]:
         """Return the outermost wrapper of a new copy, and the stand-in for `env` under it."""
@@ -83,6 +93,11 @@ class Template:
             fill(wrapper, state | records)
             inner = wrapper
         return inner, stand_in
+
+
+def _is_a_market(value: object) -> bool:
+    """Whether it is one of our single environments, in any wrappers."""
+    return isinstance(value, gym.Env) and hasattr(value.unwrapped, "_reward_name")
 
 
 def _within_interface(env: Any) -> list[Any]:

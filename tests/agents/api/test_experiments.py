@@ -109,7 +109,7 @@ def test_a_failure_warns_and_resuming_needs_the_function_again(tmp_path):
         (tmp_path / "open").stat()
         return half(assignment)
 
-    with pytest.warns(UserWarning, match=r"(?s)FileNotFoundError.*train\(\[half, gated\], resume="):
+    with pytest.warns(UserWarning, match=r"(?s)FileNotFoundError.*half, gated.*, resume="):
         run = train([half, gated], out="run", **QUICK)
     assert load_run("run").failures[0].startswith("gated on merton, seed 0 failed: FileNotFound")
     with pytest.raises(InputError, match="gated on merton, seed 0 failed"):
@@ -150,8 +150,19 @@ def idle(assignment):
 
 
 def test_an_agent_outside_its_assignment_is_flagged_everywhere():
-    run = benchmark([half, elsewhere_too, peeking, idle], tasks=["merton"], seeds=1)
-    flagged, page = {"elsewhere_too", "peeking", "idle"}, (run.folder / "report.html").read_text()
+    env = gym.make_vec(SYNTHETIC, scenario="merton")
+    env.reset()
+    env.step([[1.0]])
+
+    def reusing(assignment):
+        env.step([[1.0]])
+        return half(assignment)
+
+    run = benchmark([half, elsewhere_too, peeking, idle, reusing], tasks=["merton"], seeds=1)
+    flagged, page = (
+        {"elsewhere_too", "peeking", "idle", "reusing"},
+        (run.folder / "report.html").read_text(),
+    )
     for frame in (run.results, run.leaderboard, load_run(run.folder).results):
         assert set(frame.query("outside_assignment")["agent"]) == flagged
     for text in (" ".join(str(run).split()), page):

@@ -1,16 +1,21 @@
 """Models of Stable-Baselines3, sb3-contrib and torch get a true score or a refusal."""
 
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from gymnasium import wrappers
-from sb3_contrib import RecurrentPPO
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib.common.wrappers import ActionMasker, TimeFeatureWrapper
 from stable_baselines3 import DQN, PPO, SAC
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
 from rsbench_gym import InputError, evaluate
-from tests.rsbench_gym.scoring.test_wrappers import UNIT, Menu, assert_scores_as, market
+from tests.helpers import constant
+from tests.rsbench_gym.scoring.test_wrappers import UNIT, Menu, Sharpe, assert_scores_as, market
 
 SMALL = {"seed": 0, "device": "cpu"}
 
@@ -63,6 +68,7 @@ def test_a_plain_model_is_scored_after_reloading_but_not_on_scaled_observations(
     assert_scores_as(loose, market(), lambda observations: act(loose, observations))
     envs = VecNormalize(DummyVecEnv([market]))
     envs.reset()
+    envs.step(np.zeros((1, 3)))
     with pytest.raises(InputError, match="trained on raw observations"):
         evaluate(loose, envs)
 
@@ -115,3 +121,91 @@ def test_a_torch_module_is_scored_without_dropout_and_left_in_its_mode():
 def test_a_model_for_another_market_is_refused():
     with pytest.raises(InputError, match="shape"):
         evaluate(ppo(market()), gym.make("RSBench/Historical-v0"))
+
+
+class StopLoss(gym.Wrapper):
+    def step(self, action):
+        observation, reward, terminated, *rest = self.env.step(action)
+        return observation, reward, terminated or observation[3] < -0.01, *rest
+
+
+class Noisy(gym.ActionWrapper):
+    def action(self, action):
+        return action + self.np_random.normal(size=3)
+
+
+def test_a_models_training_aids_are_left_out_but_its_scaling_is_not():
+    model = ppo(StopLoss(wrappers.RescaleAction(Sharpe(market()), -UNIT, UNIT)))
+    assert evaluate(model, market(), 8).wrappers == ("RescaleAction",)
+    assert_scores_as(model, market(), lambda observations: 5 * act(model, observations))
+    noisy = ppo(wrappers.TransformAction(Noisy(market()), lambda action: 2 * action, None))
+    with pytest.warns(UserWarning, match="Noisy, which draws random numbers"):
+        assert_scores_as(noisy, market(), lambda observations: 2 * act(noisy, observations))
+
+
+def test_a_model_from_an_environment_of_ones_own_must_match_its_bounds():
+    class Own(gym.Env):
+        observation_space, action_space = market().observation_space, gym.spaces.Box(-1, 1, (3,))
+
+    with pytest.raises(InputError, match="action space"):
+        evaluate(ppo(Own()), market())
+
+
+def test_a_model_that_trains_in_subprocesses_is_scored():
+    envs = SubprocVecEnv([lambda: Monitor(market())], start_method="fork")
+    try:
+        model = ppo(envs)
+        for env in (envs, market()):
+            assert_scores_as(model, env, lambda observations: act(model, observations))
+    finally:
+        envs.close()
+
+
+@pytest.mark.parametrize("make", [ppo, sac])
+@pytest.mark.parametrize("wrap", [Sharpe, TimeFeatureWrapper])
+def test_a_missing_normaliser_is_noticed_through_other_wrappers(make, wrap, tmp_path):
+    def envs():
+        return DummyVecEnv([lambda: wrap(market())])
+
+    model = make(VecNormalize(envs())).learn(32)
+    assert "VecNormalize" in evaluate(model, market(), 8).wrappers
+    with pytest.raises(InputError, match="VecNormalize"):
+        evaluate(reloaded(model, tmp_path), envs())
+    with pytest.warns(UserWarning, match="VecNormalize"):
+        evaluate(type(model).load(tmp_path / "model", envs()), envs(), 8)
+    with pytest.raises(InputError, match="has seen no observation"):
+        evaluate(type(model).load(tmp_path / "model", VecNormalize(envs())), envs(), 8)
+    reloaded(make(envs()).learn(32), tmp_path)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        evaluate(type(model).load(tmp_path / "model", envs()), envs(), 8)
+
+
+def test_an_untrained_model_is_scored_in_its_own_new_normaliser():
+    model = ppo(VecNormalize(DummyVecEnv([market])))
+    assert_scores_as(model, market(), lambda observations: act(model, observations))
+
+
+def test_masks_are_applied_or_asked_for(tmp_path):
+    for only in (0, 1):
+        env = ActionMasker(Menu(market()), lambda _, only=only: np.arange(2) == only)
+        model = MaskablePPO("MlpPolicy", env, **SMALL)
+        assert_scores_as(model, market(), constant(*[0.1 + 0.4 * only] * 3))
+    with pytest.raises(InputError, match="ActionMasker"):
+        evaluate(reloaded(model, tmp_path), Menu(market()))
+
+
+def test_a_method_stands_for_its_model_or_module():
+    model, network = ppo(market()), torch.nn.Linear(4, 3)
+    for method, owner in [(model.predict, model), (network.forward, network)]:
+        assert_scores_as(method, market(), owner)
+    with pytest.raises(InputError, match=r"Linear failed on observations of shape \(8, 4\)"):
+        evaluate(torch.nn.Linear(5, 3), market(), 8)
+
+
+def test_a_torch_module_that_samples_is_pointed_out():
+    class Sampling(torch.nn.Module):
+        def forward(self, observations):
+            return torch.randn(len(observations), 3)
+
+    with pytest.warns(UserWarning, match="Sampling draws random numbers"):
+        evaluate(Sampling(), market(), 8)

@@ -1,5 +1,7 @@
 """A policy in wrappers scores what the same policy, written by hand, scores on the bare market."""
 
+import csv
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -199,3 +201,53 @@ class Sharing(gym.ActionWrapper):
 def test_what_would_be_misjudged_is_refused_by_name(make, message):
     with pytest.raises(InputError, match=message):
         evaluate(timing, make(), 16)
+
+
+class Cautious(gym.Wrapper):
+    """Holds less after each episode that has ended, by that episode's last return."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.scale = 1.0
+
+    def step(self, action):
+        outcome = self.env.step(self.scale * action)
+        if outcome[2]:
+            self.scale *= 0.5 + outcome[4]["log_excess_return"]
+        return outcome
+
+
+def test_a_backtest_shows_wrappers_how_each_episode_ended():
+    policy = constant(*[1 / 12] * 12)
+    weights = evaluate(policy, Cautious(past())).backtest.weights
+    assert_allclose(weights, stepped_by_hand(policy, Cautious(past())), atol=1e-7)
+    assert weights[-1, 0] < weights[0, 0] / 4
+
+
+def test_a_wrapper_may_read_the_episode_statistics_under_it():
+    class Showing(gym.ObservationWrapper):
+        def observation(self, observation):
+            observation[1] = self.get_wrapper_attr("episode_lengths")
+            return observation
+
+    def by_hand(seen):
+        return timing(np.column_stack([seen[:, 0], 6 - 6 * seen[:, 2]]))
+
+    assert_scores_as(timing, Showing(wrappers.RecordEpisodeStatistics(market())), by_hand)
+
+
+def test_wrappers_in_other_processes_are_taken_as_they_are_now():
+    envs = gym.vector.AsyncVectorEnv([lambda: Cautious(market())])
+    try:
+        envs.set_attr("scale", 0.5)
+        assert_scores_as(timing, envs, lambda observations: timing(observations) / 2)
+    finally:
+        envs.close()
+
+
+def test_copies_write_nothing_to_a_wrappers_log(tmp_path):
+    with (tmp_path / "log.csv").open("w") as file:
+        writer = csv.writer(file)
+        env = wrappers.TransformAction(market(), lambda a: (writer.writerow(a), a)[1], None)
+        assert_scores_as(timing, env, timing)
+    assert (tmp_path / "log.csv").read_text() == ""
