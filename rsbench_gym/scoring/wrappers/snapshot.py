@@ -16,6 +16,8 @@ from .layers import is_environment, link_name
 
 # Too large to copy or of no use in a copy: Stable-Baselines3's stores of transitions, its logger.
 _SHARED_BASES = {"BaseBuffer", "Logger"}
+# An array's numbers come as a PickleBuffer, which would otherwise pass for a handle to share.
+_PLAIN = (str, int, float, bool, bytes, tuple, list, dict, np.ndarray, pickle.PickleBuffer)
 _OUTPUTS = (io.IOBase, type(csv.writer(io.StringIO())))
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
@@ -96,7 +98,7 @@ class _Pickler(pickle.Pickler):
         self._places: dict[int, int] = {}
 
     def persistent_id(self, value: Any) -> int | None:
-        if type(value) in (str, int, float, bool, bytes, tuple, list, dict, np.ndarray):
+        if type(value) in _PLAIN:
             return None
         if id(value) not in self._places and (self._is_outside(value) or _is_shared(value)):
             self._places[id(value)] = len(self.outside)

@@ -251,3 +251,15 @@ def test_copies_write_nothing_to_a_wrappers_log(tmp_path):
         env = wrappers.TransformAction(market(), lambda a: (writer.writerow(a), a)[1], None)
         assert_scores_as(timing, env, timing)
     assert (tmp_path / "log.csv").read_text() == ""
+
+
+def test_arrays_that_a_wrapper_changes_in_place_are_not_shared():
+    class Summing(gym.ActionWrapper):
+        def action(self, action):
+            self.total += action / 6
+            return self.total.copy()
+
+    env = Summing(market())
+    env.total = np.zeros(3)
+    assert_scores_as(constant(1, 1, 1), env, lambda seen: np.tile(7 / 6 - seen[:, 2:3], 3))
+    assert not env.total.any()
