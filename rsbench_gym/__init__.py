@@ -15,14 +15,18 @@ from .history.archive import save_history
 from .history.calibration import calibrate
 from .history.datasets import load_history
 from .history.record import History
+from .markets.frictions import Frictions
 from .markets.generator import random_scenario
 from .markets.linear import Market
+from .markets.observation import Observation
+from .markets.regimes import Regime, RegimeMarket
 from .markets.registry import register_market
 from .markets.scenario import Scenario
 from .markets.scenario_file import load_scenario, save_scenario
 from .optimum.affine_policy import AffinePolicy
-from .optimum.linear.optimum import LinearOptimum
+from .optimum.choice import solve_linear, solve_regimes
 from .optimum.solution import Solution, solve
+from .scoring.corrections import diagnose
 from .scoring.evaluation import evaluate
 from .scoring.score import Score
 from .scoring.walk_forward import walk_forward
@@ -54,14 +58,19 @@ else:
 
 __all__ = [
     "AffinePolicy",
+    "Frictions",
     "Game",
     "History",
     "InputError",
     "Market",
+    "Observation",
+    "Regime",
+    "RegimeMarket",
     "Scenario",
     "Score",
     "Solution",
     "calibrate",
+    "diagnose",
     "evaluate",
     "fetch_prices",
     "load_history",
@@ -76,7 +85,8 @@ __all__ = [
     "walk_forward",
 ]
 
-register_market("linear", Market, LinearOptimum)
+register_market("linear", Market, solve_linear)
+register_market("regimes", RegimeMarket, solve_regimes)
 
 gymnasium.register(
     "RSBench/Synthetic-v0",

@@ -23,6 +23,11 @@ def covariance_root(covariance: Array) -> Array:
         return np.asarray(vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :])
 
 
+def narrow_root(root: Array) -> Array:
+    """Return a lower triangular C with CC' = root root', and no more columns than rows."""
+    return np.asarray(np.linalg.qr(root.T)[1].T)
+
+
 def with_constant(factors: Array) -> Array:
     """Return z = (X, 1), in which affine functions of X are linear. Shape (..., n + 1)."""
     return np.concatenate([factors, np.ones((*factors.shape[:-1], 1))], axis=-1)

@@ -1,14 +1,18 @@
 """The error that bad input raises, and the checks that raise it."""
 
+import dataclasses
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .arrays import Array, symmetric
+
+Record = TypeVar("Record")
 
 
 class InputError(ValueError):
@@ -156,6 +160,28 @@ def choice(kind: str, value: object, valid: Collection[str]) -> str:
     if not isinstance(value, str) or value not in valid:
         raise InputError(f"unknown {kind} {value!r}: choose from {quoted(valid)}")
     return value
+
+
+def keys(
+    label: str, table: Mapping[str, Any], kind: type[Any], ignored: Collection[str] = ()
+) -> None:
+    """Refuse a table whose keys are not the fields of a dataclass."""
+    fields = [field for field in dataclasses.fields(kind) if field.name not in ignored]
+    for key in table:
+        choice(label, key, [field.name for field in fields])
+    missing = [f.name for f in fields if f.default is dataclasses.MISSING and f.name not in table]
+    if missing:
+        raise InputError(f"missing {label} {quoted(missing)}")
+
+
+def record(label: str, value: object, kind: type[Record]) -> Record:
+    """Return a dataclass, given one or a table of its fields."""
+    if isinstance(value, kind):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(f"expected {kind.__name__} or a table of its {label}s, got {value!r:.80}")
+    keys(label, value, kind)
+    return kind(**value)
 
 
 def quoted(names: Iterable[str]) -> str:

@@ -7,9 +7,13 @@ MAX_ASSETS = 2_000
 MAX_FACTORS = 100
 MAX_NOISES = 5_000
 MAX_HORIZON = 100_000
+MAX_REGIMES = 200
 # Each of these keeps the memory of one object to a few gigabytes.
 MAX_BATCH_NUMBERS = 50_000_000
 MAX_SOLUTION_NUMBERS = 100_000_000
+# Each of these keeps the time to solve a scenario to about a minute.
+MAX_REGIME_WORK = 2_000_000_000
+MAX_STATE_WORK = 50_000_000_000
 
 
 def check_market(assets: int, factors: int, noises: int) -> None:
@@ -22,11 +26,19 @@ def check_market(assets: int, factors: int, noises: int) -> None:
 def check_solution(horizon: int, assets: int, factors: int) -> None:
     """Refuse a scenario whose optimal policy and values would be too large to keep."""
     longest = MAX_SOLUTION_NUMBERS // ((assets + factors + 1) * (factors + 1))
-    if horizon > longest:
-        raise InputError(
-            f"horizon {horizon:,} is too long for {assets:,} assets and {factors} factors: use at "
-            f"most {longest:,}"
-        )
+    _check_horizon(horizon, longest, f"{assets:,} assets and {factors} factors")
+
+
+def check_regimes(regimes: int, assets: int, horizon: int = 1) -> None:
+    """Refuse a regime market that would take too long to solve."""
+    longest = MAX_REGIME_WORK // (regimes * (regimes + assets) * (assets + 10) ** 2)
+    _check_horizon(horizon, longest, f"{regimes} regimes and {assets:,} assets")
+
+
+def check_state(horizon: int, size: int) -> None:
+    """Refuse price impact or hidden factors whose state of `size` numbers is too large to solve."""
+    longest = min(MAX_STATE_WORK // size**3, MAX_SOLUTION_NUMBERS // size**2)
+    _check_horizon(horizon, longest, f"price impact or hidden factors with a state of {size:,}")
 
 
 def batch_size(name: str, value: object, width: int) -> int:
@@ -38,3 +50,10 @@ def batch_size(name: str, value: object, width: int) -> int:
             f"{most:,}"
         )
     return size
+
+
+def _check_horizon(horizon: int, longest: int, what: str) -> None:
+    if longest == 0:
+        raise InputError(f"{what} are too many to solve: use fewer")
+    if horizon > longest:
+        raise InputError(f"horizon {horizon:,} is too long for {what}: use at most {longest:,}")

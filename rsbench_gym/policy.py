@@ -1,7 +1,15 @@
-"""What counts as a policy."""
+"""What counts as a policy, and what our own have in common."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .arrays import Array, Integers
+from .checks import InputError
 
 
 class Predictor(Protocol):
@@ -13,3 +21,53 @@ class Predictor(Protocol):
 
 # A function or a torch module from a batch of observations to a batch of actions, or a predictor.
 Policy = Callable[[Any], Any] | Predictor
+
+
+class Remembering(ABC):
+    """A policy with a memory, which has Stable-Baselines3's `predict`.
+
+    Called as a function, it keeps its own memory, and takes an episode to have begun wherever the
+    time left has not fallen since the last call.
+    """
+
+    num_factors: int
+    _state: Any = None
+    _time_left: Any = None
+
+    def __call__(self, observations: ArrayLike) -> Array:
+        time_left = np.array(observations, ndmin=1)[..., self.num_factors : self.num_factors + 1]
+        goes_on = np.shape(self._time_left) == time_left.shape
+        starts = (time_left >= self._time_left).ravel() if goes_on else None
+        weights, self._state = self._act(observations, self._state if goes_on else None, starts)
+        self._time_left = time_left
+        return weights
+
+    def predict(
+        self,
+        observations: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, Any]:
+        """Return the weights and the next state, as a recurrent model does."""
+        return self._act(observations, state, False if episode_start is None else episode_start)
+
+    @abstractmethod
+    def _act(self, observations: ArrayLike, state: Any, starts: Any) -> tuple[Array, Any]: ...
+
+
+def checked_observations(observations: ArrayLike, factors: int, holdings: int = 0) -> Array:
+    """Return one observation or a batch, if it has at least what a policy needs."""
+    observed = checks.finite_array("observations", observations)
+    if observed.ndim == 0 or observed.shape[-1] < factors + 2 + holdings:
+        held = f", and then {holdings} holdings" if holdings else ""
+        raise InputError(
+            f"this policy needs observations of {factors} factors, the time left and the running "
+            f"return{held}, got shape {observed.shape}"
+        )
+    return observed
+
+
+def steps_of(time_left: Array, horizon: int) -> Integers:
+    """Return the steps, from 0 to K - 1, at which these shares of the horizon are left."""
+    return np.asarray(np.rint(horizon * (1 - time_left)).astype(np.int64).clip(0, horizon - 1))

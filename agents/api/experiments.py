@@ -40,6 +40,7 @@ def train(
     transaction_cost: float | None = None,
     long_only: bool | None = None,
     max_leverage: float | None = None,
+    price_impact: float | None = None,
     pretrain: float | None = None,
     walk_forward: int | None = None,
     window: int | None = None,
@@ -86,6 +87,9 @@ def train(
         Allow no short positions.
     max_leverage : float
         The most that the sum of absolute weights may be.
+    price_impact : float
+        On a synthetic market, λ as in `Frictions`. Like the three before, it replaces the
+        scenario's own, and regret is then measured from the optimum without that friction.
     pretrain : float
         On history, the share of the steps, from 0 to 1, to take first on the calibrated model.
     walk_forward : int
@@ -140,6 +144,7 @@ def train(
         "transaction_cost": transaction_cost,
         "long_only": long_only,
         "max_leverage": max_leverage,
+        "price_impact": price_impact,
     }
     changes = {key: value for key, value in changes.items() if value is not None}
     with errors_in_keywords():

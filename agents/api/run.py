@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
-from rsbench_gym import InputError, Score, checks
+from rsbench_gym import InputError, Score, checks, diagnose
+from rsbench_gym.scoring.diagnosis import Diagnosis
 
 from ..learners.registry import AgentLike, agent_name
+from ..policies.storage import load
 from ..report.overview import task_view, views_of
 from ..report.ranking import Leaderboard
 from ..report.sentences import count
 from ..report.terminal import print_view
 from ..report.view import View
-from ..runs.jobs import stored_policy
 from ..runs.results import FORMAT, Result, Sheet, curves_sheet, policy_folder, results_sheet
 from ..runs.run_state import RunState
 from ..runs.tasks import RunTask
@@ -116,7 +117,7 @@ class Run:
                 f"a walk forward has a policy for each piece: as the task, give one of {pieces}"
             )
         folder = policy_folder(self._state.folder, found.name, result.agent, result.seed)
-        return stored_policy(found, folder)
+        return load(folder)
 
     def score(
         self, task: str | None = None, agent: AgentLike | None = None, seed: int = 0
@@ -134,6 +135,25 @@ class Run:
         """
         return self._find(task, agent, seed)[1].score
 
+    def diagnosis(
+        self, task: str | None = None, agent: AgentLike | None = None, seed: int = 0
+    ) -> Diagnosis:
+        """Return where a policy's regret comes from, as `rsbench_gym.diagnose` finds it.
+
+        `train` stores one for each learner, from 512 episodes. Any other is worked out now.
+
+        Parameters
+        ----------
+        task, agent, seed
+            As for `policy`. The task must be synthetic.
+
+        Returns
+        -------
+        Diagnosis
+        """
+        found, result = self._find(task, agent, seed)
+        return result.diagnosis or diagnose(self.policy(task, agent, seed), found.scoring_env())
+
     def plot(self, task: str | None = None, kind: str | None = None) -> "Figure":
         """Return one of the report's figures.
 
@@ -142,8 +162,8 @@ class Run:
         task : str
             By default a benchmark's leaderboard, or else the first task.
         kind : str
-            "curves" (learning curves; the default, if there are any), "scores", "weights", "funds"
-            or, on history, "wealth". A leaderboard has "curves" and "tasks".
+            "curves" (learning curves; the default, if there are any), "scores", "weights", "funds",
+            "diagnosis" or, on history, "wealth". A leaderboard has "curves" and "tasks".
 
         Returns
         -------

@@ -24,7 +24,7 @@ def benchmark(
     ----------
     agent
         Learners by name, or your own as package.module:function. By default all built-in ones but
-        kelly-npg. The six baselines are always scored.
+        kelly-npg. The baselines are always scored.
     suite
         By default standard-v1.
     task

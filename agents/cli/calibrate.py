@@ -2,11 +2,13 @@
 
 import math
 from pathlib import Path
+from typing import cast
 
 from rich.console import Console
 
 import rsbench_gym
-from rsbench_gym import History, InputError
+from rsbench_gym import History, InputError, RegimeMarket
+from rsbench_gym.history.calibration import Calibration
 from rsbench_gym.history.estimates import Estimates
 from rsbench_gym.scoring.display import figure
 from rsbench_gym.writing import check_free
@@ -21,47 +23,84 @@ PERSISTENT = 0.95
 def calibrate(
     dataset: str | None = None,
     *,
+    model: str = "linear",
+    regimes: int | None = None,
     shrinkage: float | None = None,
     out: Path | None = None,
     data: DataFlags = NO_FILES,
 ) -> None:
-    """Fit the model to a history's training split, show the estimates, and write a scenario file.
+    """Fit a model to a history's training split, show the estimates, and write a scenario file.
 
     Parameters
     ----------
     dataset
         us-industries, french-goyal-welch, sector-etfs, a recipe or a saved history. Or give
         --prices.
+    model
+        linear, the paper's; or regimes, cut from trailing volatility, which keeps the fat tails.
+    regimes
+        How many, for that model. By default 3.
     shrinkage
         From 0 (least squares) to 1 (nothing beats the benchmark). By default the share that
         trades best on the validation split.
     out
-        The new scenario file. By default NAME-scenario.toml.
+        The new scenario file. By default NAME-scenario.toml, or NAME-regimes.toml.
     """
     if dataset is not None and data.factors is not None and data.prices:
         raise InputError(f"{dataset!r} is one file too many: --factors takes one, a recipe several")
     if (dataset is None) == (not data.prices):
         raise InputError("give either a dataset, such as us-industries, or --prices FILE")
     history = data.history() or rsbench_gym.load_history(str(dataset))
-    out = out or Path(f"{Path(history.name).name}-scenario.toml")
+    out = out or Path(
+        f"{Path(history.name).name}-{'regimes' if model == 'regimes' else 'scenario'}.toml"
+    )
     check_free(out)
-    calibration = rsbench_gym.calibrate(history, shrinkage=shrinkage)
+    calibration = rsbench_gym.calibrate(history, shrinkage=shrinkage, model=model, regimes=regimes)
     rsbench_gym.solve(calibration.scenario)  # a scenario that cannot be solved is not written
     rsbench_gym.save_scenario(calibration.scenario, out)
 
     console = make_console()
     console.print(history.name, style="bold")
     print_notes(console, history)
-    _print_regressions(console, history, calibration.estimates)
-    if history.factor_names:
-        _print_factors(console, history, calibration.estimates)
+    if calibration.estimates is None:
+        _print_regimes(console, calibration)
+        meaning = "each asset earns only its beta times the drift that the regime gives the market."
+    else:
+        _print_regressions(console, history, calibration.estimates)
+        if history.factor_names:
+            _print_factors(console, history, calibration.estimates)
+        meaning = (
+            "nothing beats the benchmark. The scenario has the shrunk drifts, a year, and factors "
+            "scaled to mean 0 and variance 1."
+        )
     how = "chosen on the validation split" if shrinkage is None else "as given"
     console.print(
         f"\nShrinkage {calibration.shrinkage:.4f}, {how}: 0 keeps the estimated drifts, and at 1 "
-        f"nothing beats the benchmark. The scenario has the shrunk drifts, a year, and factors "
-        f"scaled to mean 0 and variance 1."
+        f"{meaning}"
     )
     console.print(f"Scenario: {out}", soft_wrap=True)
+
+
+def _print_regimes(console: Console, calibration: Calibration) -> None:
+    market = cast(RegimeMarket, calibration.scenario.market)
+    chain, rows = market._chain, []
+    for index, (regime, cut) in enumerate(zip(market.regimes, [0, *calibration.cuts], strict=True)):
+        volatility = math.hypot(*regime.benchmark_diffusion)
+        shares = [cut, chain.stationary[index], regime.benchmark_drift, volatility]
+        rows.append([regime.name, *(f"{share:z.1%}" for share in shares)])
+    print_heading(console, "Regimes, with rates a year")
+    headings = [
+        "trailing volatility from",
+        "share of time",
+        "benchmark drift",
+        "benchmark volatility",
+    ]
+    print_grid(console, ["regime", *headings], rows)
+    print_heading(console, "The chance of each regime in the next period")
+    pairs = zip(chain.names, market.transitions, strict=True)
+    print_grid(
+        console, ["from", *chain.names], [[name, *(f"{p:.1%}" for p in row)] for name, row in pairs]
+    )
 
 
 def _print_regressions(console: Console, history: History, estimates: Estimates) -> None:

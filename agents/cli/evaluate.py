@@ -12,8 +12,13 @@ from rsbench_gym.scoring.score import remarks
 from ..policies import storage
 from ..policies.baselines import BASELINES, baseline
 from ..report.sentences import describe
-from ..report.terminal import make_console, print_grid, print_task_notes
-from ..runs.jobs import stored_policy
+from ..report.terminal import (
+    make_console,
+    print_figures,
+    print_grid,
+    print_heading,
+    print_task_notes,
+)
 from ..runs.request import RUN_FILE, Request
 from ..runs.tasks import DEFAULT_SCENARIO, RunTask
 from .options import NO_FLAGS, TaskFlags
@@ -31,6 +36,7 @@ def evaluate(
     seed: int = 0,
     method: str = "auto",
     exploration: str | None = None,
+    diagnose: bool = False,
 ) -> None:
     """Score a stored policy or a baseline.
 
@@ -40,7 +46,7 @@ def evaluate(
     ----------
     policy
         A run's TASK/AGENT/seed-N folder, or one of optimal, kelly, fractional-kelly, tracker,
-        equal-weight and cash.
+        equal-weight, naive and cash.
     split
         On history: train, validation or, by default, test.
     episodes
@@ -51,6 +57,8 @@ def evaluate(
         exact, tilted or monte-carlo; auto takes the first that applies.
     exploration
         sampled or averaged, to score with the exploration noise on.
+    diagnose
+        Also say where the regret comes from.
     """
     task = flags.named_task(data)
     player: storage.CallablePolicy
@@ -58,8 +66,8 @@ def evaluate(
         task = task or RunTask.synthetic(DEFAULT_SCENARIO, **flags.keywords)
         player = baseline(policy, task.model)
     elif Path(policy).exists():
+        player = storage.load(policy)
         task = task or _own_task(Path(policy), flags)
-        player = stored_policy(task, Path(policy))
     else:
         raise InputError(
             f"unknown policy {policy!r}: it is not a folder, and the baselines are "
@@ -73,6 +81,7 @@ def evaluate(
     score = rsbench_gym.evaluate(
         player, env, episodes, seed, method=method, exploration=exploration
     )
+    diagnosis = rsbench_gym.diagnose(player, env, episodes, seed) if diagnose else None
 
     console = make_console()
     print_task_notes(console, task)
@@ -80,9 +89,10 @@ def evaluate(
     if score.backtest is None:
         _print_regret(console, score, episodes)
     else:
-        headings, rows, notes = score.backtest._grid()
-        print_grid(console, headings, rows)
-        console.print("\n".join(notes))
+        print_figures(console, score.backtest._grid())
+    if diagnosis is not None:
+        print_heading(console, "Where the regret comes from")
+        print_figures(console, diagnosis._grid())
 
 
 def _own_task(folder: Path, flags: TaskFlags) -> RunTask:

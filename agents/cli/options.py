@@ -17,7 +17,8 @@ class TaskFlags:
     Parameters
     ----------
     scenario
-        A synthetic market: merton, predictable, hedging, us-industries, or a scenario file.
+        A synthetic market: merton, predictable, hedging, us-industries; the hard ones impact, band,
+        long-only, crashes, volatility, trend, hidden, scrambled; or a scenario file.
     dataset
         A history: us-industries, or a recipe by name or path.
     risk_sensitivity
@@ -32,6 +33,8 @@ class TaskFlags:
         Allow no short positions.
     max_leverage
         The most that the sum of absolute weights may be.
+    price_impact
+        On a synthetic market, λ in a cost of λ/2 times the yearly variance of each trade.
     """
 
     scenario: str | None = None
@@ -42,6 +45,7 @@ class TaskFlags:
     transaction_cost: float | None = None
     long_only: Annotated[bool | None, Parameter(show_default=False)] = None
     max_leverage: float | None = None
+    price_impact: float | None = None
 
     @property
     def keywords(self) -> dict[str, Any]:

@@ -12,11 +12,11 @@ import rsbench_gym
 from rsbench_gym import Solution
 from rsbench_gym.arrays import Array
 from rsbench_gym.markets.linear import linear_market
-from rsbench_gym.scoring.display import figure
+from rsbench_gym.scoring.display import Grid, figure
 
 from ..report.regret_view import regret_table
 from ..report.sentences import describe
-from ..report.terminal import make_console, print_grid, print_heading
+from ..report.terminal import make_console, print_figures, print_grid, print_heading
 from ..runs.results import Result
 from ..runs.tasks import DEFAULT_SCENARIO, RunTask
 
@@ -29,12 +29,12 @@ def solve(
     risk_sensitivity: float | None = None,
     horizon: int | None = None,
 ) -> None:
-    """Print a scenario's optimum: values, weights, decompositions and conditions.
+    """Print a scenario's optimum and baselines and, for the paper's problem, its decompositions.
 
     Parameters
     ----------
     scenario
-        merton, predictable, hedging, us-industries, or a scenario file.
+        A built-in name, such as predictable, band or crashes, or a scenario file.
     step
         The step whose weights to show, from 0.
     factors
@@ -48,8 +48,7 @@ def solve(
     changes = {key: value for key, value in given.items() if value is not None}
     solution = rsbench_gym.solve(replace(rsbench_gym.load_scenario(scenario), **changes))
     state = solution.scenario.initial_factors if factors is None else np.array(factors)
-    if solution._has_papers_form or step or factors is not None:
-        solution.weights(step, state)  # refuses a bad step or state before anything is printed
+    solution.weights(step, state)  # refuses a bad step or state before anything is printed
 
     console, task = make_console(), RunTask(solution.scenario)
     console.print(f"{task.name}: {describe(task)}", style="bold")
@@ -58,7 +57,29 @@ def solve(
         _print_weights(console, solution, step, state)
         _print_game(console, solution, step, state)
         _print_conditions(console, solution)
+    else:
+        _print_plainly(console, solution, step, state)
     _print_baselines(console, task)
+
+
+def _print_plainly(console: Console, solution: Solution, step: int, state: Array) -> None:
+    scenario, what = solution.scenario, "upper bound on J*" if solution.is_upper_bound else "J*"
+    print_heading(console, "Certainty equivalent over the benchmark, from the start")
+    rows = [
+        [what, figure(1e4 * solution.value() / scenario.years, 2), figure(solution.value(), 9)],
+        [
+            "numerical error, at most",
+            f"{1e4 * solution.error / scenario.years:.2g}",
+            f"{solution.error:.2g}",
+        ],
+    ]
+    print_grid(console, ["", "bp a year", "over the horizon"], rows)
+    whose = "The easier problem's" if solution.is_upper_bound else "Optimal"
+    cash = ", from cash" if scenario.frictions.has_costs else ""
+    print_heading(console, f"{whose} weights at step {step} and factors {state.tolist()}{cash}")
+    _print_columns(
+        console, "asset", scenario.market.asset_names, {"h": solution.weights(step, state)}
+    )
 
 
 def _print_values(console: Console, solution: Solution) -> None:
@@ -130,9 +151,8 @@ def _print_baselines(console: Console, task: RunTask) -> None:
         results.append(Result(task=task.name, agent=name, seed=0, score=score))
     headings, rows, notes = regret_table(results).grid()
     print_heading(console, "Baselines, a year")
-    print_grid(console, ["policy", *headings[1:-1]], [row[:-1] for row in rows])  # with no seeds
-    for note in notes:
-        console.print(note, style="dim")
+    unseeded = [row[:-1] for row in rows]
+    print_figures(console, Grid(["policy", *headings[1:-1]], unseeded, notes))
 
 
 def _print_columns(

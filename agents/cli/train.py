@@ -32,7 +32,7 @@ def train(
     ----------
     agent
         The learners to train: ppo (the default), a2c, sac, td3, npg, kelly-npg, actor-critic,
-        plug-in, or your own as package.module:function. The six baselines are always scored.
+        plug-in, or your own as package.module:function. The baselines are always scored.
     steps
         Environment steps for each learner and seed, rounded up to a whole round. By default the
         learner's own budget, and 500,000 for an agent of your own.

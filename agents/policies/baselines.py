@@ -12,11 +12,12 @@ from rsbench_gym.markets.scenario_file import ScenarioLike
 from rsbench_gym.optimum.affine_policy import constant_policy
 
 BASELINES = {
-    "optimal": "the analytic optimum",
+    "optimal": "the best policy there is",
     "kelly": "the highest expected log return, whatever the risk",
     "fractional-kelly": "the myopic mix of Kelly and the tracker, with no hedging",
     "tracker": "the weights with the least tracking error",
     "equal-weight": "the same weight in each asset, fully invested",
+    "naive": "the obvious policy, which ignores what makes the market hard",
     "cash": "no risky assets",
 }
 
@@ -64,12 +65,13 @@ def baseline(name: str, scenario: ScenarioLike) -> Any:
     if name != "optimal":  # no other minds a Ψ that is past its bound
         scenario = replace(scenario, exploration_cov=0.0)
     policies = baselines_of(scenario)
+    policies.setdefault("naive", policies["optimal"])  # where nothing is hard
     return policies[checks.choice(f"baseline on {scenario.name}", name, policies)]
 
 
 def baselines_of(scenario: Scenario) -> dict[str, Any]:
     """Return all the baselines that a scenario's market has, by name."""
-    m, n = scenario.num_assets, scenario.market.num_factors
+    m, n = scenario.num_assets, scenario.observed.num_factors
     policies = optimum_of(scenario).baselines() | {
         "equal-weight": constant_policy(np.full(m, 1 / m), n),
         "cash": constant_policy(np.zeros(m), n),

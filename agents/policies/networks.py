@@ -16,6 +16,7 @@ from stable_baselines3.common.save_util import load_from_zip_file, save_to_zip_f
 from rsbench_gym import InputError, checks
 from rsbench_gym.arrays import Array, Mask
 from rsbench_gym.envs.episode_batch import Episodes
+from rsbench_gym.policy import Remembering
 from rsbench_gym.scoring.actor import Actor
 from rsbench_gym.scoring.attaching import attach
 from rsbench_gym.scoring.player import Player
@@ -40,6 +41,7 @@ class NetworkPolicy:
 
     def __init__(self, network: BasePolicy, description: Mapping[str, Any]) -> None:
         self._network, self._description = network, description
+        self.num_factors = description["factors"]
 
     def __call__(self, observations: ArrayLike) -> Array:
         return self._act(observations, None, None)[0]
@@ -63,34 +65,10 @@ class NetworkPolicy:
         return weights if observed.ndim == 2 else weights[0], (frames, hidden)
 
 
-class NetworkPolicyWithMemory(NetworkPolicy):
-    """A recurrent network, or one on stacked frames.
+class NetworkPolicyWithMemory(Remembering, NetworkPolicy):
+    """A recurrent network, or one on stacked frames."""
 
-    Called as a function, it keeps its own memory, and takes an episode to have begun wherever the
-    time left has not fallen since the last call.
-    """
-
-    _state: Any = None
-    _time_left: Any = None
-
-    def __call__(self, observations: ArrayLike) -> Array:
-        column = self._description["factors"]
-        time_left = np.atleast_2d(np.array(observations))[:, column : column + 1].ravel()
-        goes_on = np.shape(self._time_left) == time_left.shape
-        state, starts = (self._state, time_left >= self._time_left) if goes_on else (None, None)
-        weights, self._state = self._act(observations, state, starts)
-        self._time_left = time_left
-        return weights
-
-    def predict(
-        self,
-        observations: ArrayLike,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Array, Any]:
-        """Return the weights and the next state, as a recurrent model does."""
-        return self._act(observations, state, False if episode_start is None else episode_start)
+    _act = NetworkPolicy._act
 
 
 def save_network(player: Player, path: Path) -> dict[str, Any]:

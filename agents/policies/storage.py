@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from pickle import UnpicklingError
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,10 +19,14 @@ from rsbench_gym.arrays import Array
 from rsbench_gym.checks import NotFiniteError
 from rsbench_gym.scoring.player import Player
 
+from .baselines import BASELINES, baseline
+
 FORMAT = 1
 MANIFEST_FILE = "policy.json"
 AFFINE_FILE = "affine.npz"
 MODEL_FILE = "model.zip"
+# In a task's folder. A baseline that has no file of its own is solved again from it.
+SCENARIO_FILE = "scenario.toml"
 DIVERGED_KIND = "diverged"
 NOT_STORED_KIND = "own"
 KINDS = ("affine", "sb3", "sb3-actor-critic", "sb3-sac", "sb3-td3")
@@ -68,6 +72,11 @@ def rebuild(path: Path, manifest: Mapping[str, Any]) -> CallablePolicy:
     try:
         if manifest["kind"] == DIVERGED_KIND:
             raise InputError(f"its training diverged at step {manifest['steps']:,}")
+        if manifest["kind"] == NOT_STORED_KIND and manifest.get("agent") in BASELINES:
+            return cast(
+                CallablePolicy,
+                baseline(manifest["agent"], path.resolve().parents[1] / SCENARIO_FILE),
+            )
         if manifest["kind"] == NOT_STORED_KIND:
             reason = manifest.get("reason", "it is not an AffinePolicy")
             raise InputError(

@@ -159,6 +159,7 @@ def _caveats(board: Leaderboard) -> list[str]:
     notes = {
         "≥: a few episodes carry the estimate, so the regret is probably larger.": rough,
         "inf: the expected utility is minus infinity, or the training diverged.": infinite,
+        f"Measured from an upper bound: {', '.join(sorted(board.bounded))}.": board.bounded,
         f"Diverged: {'; '.join(diverged)}.": diverged,
         f"Scored in closed form without the bounds on the weights, which they cross: "
         f"{'; '.join(crossing)}.": crossing,

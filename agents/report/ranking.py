@@ -21,7 +21,7 @@ LEAST_UNIT = 1e-6
 _NORMALISED = ("normalised_regret", "normalised_regret_low", "normalised_regret_high")
 _REGRET = ("regret_bp", "regret_low_bp", "regret_high_bp")
 _TERMS = ("suite", "budget", "seeds", "outside_assignment")
-_COLUMNS = ("agent", "task", *_NORMALISED, *_REGRET, "is_lower_bound", *_TERMS)
+_COLUMNS = ("agent", "task", *_NORMALISED, *_REGRET, "is_lower_bound", *_TERMS, "is_upper_bound")
 
 
 class Leaderboard:
@@ -35,6 +35,8 @@ class Leaderboard:
         The names of those with a known optimum. History has none, so it is not ranked.
     units
         The tracker's regret in basis points a year, on the tasks where that can be divided by.
+    bounded
+        The tasks whose regrets are measured from an upper bound.
     overall
         The normalised regret of each agent that has all its runs, least first.
     by_task
@@ -54,6 +56,7 @@ class Leaderboard:
             self._results[result.task, result.agent].append(result)
         units = {t: regret_bp(r.score) for t in self.tasks for r in self.results(t, "tracker")}
         self.units = {task: unit for task, unit in units.items() if LEAST_UNIT < unit < math.inf}
+        self.bounded = {result.task for result in self.all_results if result.score.is_upper_bound}
         scored = {result.agent for result in self.all_results}
         everyone = [*(name for name in BASELINES if name in scored), *self.learners]
         found = {agent: self.normalised(agent, list(self.units)) for agent in everyone}
@@ -103,6 +106,9 @@ class Leaderboard:
             for task, score, regret in found:
                 if known := score or regret:
                     row = {"agent": agent, "task": task, "is_lower_bound": known.is_lower_bound}
+                    row["is_upper_bound"] = bool(
+                        self.bounded & ({task} if regret else self.units.keys())
+                    )
                     row |= zip(_NORMALISED, score or (), strict=False)
                     row |= zip(_REGRET, regret or (), strict=False)
                     rows.append(row | terms)

@@ -15,9 +15,10 @@ from .drawing import (
     plain_numbers,
     steps_scale,
 )
-from .summary import standings
+from .summary import label, median_seeds, standings
 from .tables import regret_cell
 
+_PARTS = {"a constant shift": "#E69F00", "rescaling the moves": "#56B4E9", "the rest": "#BBBBBB"}
 _BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
 
 
@@ -49,9 +50,9 @@ def regret_intervals(results: Sequence[Result]) -> Picture:
     return Picture(
         figure,
         "Regret",
-        "The certainty equivalent given up against the optimum, on a scale that is logarithmic "
-        "above 1. For a learner the dot is the mean, the ticks are seeds, and the line is the 95% "
-        "interval. Without frictions, baselines are exact.",
+        f"The certainty equivalent given up against {_best(results)}, on a scale that is "
+        "logarithmic above 1. For a learner the dot is the mean, the ticks are seeds, and the line "
+        "is the 95% interval.",
     )
 
 
@@ -69,7 +70,7 @@ def learning_curves(results: Sequence[Result]) -> Picture | None:
             value.plot(steps, values, **look)
             regret.plot(steps, regrets, **look)
     for standing in standings(results):
-        if standing.agent in ("optimal", "fractional-kelly", "tracker"):
+        if standing.agent in ("optimal", "fractional-kelly", "naive", "tracker"):
             dashes = "-" if standing.agent == "optimal" else "--"
             look = {"color": colour(standing.agent), "label": standing.agent, "linestyle": dashes}
             value.axhline(standing.certainty_equivalent, **look)
@@ -95,5 +96,39 @@ def learning_curves(results: Sequence[Result]) -> Picture | None:
         figure,
         "Learning curves",
         "One line for each seed: the deterministic policy, scored as it trains. The right panel "
-        "is the gap to the optimum in the left one.",
+        f"is the gap to {_best(results)}.",
     )
+
+
+def diagnoses(results: Sequence[Result]) -> Picture | None:
+    """Draw the parts of each learner's regret over the horizon."""
+    if not (shown := median_seeds(results)):
+        return None
+    columns = min(3, len(shown))
+    figure = new_figure(0.7 + 2.3 * math.ceil(len(shown) / columns))
+    panels = [
+        axes for row in grid(figure, math.ceil(len(shown) / columns), columns) for axes in row
+    ]
+    for axes, result in zip(panels, shown, strict=False):
+        assert result.diagnosis is not None
+        rates, edges = result.diagnosis.frame().to_numpy(), range(len(result.diagnosis.by_step) + 1)
+        # A correction can cost at some steps to gain at others, so the layers are what each leaves.
+        left = rates[:, ::-1].cumsum(axis=1)[:, ::-1]
+        for layer, (name, shade) in zip(left.T, _PARTS.items(), strict=True):
+            axes.stairs(layer, edges, fill=True, color=shade, label=name)
+        axes.stairs(left[:, 0], edges, color="black", linewidth=1, baseline=None, label="regret")
+        axes.set(title=label(result, results), xlabel="step", ylabel="regret (bp a year)")
+    for axes in panels[len(shown) :]:
+        axes.set_visible(False)
+    add_legend(figure, panels)
+    return Picture(
+        figure,
+        "Regret over the horizon",
+        "The line is the rate at which each learner's median seed loses. Under it is what a "
+        "constant shift of its weights would remove, then what rescaling their moves would, and "
+        "the rest.",
+    )
+
+
+def _best(results: Sequence[Result]) -> str:
+    return "an upper bound" if any(each.score.is_upper_bound for each in results) else "the optimum"

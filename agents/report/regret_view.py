@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from rsbench_gym.scoring.diagnosis import NEGLIGIBLE_BP
 from rsbench_gym.scoring.display import figure
 from rsbench_gym.scoring.score import UPPER_BOUND_NOTE
 
 from ..runs.results import Result
 from ..runs.tasks import RunTask
 from .sentences import count, describe, training_notes, warnings
-from .summary import standings
+from .summary import label, median_seeds, standings
 from .tables import Cell, Row, Table, regret_cell
 from .view import Drawings, View
 
@@ -18,7 +19,11 @@ METHOD = (
     "Learners see only what the environment returns. Baselines are given the true model. All are "
     "scored with exploration off."
 )
-_COMPARED = {"fractional-kelly": "fractional Kelly", "tracker": "the tracker"}
+_COMPARED = {
+    "naive": "the obvious policy",
+    "fractional-kelly": "fractional Kelly",
+    "tracker": "the tracker",
+}
 
 
 def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
@@ -30,15 +35,19 @@ def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
         return {
             "scores": lambda: regret_figures.regret_intervals(results),
             "curves": lambda: regret_figures.learning_curves(results),
+            "diagnosis": lambda: regret_figures.diagnoses(results),
             **weight_figures.drawings(task, results, folder),
         }
 
+    tables = {"Scores": regret_table(results)}
+    if (causes := _causes(results)).rows:
+        tables["Where the regret comes from"] = causes
     return View(
         name=task.name,
         description=describe(task),
         answer=" ".join([*_answer(task, results), *warnings(results)]),
         method=METHOD,
-        tables={"Scores": regret_table(results)},
+        tables=tables,
         agents=[result.agent for result in results],
         drawings=drawings,
     )
@@ -46,7 +55,7 @@ def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
 
 def regret_table(results: Sequence[Result]) -> Table:
     """Return each agent's regret and certainty equivalent, least regret first."""
-    rows, notes = [], [UPPER_BOUND_NOTE] * any(result.score.has_frictions for result in results)
+    rows, notes = [], [UPPER_BOUND_NOTE] * any(result.score.is_upper_bound for result in results)
     for standing in standings(results):
         bound = "≤ " if standing.is_lower_bound else ""
         cells = [
@@ -77,9 +86,26 @@ def regret_table(results: Sequence[Result]) -> Table:
     return Table(headings, rows, notes + training_notes(results))
 
 
+def _causes(results: Sequence[Result]) -> Table:
+    """Return the diagnosis of each learner's median seed, as shares and in words."""
+    rows, notes = [], []
+    for result in median_seeds(results):
+        found, name = result.diagnosis, label(result, results)
+        assert found is not None
+        parts = (
+            [part / found.regret_bp for part in found.parts_bp.values()]
+            if found.regret_bp >= NEGLIGIBLE_BP
+            else [0.0] * 3
+        )
+        rows.append(Row(name, False, [Cell(f"{share:z.0%}") for share in parts]))
+        notes.append(f"{name}: {found.summary}")
+    return Table(["a constant shift", "rescaling the moves", "the rest"], rows, notes)
+
+
 def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
     found = {standing.agent: standing for standing in standings(results)}
-    best = "the frictionless optimum, an upper bound" if task.frictions else "the optimum"
+    is_bound = found["optimal"].is_upper_bound
+    best = "an upper bound on the optimum" if is_bound else "the optimum"
     worth = found["optimal"].certainty_equivalent + found["optimal"].regret
     learners = [each for each in found.values() if not each.is_baseline and not each.diverged]
     sentences = []
@@ -95,13 +121,13 @@ def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
             seeds = count(len(standing.regrets), "seed")
             sentences.append(f"{standing.agent} diverged in {standing.diverged} of {seeds}.")
     sentences.append(
-        f"{'That bound' if task.frictions else 'The optimum'} is worth {figure(worth)} bp a year "
+        f"{'That bound' if is_bound else 'The optimum'} is worth {figure(worth)} bp a year "
         f"over the benchmark."
     )
     gaps = [
         (words, figure(found[name].regret)) for name, words in _COMPARED.items() if name in found
     ]
     for words, gap in gaps[:1]:
-        rest = "".join(f" and {other} by {regret}" for other, regret in gaps[1:])
+        rest = "".join(f" and {other} by {regret}" for other, regret in gaps[1:][-1:])
         sentences.append(f"With the model known, {words} falls short of it by {gap}{rest}.")
     return sentences

@@ -2,8 +2,13 @@
 
 from collections.abc import Sequence
 
+from rsbench_gym.markets.registry import kind_name
+from rsbench_gym.markets.scenario_file import DEFAULT_KIND
+
 from ..runs.results import Result
 from ..runs.tasks import RunTask
+
+_SHOWN = {"factors": [], "returns": ["only past returns seen"], "scrambled": ["factors scrambled"]}
 
 
 def describe(task: RunTask, split: str = "test") -> str:
@@ -14,8 +19,9 @@ def describe(task: RunTask, split: str = "test") -> str:
         f"risk sensitivity {scenario.risk_sensitivity:g}"
     )
     if not task.has_splits:
+        kind = "" if (name := kind_name(market)) == DEFAULT_KIND else f" ({name})"
         length = f"{count(scenario.horizon, 'step')} over {count(scenario.years, 'year')}"
-        parts = ["synthetic market", sizes, length]
+        parts = [f"synthetic market{kind}", sizes, length, *_SHOWN[scenario.observation.kind]]
     else:
         parts = ["history", sizes, f"{split} split {period(task, split)}"]
     if task.walk is not None:
@@ -24,6 +30,8 @@ def describe(task: RunTask, split: str = "test") -> str:
         parts.append(f"refitted every {count(task.walk.periods, 'period')} on {kind}")
     if task.frictions.transaction_cost:
         parts.append(f"trading costs of {1e4 * task.frictions.transaction_cost:g} bp")
+    if task.frictions.price_impact:
+        parts.append(f"price impact of {task.frictions.price_impact:g}")
     if task.frictions.long_only:
         parts.append("long only")
     if task.frictions.max_leverage is not None:

@@ -39,6 +39,7 @@ class Standing(NamedTuple):
     margin: float
     regrets: tuple[float, ...]
     is_lower_bound: bool
+    is_upper_bound: bool
     ignores_bounds: bool
     diverged: int
 
@@ -48,6 +49,15 @@ def standings(results: Sequence[Result]) -> list[Standing]:
     agents = dict.fromkeys(result.agent for result in results)
     found = [_standing([r for r in results if r.agent == agent]) for agent in agents]
     return sorted(found, key=lambda standing: (standing.agent != "optimal", standing.regret))
+
+
+def median_seeds(results: Sequence[Result]) -> list[Result]:
+    """Return for each agent with a diagnosis the seed of median regret, or the worse of two."""
+    diagnosed = [result for result in results if result.diagnosis is not None]
+    groups = [
+        [r for r in diagnosed if r.agent == a] for a in dict.fromkeys(r.agent for r in diagnosed)
+    ]
+    return [sorted(group, key=lambda r: regret_bp(r.score))[len(group) // 2] for group in groups]
 
 
 def regret_bp(score: Score) -> float:
@@ -104,6 +114,7 @@ def _standing(results: Sequence[Result]) -> Standing:
         margin=math.hypot(scoring, training),
         regrets=tuple(regrets),
         is_lower_bound=any(score.is_lower_bound for score in scores),
+        is_upper_bound=any(score.is_upper_bound for score in scores),
         ignores_bounds=any(score.ignores_bounds for score in scores),
         diverged=sum(result.diverged for result in results),
     )

@@ -10,9 +10,9 @@ from rich.table import Table as RichTable
 
 from rsbench_gym import History
 from rsbench_gym.history.record import SPLITS
+from rsbench_gym.scoring.display import Grid
 
 from ..runs.tasks import RunTask
-from .tables import Table
 from .view import View
 
 GAP = 2  # between columns: one space of padding, and the box's blank divider
@@ -56,11 +56,10 @@ def print_grid(console: Console, headings: Sequence[str], rows: Iterable[Sequenc
         console.print(grid, crop=False)
 
 
-def print_results(console: Console, table: Table) -> None:
-    """Print a table of results, and then its notes."""
-    headings, rows, notes = table.grid()
-    print_grid(console, headings, rows)
-    for note in notes:
+def print_figures(console: Console, grid: Grid) -> None:
+    """Print a table, and then its notes."""
+    print_grid(console, grid.headings, grid.rows)
+    for note in grid.notes:
         console.print(note, style="dim")
 
 
@@ -70,7 +69,7 @@ def print_view(console: Console, view: View) -> None:
     for title, table in view.tables.items():
         if len(view.tables) > 1:
             print_heading(console, title)
-        print_results(console, table)
+        print_figures(console, table.grid())
     console.print(f"\n{view.answer}")
 
 

@@ -3,43 +3,46 @@
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
 from rsbench_gym.arrays import Array, Integers
-from rsbench_gym.envs.frictions import Frictions
+from rsbench_gym.markets.frictions import Frictions
 from rsbench_gym.markets.registry import optimum_of
 from rsbench_gym.markets.solved import Optimum
 
-from ..policies.storage import CallablePolicy, load
+from ..policies.storage import load
 from ..runs.results import Result, policy_folder
 from ..runs.tasks import RunTask
 from .drawing import Picture, add_legend, colour, grid, new_figure
+from .market_figures import MAX_ASSETS, Policies, by_regime, no_trade_band, one_episode
 from .view import Drawings
 
-MAX_ASSETS = 4
 MAX_FACTORS = 4
 MAX_TIMES = 120
 PART_COLOURS = ("#D55E00", "#56B4E9", "#009E73")
 
 
 def drawings(task: RunTask, results: Sequence[Result], folder: Path) -> Drawings:
-    """Return the figures of a task's stored policies. One with a memory has no curve to draw."""
+    """Return the figures of a task's stored policies, of the kind that its optimum asks for."""
     optimum = optimum_of(task.model)
-    if hasattr(optimum.policy, "predict"):
-        return {}
 
-    def comparison() -> Picture:
-        policies = [
+    def policies(*, with_memory: bool = False) -> Policies:
+        stored = [
             (result.agent, load(policy_folder(folder, task.name, result.agent, result.seed)))
             for result in results
             if result.is_stored and not result.is_baseline
         ]
-        return figures.comparison([each for each in policies if not hasattr(each[1], "predict")])
+        return [each for each in stored if with_memory or not hasattr(each[1], "predict")]
 
+    path: Drawings = {"path": lambda: one_episode(task, optimum, policies(with_memory=True))}
+    if optimum.picture == "path":
+        return {"weights": path["path"]}
+    if optimum.picture != "factors":
+        draw = {"regimes": by_regime, "band": no_trade_band}[optimum.picture]
+        return {"weights": lambda: draw(task, optimum, policies()), **path}
     figures = WeightFigures(optimum, task.frictions)
-    return {"weights": comparison, "funds": figures.funds}
+    return {"weights": lambda: figures.comparison(policies()), "funds": figures.funds}
 
 
 class WeightFigures:
@@ -57,7 +60,7 @@ class WeightFigures:
         self._assets = np.sort(np.argsort(-size, kind="stable")[:MAX_ASSETS])
         self._marker = "o" if self._horizon == 1 else ""
 
-    def comparison(self, policies: Sequence[tuple[str, CallablePolicy]]) -> Picture:
+    def comparison(self, policies: Policies) -> Picture:
         """Draw the weights of the optimum and of the named policies over each factor and time."""
         middle, bound = self._horizon // 2, self._optimum.scenario.max_weight
         sweeps = []
@@ -97,9 +100,9 @@ class WeightFigures:
             )
         if self._market.num_factors > MAX_FACTORS:
             caption += f" Only the first {MAX_FACTORS} factors are shown."
-        if self._frictions:
+        if self._optimum.is_upper_bound or self._frictions != self._optimum.scenario.frictions:
             caption += " The optimum is that without frictions."
-        if self._frictions.transaction_cost:
+        if self._frictions.has_costs:
             caption += " Learners are shown as if they held it already."
         title = "Learned against optimal weights" if policies else "Optimal weights"
         return Picture(figure, title, caption + self._asset_note())
@@ -130,15 +133,12 @@ class WeightFigures:
         )
 
     def _best(self, steps: Integers, factors: Array) -> Array:
-        policy = cast(CallablePolicy, self._optimum.policy)
-        return policy(self._without_holdings(steps, factors))
-
-    def _without_holdings(self, steps: Integers, factors: Array) -> Array:
-        return np.column_stack([factors, 1 - steps / self._horizon, np.zeros(len(steps))])
+        cash = np.zeros((len(steps), self._market.num_assets))
+        return self._optimum.weights(steps, factors, cash)
 
     def _observations(self, steps: Integers, factors: Array) -> Array:
-        columns = [self._without_holdings(steps, factors)]
-        if self._frictions.transaction_cost:
+        columns = [factors, 1 - steps / self._horizon, np.zeros(len(steps))]
+        if self._frictions.has_costs:
             columns.append(self._frictions.project(self._best(steps, factors)))
         return np.column_stack(columns)
 

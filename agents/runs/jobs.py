@@ -17,7 +17,7 @@ from ..policies import storage
 from ..policies.baselines import BASELINES
 from .folders import publish, scratch_for
 from .results import CURVE_FILE, DIVERGED, Result, policy_folder, read_curve
-from .scores import SCORE_FILE, read_score, write_score
+from .scores import SCORE_FILE, read_diagnosis, read_score, write_score
 from .tasks import RunTask
 
 
@@ -78,14 +78,6 @@ def store_baselines(task: RunTask, run_folder: Path) -> None:
             publish(scratch, folder)
 
 
-def stored_policy(task: RunTask, folder: Path) -> Any:
-    """Return the policy of a folder. A baseline that has no file is made again from the model."""
-    manifest = storage.read_manifest(folder)
-    if manifest.get("kind") == storage.NOT_STORED_KIND and manifest.get("agent") in BASELINES:
-        return task.baselines()[manifest["agent"]]
-    return storage.rebuild(folder, manifest)
-
-
 def describe(folder: Path, task: RunTask, agent: str, seed: int, details: dict[str, Any]) -> None:
     """Write a policy folder's policy.json."""
     content = {"task": task.name, "agent": agent, "seed": seed, **details}
@@ -96,7 +88,7 @@ def reloaded_score(task: RunTask, folder: Path) -> Score:
     """Score the policy in a folder as it reloads from there."""
     if storage.read_manifest(folder)["kind"] == storage.DIVERGED_KIND:
         return worst_score(task)
-    return evaluate(stored_policy(task, folder), task.scoring_env())
+    return evaluate(storage.load(folder), task.scoring_env())
 
 
 def stored_result(task: RunTask, folder: Path) -> Result:
@@ -122,6 +114,7 @@ def stored_result(task: RunTask, folder: Path) -> Result:
         is_stored=manifest["kind"] in storage.KINDS,
         outside_assignment=manifest.get("outside_assignment", False) or manifest.get("steps") == 0,
         notes=tuple(notes),
+        diagnosis=read_diagnosis(folder, task.model.market.asset_names),
     )
 
 
@@ -135,7 +128,7 @@ def joined_result(task: RunTask, pieces: Sequence[Result], run_folder: Path) -> 
     def policy_on(fold: History) -> Any:
         if (piece := by_fold[fold.name]).is_stored:
             return storage.load(policy_folder(run_folder, fold.name, agent, seed))
-        if task.frictions.transaction_cost:
+        if task.frictions.has_costs:
             notes.append(
                 "it is not stored, so it began each piece as if it held cash, and then paid for "
                 "its true trades"

@@ -4,10 +4,12 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from rsbench_gym import Score, evaluate
+from rsbench_gym import InputError, Score, diagnose, evaluate
+from rsbench_gym.scoring.diagnosis import Diagnosis
 from rsbench_gym.scoring.player import FrozenPlayer, Player
 
 from ..policies import storage
+from .curves import CURVE_EPISODES
 from .tasks import RunTask
 
 
@@ -69,6 +71,15 @@ class KeptPolicy:
         if now != then and now == self._on_validation(frozen):
             return None
         return evaluate(frozen.thawed(), self._task.scoring_env())
+
+    def diagnosis(self) -> Diagnosis | None:
+        """Return where the final policy's regret comes from, if its market can say."""
+        policy = storage.rebuild(self._folder, self.stored) if self.is_in_files else self._live
+        assert policy is not None
+        try:
+            return diagnose(policy, self._task.scoring_env(), CURVE_EPISODES)
+        except InputError:
+            return None
 
     def _on_validation(self, frozen: FrozenPlayer) -> float:
         return evaluate(frozen.thawed(), self._task.scoring_env("validation")).certainty_equivalent

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from rsbench_gym import InputError, checks, files
+from rsbench_gym.envs.game import game_market
 
 from ..learners.registry import Agent
 from ..policies.storage import write_manifest
@@ -55,6 +56,9 @@ class Request:
             if task.name.lower() in taken or Path(task.name).name != task.name:
                 raise InputError(f"a task cannot be called {task.name!r}: rename its file")
             for agent in self.agents:
+                if agent.plays_game:
+                    with checks.inside(f"{agent.name} cannot run"):
+                        game_market(task.game_model)
                 if agent.plays_game and task.model.risk_sensitivity == 0:
                     raise InputError(
                         f"there is no game at risk_sensitivity 0: use kelly-npg, not {agent.name}"

@@ -2,11 +2,12 @@
 
 import csv
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from rsbench_gym import Score
+from rsbench_gym.scoring.diagnosis import Diagnosis
 
 from ..policies.baselines import BASELINES
 
@@ -31,7 +32,7 @@ _RESULT_COLUMNS = (
     *("task", "agent", "seed", "steps", *_SCORE_COLUMNS),
     *("method", "is_lower_bound", "ignores_bounds", "has_frictions", "ruined", "selected_step"),
     *(column.format(end) for column, _ in _BACKTEST_COLUMNS.values() for end in _ENDS),
-    "outside_assignment",
+    *("outside_assignment", "is_upper_bound"),
 )
 
 
@@ -73,6 +74,8 @@ class Result:
         Whether the agent used an environment from `gym.make`, or never its assignment's.
     notes
         Clauses on anything else that is unusual about the training.
+    diagnosis
+        Where its regret comes from, if that was worked out.
     """
 
     task: str
@@ -86,6 +89,7 @@ class Result:
     is_stored: bool = False
     outside_assignment: bool = False
     notes: tuple[str, ...] = ()
+    diagnosis: Diagnosis | None = field(default=None, compare=False)
 
     @property
     def diverged(self) -> bool:
@@ -173,6 +177,7 @@ def _score_cells(score: Score) -> dict[str, object]:
         "is_lower_bound": score.is_lower_bound,
         "ignores_bounds": score.ignores_bounds,
         "has_frictions": score.has_frictions,
+        "is_upper_bound": score.is_upper_bound,
         "ruined": score.backtest is not None and score.backtest.ruined,
     }
     if score.backtest is not None:

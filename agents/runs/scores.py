@@ -1,4 +1,4 @@
-"""A policy folder's score.json, which spares a resumed run from scoring the policy again."""
+"""A policy folder's score.json and diagnosis.json, which spare a run from playing it again."""
 
 import json
 import math
@@ -10,9 +10,11 @@ import numpy as np
 
 from rsbench_gym import InputError, Score, files
 from rsbench_gym.scoring.backtest import Backtest, Interval
+from rsbench_gym.scoring.diagnosis import Diagnosis
 
 FORMAT = 1
 SCORE_FILE = "score.json"
+DIAGNOSIS_FILE = "diagnosis.json"
 
 _SERIES = {"dates": "datetime64", "log_excess_returns": "float64", "weights": "float64"}
 _INFINITIES = ("inf", "-inf")  # JSON has no such numbers
@@ -31,16 +33,41 @@ def read_score(folder: Path, asset_names: tuple[str, ...]) -> Score:
     """Return the score that a folder holds."""
     path = folder / SCORE_FILE
     try:
-        content = _decoded(json.loads(path.read_bytes()))
-        files.check_format(content, FORMAT)
-        del content["format"]
+        content = _content(path)
         if (backtest := content["backtest"]) is not None:
             backtest |= {key: np.array(backtest[key], kind) for key, kind in _SERIES.items()}
             backtest |= {k: Interval(*ends) for k, ends in backtest.items() if type(ends) is list}
             content["backtest"] = Backtest(**backtest, asset_names=asset_names)
-        return Score(**content | {"wrappers": tuple(content.get("wrappers", ()))})
+        content["wrappers"] = tuple(content.get("wrappers", ()))
+        return Score(**content)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"cannot read {path} ({error}): delete it to score again") from None
+
+
+def write_diagnosis(folder: Path, diagnosis: Diagnosis) -> None:
+    """Write a diagnosis that `read_diagnosis` returns exactly."""
+    content = {"format": FORMAT, **_encoded(asdict(diagnosis))}
+    del content["asset_names"]
+    (folder / DIAGNOSIS_FILE).write_text(json.dumps(content) + "\n", encoding="utf-8")
+
+
+def read_diagnosis(folder: Path, asset_names: tuple[str, ...]) -> Diagnosis | None:
+    """Return the diagnosis that a folder holds, if it has one."""
+    if not (path := folder / DIAGNOSIS_FILE).exists():
+        return None
+    try:
+        content = _content(path)
+        content |= {key: np.array(content[key], float) for key in ("weight_shift", "by_step")}
+        return Diagnosis(**content, asset_names=asset_names)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"cannot read {path} ({error}): delete it") from None
+
+
+def _content(path: Path) -> dict[str, Any]:
+    content: dict[str, Any] = _decoded(json.loads(path.read_bytes()))
+    files.check_format(content, FORMAT)
+    del content["format"]
+    return content
 
 
 def _encoded(value: Any) -> Any:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from rsbench_gym import Game, InputError
 from rsbench_gym.arrays import Array, Observations
-from rsbench_gym.markets.linear import linear_market
+from rsbench_gym.envs.game import game_market
 
 from ..learners.assignment import Assignment
 from ..learners.training_envs import (
@@ -120,7 +120,7 @@ class StepCounter(Uncopyable):
 
     def game(self, num_envs: int) -> TrainingGame:
         """Return plays of the game on the task's model."""
-        game, market = Game(self._task.model, num_envs), self._task.model.market
+        game, market = Game(self._task.game_model, num_envs), game_market(self._task.game_model)
         game._reports_use = False
 
         def reset(seed: int) -> Observations:
@@ -131,7 +131,7 @@ class StepCounter(Uncopyable):
             moves = weights, noise_shift, exploration_shift
             return self._take(game.step, num_envs, num_envs, *moves)
 
-        noises = linear_market(market, "the game").num_noises
+        noises = market.num_noises
         return TrainingGame(
             num_envs=num_envs,
             num_assets=market.num_assets,

@@ -13,27 +13,28 @@ from rsbench_gym import (
     InputError,
     Scenario,
     calibrate,
+    checks,
     load_history,
     load_scenario,
     save_history,
     save_scenario,
-    solve,
 )
-from rsbench_gym.envs.frictions import NO_FRICTIONS, Frictions
 from rsbench_gym.envs.single import PortfolioEnv
-from rsbench_gym.envs.task import Task
+from rsbench_gym.envs.task import Task, traded_with
 from rsbench_gym.envs.vector import PortfolioVectorEnv
 from rsbench_gym.history.datasets import HistoryLike
 from rsbench_gym.history.folds import folds
 from rsbench_gym.history.replay import replayed_scenario
+from rsbench_gym.markets.frictions import Frictions
+from rsbench_gym.markets.registry import optimum_of
 from rsbench_gym.markets.scenario import MANDATE
 from rsbench_gym.markets.scenario_file import ScenarioLike
 
 from ..policies.baselines import baselines_of
+from ..policies.storage import SCENARIO_FILE
 
 DEFAULT_SCENARIO = "predictable"
 DEFAULT_DATASET = "us-industries"
-SCENARIO_FILE = "scenario.toml"
 HISTORY_FILE = "history.npz"
 
 
@@ -55,6 +56,8 @@ class RunTask:
         The mandate, and the model that the baselines know: the true one, or the calibrated one.
     history, shrinkage
         The history that is played in the model's place, and the shrinkage of its calibration.
+    frictions
+        Those that are traded. By default the model's own.
     walk
         If given, agents train on each of its folds, and this task joins their results.
     """
@@ -62,8 +65,12 @@ class RunTask:
     model: Scenario
     history: History | None = None
     shrinkage: float | None = None
-    frictions: Frictions = NO_FRICTIONS
+    frictions: Frictions = None  # type: ignore[assignment]
     walk: Walk | None = None
+
+    def __post_init__(self) -> None:
+        if self.frictions is None:
+            checks.store(self, frictions=self.model.frictions)
 
     @classmethod
     def synthetic(cls, scenario: ScenarioLike, **keywords: Any) -> Self:
@@ -125,9 +132,10 @@ class RunTask:
     def changed(self, **keywords: Any) -> Self:
         """Return the task with other frictions or fields of the scenario, if it can be run."""
         limits = {key: keywords.pop(key) for key in asdict(self.frictions) if key in keywords}
-        model = solve(replace(self.model, **keywords)).scenario
-        task = replace(self, model=model, frictions=replace(self.frictions, **limits))
-        task.scenario  # noqa: B018 - refuses a mandate that the market cannot carry
+        frictions = replace(self.frictions, **limits)
+        model = optimum_of(traded_with(replace(self.model, **keywords), frictions)).scenario
+        task = replace(self, model=model, frictions=frictions)
+        task._task(task.scenario)  # refuses what the market cannot carry
         return task
 
     def walked_forward(self, periods: int, window: int | None) -> Self:
@@ -166,6 +174,11 @@ class RunTask:
     def parts(self) -> tuple["RunTask", ...]:
         """The tasks that agents train on: the folds, or else this one."""
         return (self,) if self.walk is None else self.walk.folds
+
+    @property
+    def game_model(self) -> Scenario:
+        """What the game is played on. It has no frictions."""
+        return replace(self.model, frictions=Frictions())
 
     def baselines(self) -> dict[str, Any]:
         """Return the model's reference policies, by name."""

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import InputError, Score
+from rsbench_gym.scoring.diagnosis import Diagnosis
 
 from ..learners.assignment import Assignment, Learner
 from ..learners.divergence import is_divergence
@@ -24,7 +25,7 @@ from .jobs import Job, describe, stored_result, worst_score
 from .kept_policy import KeptPolicy
 from .logs import Log, open_log
 from .results import CURVE_FILE, CurvePoint, Result, read_curve, write_curve
-from .scores import write_score
+from .scores import write_diagnosis, write_score
 from .step_counter import StepCounter
 
 STATE_FILE = "state.npz"
@@ -84,6 +85,7 @@ class _Training:
         )
         self._is_in_rounds = self._is_worth_storing = False
         self._notes, self._sources = list[str](), dict[str, str]()
+        self._diagnosis: Diagnosis | None = None
         self._files.mkdir()
         self.position, self._curve = _Position(), list[CurvePoint]()
         self._last = max(checkpoints_of(folder).glob("round-*"), default=None)
@@ -107,6 +109,8 @@ class _Training:
         assert score is not None
         if not job.task.has_splits:  # more accurate than a point of the curve
             self._extend_curve([CurvePoint.of(self._counter.steps, "", score)])
+            if not job.in_suite:  # whose hundreds of trainings it would slow
+                self._diagnosis = self._kept.diagnosis()
         return score
 
     def finish(self, score: Score | None) -> None:
@@ -118,6 +122,8 @@ class _Training:
             self._kept.write_to(scratch)
         self._write_records(scratch, {})
         write_score(scratch, score or worst_score(self._job.task))
+        if self._diagnosis is not None:
+            write_diagnosis(scratch, self._diagnosis)
         publish(scratch, self._folder)
 
     def _assignment(self) -> Assignment:

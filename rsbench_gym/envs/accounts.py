@@ -7,13 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Integers, Mask, Observations
+from ..markets.frictions import NO_FRICTIONS, RUIN_WEALTH, Frictions, drifted
 from ..markets.scenario import Scenario
 from .arithmetic import BATCH, Arithmetic, Numbers
-from .frictions import NO_FRICTIONS, Frictions
 
-# A portfolio is ruined when one period leaves it this share of its wealth or less. That period's
-# return is booked as if exactly this share were left.
-RUIN_WEALTH = 1e-3
 _WORST_GAIN = RUIN_WEALTH - 1
 
 # Takes θ, the step's ΔR, and the accounts with that step booked.
@@ -28,7 +25,8 @@ class Accounts:
     utility
         Of the running return. Kept up only by the reward that pays its changes.
     holdings
-        The weights that the last ones have drifted to. Kept up only if trading has a cost.
+        The weights that the last ones have drifted to or, under price impact, those themselves.
+        Kept up only if trading has a cost.
     """
 
     steps_left: Numbers
@@ -40,18 +38,22 @@ class Accounts:
         self, scenario: Scenario, arithmetic: Arithmetic, frictions: Frictions, reward: Reward
     ) -> None:
         self.arithmetic, self._reward = arithmetic, reward
-        self._dot, self._variance, self._maximum, self._log1p, _ = arithmetic
+        self._dot, self._variance, self._maximum, self._log1p = arithmetic[:4]
+        self._distance, self._project = arithmetic.distance, arithmetic.project
         self._theta, self._horizon = scenario.risk_sensitivity, scenario.horizon
         self._transaction_cost = frictions.transaction_cost
+        self._impact = frictions.price_impact / scenario.market.dt / 2
         self._limits = frictions if frictions.has_limits else None
-        self._running_column = scenario.market.num_factors + 1
-        self.num_holdings = scenario.num_assets if frictions.transaction_cost else 0
+        self._running_column = scenario.observed.num_factors + 1
+        self.num_holdings = scenario.num_assets if frictions.has_costs else 0
 
-    def trading_costs(self, weights: Array) -> Numbers:
-        """Return the log return that moving from the holdings to these weights would cost."""
-        if not self._transaction_cost:
-            return 0.0
-        return self._transaction_cost * np.abs(weights - self.holdings).sum(axis=-1)
+    def trading_costs(self, weights: Array, covariance: Array | None) -> Numbers:
+        """Return the log return lost in moving from the holdings to these weights, given V dt."""
+        if self._impact and covariance is not None:
+            return self._impact * self._variance(weights - self.holdings, covariance)
+        if self._transaction_cost:
+            return self._transaction_cost * self._distance(weights, self.holdings)
+        return 0.0
 
     def trade(
         self,
@@ -67,7 +69,7 @@ class Accounts:
         if noise is not None:
             weights += noise
         if self._limits is not None:
-            weights = self._limits.project(weights)
+            weights = self._project(self._limits, weights)
         asset_returns, asset_log_returns, benchmark_log_return, covariance = period
         gain = self._dot(weights, asset_returns)
         if covariance is None:  # bought and held
@@ -76,9 +78,12 @@ class Accounts:
         else:  # rebalanced all the time, which cannot end in ruin
             ruined = gain < -math.inf
             growth = gain - self._variance(weights, covariance) / 2
-        if self._transaction_cost:
-            cost = cost + self.trading_costs(weights)
-            self.holdings = drifted(weights, asset_log_returns, growth)
+        if self.num_holdings:
+            cost = cost + self.trading_costs(weights, covariance)
+            if self._impact:
+                self.holdings = weights.copy("K")
+            else:
+                self.holdings = drifted(weights, asset_log_returns, growth)
         change = growth - benchmark_log_return - cost
         self.running = self.running + change
         self.steps_left = steps_left = self.steps_left - 1
@@ -143,12 +148,6 @@ class Portfolios(Accounts):
 def log_reward(risk_sensitivity: float, change: Numbers, accounts: Accounts) -> Numbers:
     """ΔR, in an array of its own."""
     return change + 0.0
-
-
-def drifted(weights: Array, asset_log_returns: Array, growth: Numbers) -> Array:
-    """Return the weights after a period in which the portfolio's log return was `growth`."""
-    kept = np.maximum(growth, math.log(RUIN_WEALTH))  # or the result could overflow
-    return np.asarray(weights * np.exp(asset_log_returns - kept[..., None]))
 
 
 def idle_info(weights: Array, zero: Numbers) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, row_dot
+from ..markets.frictions import Frictions
 
 # One number for each investor: an array of shape (batch,), or a float for one alone.
 Numbers = Any
@@ -24,11 +25,13 @@ class Arithmetic(NamedTuple):
     maximum: Callable[[Numbers, float], Numbers]
     log1p: Callable[[Numbers], Numbers]
     expm1: Callable[[Numbers], Numbers]
+    distance: Callable[[Array, Array], Numbers]  # Σ|h - g|
+    project: Callable[[Frictions, Array], Array]
 
 
 def _variances(weights: Array, covariance: Array) -> Array:
     if covariance.ndim == 3:  # one for each investor
-        return np.asarray(np.einsum("bi,bij,bj->b", weights, covariance, weights))
+        return row_dot(np.einsum("bij,bj->bi", covariance, weights), weights)
     return row_dot((covariance @ weights.T).T, weights)
 
 
@@ -44,5 +47,19 @@ def _maximum(value: float, floor: float) -> float:
     return value if value > floor else floor  # the built-in `max` takes twice as long
 
 
-BATCH = Arithmetic(row_dot, _variances, np.maximum, np.log1p, np.expm1)
-ALONE = Arithmetic(_dot, _variance, _maximum, math.log1p, math.expm1)
+def _distances(weights: Array, others: Array) -> Array:
+    return np.asarray(np.abs(weights - others).sum(axis=-1))
+
+
+def _distance(weights: Array, others: Array) -> float:
+    return sum(map(abs, (weights - others).tolist()))  # type: ignore[no-any-return]
+
+
+BATCH = Arithmetic(
+    *(row_dot, _variances, np.maximum, np.log1p, np.expm1),
+    *(_distances, Frictions.project),
+)
+ALONE = Arithmetic(
+    *(_dot, _variance, _maximum, math.log1p, math.expm1),
+    *(_distance, Frictions._project_one),
+)

@@ -31,8 +31,8 @@ class TaskView:
 
     @property
     def num_factors(self) -> int:
-        """n: how many of an observation's first entries are factors."""
-        return self._task.scenario.market.num_factors
+        """n: how many of an observation's first entries are factors, or stand in for them."""
+        return self._task.scenario.observed.num_factors
 
     @property
     def scenario(self) -> Scenario | None:
@@ -58,8 +58,8 @@ def task_of(env: TaskView) -> Task:
 def spaces(task: Task) -> tuple[Space[Any], Space[Any]]:
     """Return the observation space and the action space of one environment."""
     assets, bound = task.scenario.num_assets, task.scenario.max_weight
-    held = assets if task.frictions.transaction_cost else 0
-    observed = observation_space(task.scenario.market.num_factors, held)
+    held = assets if task.frictions.has_costs else 0
+    observed = observation_space(task.scenario.observed.num_factors, held)
     return observed, Box(-bound, bound, (assets,), np.float32)
 
 

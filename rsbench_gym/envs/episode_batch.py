@@ -27,7 +27,7 @@ class Episodes:
     def __init__(self, task: Task, size: int) -> None:
         self._task, scenario = task, task.scenario
         self.portfolios = Portfolios(scenario, size, task.frictions, REWARDS[task.reward])
-        self.paths = scenario.market.paths(scenario.initial_factors, scenario.horizon, size)
+        self.paths = scenario.observed.paths(scenario.initial_factors, scenario.horizon, size)
         self._noise = WeightNoise(task)
         self._rewinder: Rewinder | None = None
         self._market_rng: np.random.Generator | None = None

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import checks, limits
 from ..arrays import Array, Observations, row_dot, with_constant
-from ..markets.linear import Dynamics, linear_market
+from ..checks import InputError
+from ..markets.linear import Dynamics, Market
+from ..markets.scenario import Scenario
 from ..markets.scenario_file import ScenarioLike
 from ..optimum.solution import solve
 from .accounts import Portfolios
@@ -112,7 +114,7 @@ class Game:
 
     def __init__(self, scenario: ScenarioLike = "predictable", num_envs: int = 1) -> None:
         self._scenario = solve(scenario).scenario  # a Ψ past its bound leaves no saddle point
-        self._market = market = linear_market(self._scenario.market, "the game")
+        self._market = market = game_market(self._scenario)
         self.num_envs = limits.batch_size("num_envs", num_envs, market.width)
         self.observation_space, self.investor_space = spaces(Task(self._scenario))
         sizes = {"noise_shift": market.num_noises, "exploration_shift": market.num_assets}
@@ -207,3 +209,13 @@ class Game:
         rate += row_dot(exposure - market.benchmark_diffusion, noise_shift)
         cost = self._exploration.averaged_costs(market.dt * market.covariance, self._step)
         return np.asarray(market.dt * rate - cost)
+
+
+def game_market(scenario: Scenario) -> Market:
+    """Return a scenario's market, if it is the paper's problem, which alone has a game."""
+    if scenario.frictions or not isinstance(scenario.observed, Market):
+        raise InputError(
+            f"the game needs the paper's linear market, with its factors in view and no frictions, "
+            f"which {scenario.name!r} is not"
+        )
+    return scenario.observed

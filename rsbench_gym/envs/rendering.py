@@ -39,7 +39,7 @@ class Recorder:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        market = self._task.scenario.market
+        market = self._task.scenario.observed
         assets, factors = market.asset_names, market.factor_names
         horizon, n = self._task.scenario.horizon, len(factors)
         observed = np.array(self._observations[index], dtype=np.float64)

@@ -24,7 +24,7 @@ class Episode(Accounts):
         scenario = task.scenario
         super().__init__(scenario, ALONE, task.frictions, REWARDS[task.reward])
         self._task, self._noise = task, WeightNoise(task)
-        self._path = scenario.market.path(scenario.initial_factors, scenario.horizon)
+        self._path = scenario.observed.path(scenario.initial_factors, scenario.horizon)
         self._rewinder = Rewinder(task.rewind) if scenario.market.is_ordered else None
         self._market_rng: np.random.Generator | None = None
         self._cash = np.zeros(self.num_holdings)

@@ -40,7 +40,7 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
     ) -> None:
         self._task, self.autoreset_mode = task, _checked_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.num_envs = limits.batch_size("num_envs", num_envs, task.scenario.market.width)
+        self.num_envs = limits.batch_size("num_envs", num_envs, task.scenario.observed.width)
         self.single_observation_space, self.single_action_space = spaces(task)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

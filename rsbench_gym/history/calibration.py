@@ -1,17 +1,18 @@
-"""The factor model fitted to a history, with its drifts shrunk."""
+"""A market fitted to a history, with its drifts shrunk."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import checks
-from ..arrays import covariance_root, row_dot, with_constant
+from ..arrays import Array, covariance_root, row_dot, with_constant
 from ..checks import InputError
 from ..markets.linear import MAX_FACTOR_GROWTH, Dynamics, Market
 from ..markets.scenario import Scenario
 from .datasets import HistoryLike, load_history
 from .estimates import Estimates, estimates_of
 from .record import History
+from .regime_fit import REGIMES, fit_regimes, shrunk_regimes
 from .regression import Regression, regress
 from .replay import HORIZON, RISK_SENSITIVITY, default_mandate
 
@@ -26,11 +27,13 @@ class Calibration:
         The fitted model, with the historical environment's default mandate: a risk sensitivity of
         3, an exploration variance of 0.0025, and 60 steps, or the training split if that is
         shorter. Its factors are the scaled ones that the environment shows, and start at their
-        training mean.
+        training mean. A regime market shows its regime's mean volatility, and starts calm.
     shrinkage : float
         From 0 (least squares) to 1 (the benchmark is efficient and nothing is predictable).
     estimates : Estimates
-        The regressions before shrinkage, with their standard errors.
+        The regressions before shrinkage, with their standard errors. None for a regime market.
+    cuts : tuple of float
+        For a regime market, the trailing volatilities a year at which the regime changes.
 
     Examples
     --------
@@ -42,20 +45,31 @@ class Calibration:
 
     scenario: Scenario
     shrinkage: float
-    estimates: Estimates
+    estimates: Estimates | None
+    cuts: tuple[float, ...] = ()
 
 
-def calibrate(history: HistoryLike, *, shrinkage: float | None = None) -> Calibration:
-    """Fit the factor model to a history, to get a synthetic market that resembles it.
+def calibrate(
+    history: HistoryLike,
+    *,
+    shrinkage: float | None = None,
+    model: str = "linear",
+    regimes: int | None = None,
+) -> Calibration:
+    """Fit a model to a history, to get a synthetic market that resembles it.
 
     The result's `scenario` can be simulated without end, or solved for a policy to trade on the
     history. It is fitted to the training split. Mean returns are hard to estimate, so its drifts
     are then shrunk towards a market in which the benchmark cannot be beaten.
 
-    Discounted log returns and the next factors are regressed on the factors; the residuals give
-    the diffusions. The drifts then move the share `shrinkage` of the way to a = ΣΞ, c = Ξ'Ξ,
-    A = 0 and C = 0 (the symbols of `Market`), where the benchmark has the highest growth rate there
-    is and tracking it is optimal at every θ. The test split is never read.
+    For the linear model, discounted log returns and the next factors are regressed on the factors;
+    the residuals give the diffusions. The drifts then move the share `shrinkage` of the way to
+    a = ΣΞ, c = Ξ'Ξ, A = 0 and C = 0 (the symbols of `Market`), where the benchmark has the highest
+    growth rate there is and tracking it is optimal at every θ. The test split is never read.
+
+    The model "regimes" has the history's changing risk and fat tails instead. A period's regime is
+    cut from the benchmark's trailing volatility, which uses no later return. Its shrinkage leaves
+    the benchmark's drift in each regime alone, and takes away what the assets earn beyond that.
 
     Parameters
     ----------
@@ -64,6 +78,10 @@ def calibrate(history: HistoryLike, *, shrinkage: float | None = None) -> Calibr
     shrinkage : float
         A share from 0 (least squares) to 1 (nothing is predictable). By default the one that
         trades best on the validation split, for an investor with θ = 3 who looks one period ahead.
+    model : str
+        "linear", the default, or "regimes".
+    regimes : int
+        How many, for that model. By default 3.
 
     Returns
     -------
@@ -84,8 +102,17 @@ def calibrate(history: HistoryLike, *, shrinkage: float | None = None) -> Calibr
     >>> policy = rsbench_gym.solve(calibration.scenario).policy
     >>> policy.intercepts.shape  # 60 months, 12 industries
     (60, 12)
+    >>> rough = rsbench_gym.calibrate("us-industries", model="regimes").scenario
+    >>> [regime.name for regime in rough.market.regimes]
+    ['calm', 'unsettled', 'turbulent']
     """
     history = load_history(history)
+    if shrinkage is not None:
+        shrinkage = checks.number("shrinkage", shrinkage, at_least=0, at_most=1)
+    if checks.choice("model", model, ("linear", "regimes")) == "regimes":
+        return _regime_calibration(history, REGIMES if regimes is None else regimes, shrinkage)
+    if regimes is not None:
+        raise InputError("regimes is for the model 'regimes'")
     regression = regress(history)
     fitted, estimates = _least_squares(history, regression), estimates_of(history, regression)
     if HORIZON * np.log(max(estimates.largest_root, 1)) > np.log(MAX_FACTOR_GROWTH):
@@ -94,8 +121,10 @@ def calibrate(history: HistoryLike, *, shrinkage: float | None = None) -> Calibr
             f"-fold each period of the training split: use their logs or changes, or more history"
         )
     if shrinkage is None:
-        shrinkage = _best_shrinkage(history, fitted)
-    shrinkage = checks.number("shrinkage", shrinkage, at_least=0, at_most=1)
+        dynamics, rows = Dynamics(fitted), np.array(history.rows("validation"))
+        kelly = with_constant(history.scaled_factors[rows - 1]) @ dynamics.kelly_rule.T
+        tilts = (kelly - dynamics.tracker) / (RISK_SENSITIVITY + 1)
+        shrinkage = _best_shrinkage(history, dynamics.tracker, tilts)
     scenario = Scenario(
         name=history.name,
         market=_shrunk(fitted, shrinkage),
@@ -103,6 +132,21 @@ def calibrate(history: HistoryLike, *, shrinkage: float | None = None) -> Calibr
         **default_mandate(history),
     )
     return Calibration(scenario, shrinkage, estimates)
+
+
+def _regime_calibration(history: History, count: int, shrinkage: float | None) -> Calibration:
+    fit = fit_regimes(history, count)
+    if shrinkage is None:
+        seen, held = fit.regimes[np.array(history.rows("validation")) - 1], []
+        for chain in (shrunk_regimes(fit, share)._chain for share in (1.0, 0.0)):
+            joint = np.tensordot(chain.transitions, chain.diffusions @ chain.diffusions.mT, 1)
+            pull = (chain.transitions @ chain.drifts)[:, :-1] + RISK_SENSITIVITY * joint[:, :-1, -1]
+            myopic = np.linalg.solve((RISK_SENSITIVITY + 1) * joint[:, :-1, :-1], pull[..., None])
+            held.append(myopic[seen, :, 0])
+        shrinkage = _best_shrinkage(history, held[0], held[1] - held[0])
+    market = shrunk_regimes(fit, shrinkage)
+    scenario = Scenario(name=history.name, market=market, **default_mandate(history))
+    return Calibration(scenario, shrinkage, None, fit.cuts)
 
 
 def _least_squares(history: History, regression: Regression) -> Market:
@@ -139,20 +183,19 @@ def _shrunk(fitted: Market, shrinkage: float) -> Market:
     )
 
 
-def _best_shrinkage(history: History, fitted: Market) -> float:
+def _best_shrinkage(history: History, plain: Array, tilts: Array) -> float:
     """Return the shrinkage at which a myopic investor does best on the validation split.
 
-    That investor holds the tracker plus (1 - shrinkage) times a tilt, and gains y on the
+    That investor holds `plain` weights plus (1 - shrinkage) times a tilt, and gains y on the
     benchmark in a period. To second order the criterion is E[y - (θ + 1) y²/2], a parabola in the
     shrinkage, so the best one needs no search.
     """
     rows, aversion = np.array(history.rows("validation")), RISK_SENSITIVITY + 1
-    states = with_constant(history.scaled_factors[rows - 1])
-    dynamics = Dynamics(fitted)
-    kelly, tracker = states @ dynamics.kelly_rule.T, dynamics.tracker
     returns, benchmark = history.discounted_returns[rows], history.benchmark_log_returns[rows]
-    base = (1 + returns @ tracker) * np.exp(-benchmark) - 1
-    tilt = row_dot((kelly - tracker) / aversion, returns) * np.exp(-benchmark)
+    base = (1 + (returns @ plain if plain.ndim == 1 else row_dot(returns, plain))) * np.exp(
+        -benchmark
+    ) - 1
+    tilt = row_dot(tilts, returns) * np.exp(-benchmark)
     curvature = aversion * tilt @ tilt
     kept = tilt @ (1 - aversion * base) / curvature if curvature > 0 else 0.0
     return float(np.clip(1 - kept, 0.0, 1.0))

@@ -55,6 +55,11 @@ class BaseMarket(ABC):
         return len(self.factor_names)
 
     @property
+    def start(self) -> Array | None:
+        """The factors at which episodes begin, if the market and not its scenario sets them."""
+        return None
+
+    @property
     def width(self) -> int:
         """About how many numbers one step of one path takes, which limits a batch's size."""
         return self.num_assets + self.num_factors

@@ -121,7 +121,7 @@ class Market(BaseMarket):
                 f"asset_diffusion has {d} sources of noise for {m} assets, so some of "
                 f"{checks.quoted(self.asset_names)} are redundant: add columns or drop assets"
             )
-        _refuse_redundant_assets(self.covariance, self.asset_names)
+        refuse_redundant_assets(self.covariance, self.asset_names)
 
     @classmethod
     def from_volatilities(
@@ -403,7 +403,8 @@ def _correlation_root(correlations: ArrayLike | None, size: int) -> Array:
     return covariance_root(checks.semidefinite("correlations", matrix))
 
 
-def _refuse_redundant_assets(covariance: Array, names: tuple[str, ...]) -> None:
+def refuse_redundant_assets(covariance: Array, names: tuple[str, ...]) -> None:
+    """Refuse assets of which some mix has no risk."""
     volatilities = np.sqrt(np.diag(covariance))
     if volatilities.min() == 0:
         name = names[volatilities.argmin()]

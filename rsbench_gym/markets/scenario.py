@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from .. import checks, limits
 from ..arrays import Array
 from ..checks import InputError
 from .exploration import Exploration, checked_covariance
+from .frictions import NO_FRICTIONS, Frictions
 from .interface import BaseMarket
+from .observation import PLAIN, Observation
 
 MAX_WEIGHT = 1e6
 # The investor's side of a scenario, which keywords and flags can override.
@@ -35,10 +39,14 @@ class Scenario:
     max_weight : float
         The bound on the size of each weight that an agent may ask for, as a share of wealth. By
         default 5.
-    market : Market
-        The factor model.
+    market : Market or RegimeMarket
+        How returns and factors move.
     initial_factors : array of shape (n,)
-        X_0, the n factors at the start of each episode.
+        X_0, the n factors at the start of each episode. A `RegimeMarket` sets its own.
+    frictions : Frictions, or a dict of its fields
+        Costs and limits that are part of the problem, and so of its optimum. By default none.
+    observation : Observation, a dict of its fields, or its kind
+        What the investor sees of the factors. By default all.
     name : str
         A label; for a file, its stem.
 
@@ -69,26 +77,34 @@ class Scenario:
     exploration_cov: Array | float = 0.0
     max_weight: float = 5.0
     market: BaseMarket
-    initial_factors: Array
+    initial_factors: Array = None  # type: ignore[assignment]
+    frictions: Frictions = NO_FRICTIONS
+    observation: Observation = PLAIN
     name: str = "scenario"
 
     def __post_init__(self) -> None:
         market = self.market
         if not isinstance(market, BaseMarket):
-            raise InputError(f"market must be a Market, got {type(market).__name__}")
+            raise InputError(
+                f"market must be a Market or a RegimeMarket, got {type(market).__name__}"
+            )
         horizon = checks.integer("horizon", self.horizon, at_least=1, at_most=limits.MAX_HORIZON)
         theta = checks.number("risk_sensitivity", self.risk_sensitivity, at_least=0)
+        given: object = self.observation
+        shown = {"kind": given} if isinstance(given, str) else given
         checks.store(
             self,
             risk_sensitivity=theta,
             horizon=horizon,
             exploration_cov=checked_covariance(self.exploration_cov, market.num_assets, horizon),
             max_weight=checks.positive("max_weight", self.max_weight, at_most=MAX_WEIGHT),
-            initial_factors=checks.array(
-                "initial_factors", self.initial_factors, factors=market.num_factors
-            ),
+            initial_factors=_checked_start(self.initial_factors, market),
+            frictions=checks.record("[frictions] key", self.frictions, Frictions),
+            observation=checks.record("[observation] key", shown, Observation),
         )
+        check_impact(self.frictions, market)
         market.check_horizon(horizon)
+        self.observed  # noqa: B018 - refuses what cannot be shown
         if (curvature := market.exploration_curvature(theta)) is not None:
             steps = range(horizon if self.noise.varies else 1)
             self.noise.enforce(min(self.noise.limit(k, curvature) for k in steps), theta)
@@ -104,6 +120,32 @@ class Scenario:
         return self.horizon * self.market.dt
 
     @cached_property
+    def observed(self) -> BaseMarket:
+        """The market as the environment shows it: its `factor_names` begin each observation."""
+        return self.observation._of(self.market, self.initial_factors)
+
+    @cached_property
     def noise(self) -> Exploration:
         """`exploration_cov` in the form that draws from it. Not part of the public interface."""
         return Exploration(self.exploration_cov, self.num_assets)
+
+
+def check_impact(frictions: Frictions, market: BaseMarket) -> None:
+    """Refuse price impact in a market that has no covariance to charge it by."""
+    if frictions.price_impact and not market.has_covariance:
+        raise InputError(
+            "price_impact needs the model's covariance, so it is for synthetic markets only: use "
+            "transaction_cost"
+        )
+
+
+def _checked_start(given: object, market: BaseMarket) -> Array:
+    if market.start is not None:
+        # `replace` carries over an earlier market's, which no caller can have written to.
+        is_carried = isinstance(given, np.ndarray) and not given.flags.writeable
+        if given is not None and not is_carried and not np.array_equal(given, market.start):  # type: ignore[arg-type]
+            raise InputError("this market starts at its initial_regime: leave out initial_factors")
+        return market.start
+    if given is None:
+        raise InputError("missing key 'initial_factors'")
+    return checks.array("initial_factors", given, factors=market.num_factors)

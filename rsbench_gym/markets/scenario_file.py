@@ -11,12 +11,16 @@ import tomli_w
 from .. import checks, files
 from ..checks import InputError
 from ..writing import new_file
+from .frictions import Frictions
+from .observation import Observation
 from .registry import KINDS, kind_name
 from .scenario import Scenario
 
-# Format 2 lets [market] name its `kind`. A file is written in the oldest format that can hold it.
+# Format 2 adds [frictions], [observation] and the `kind` of [market]. A file is
+# written in the oldest format that can hold it.
 FORMAT = 2
 DEFAULT_KIND = "linear"
+_TABLES = ("market", "frictions", "observation")
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
@@ -27,9 +31,9 @@ def load_scenario(source: ScenarioLike) -> Scenario:
     Parameters
     ----------
     source : str, path or Scenario
-        "merton", "predictable", "hedging" or "us-industries"; or the path of a TOML file, such as
-        `save_scenario` writes. A built-in name wins over a file of that name: write "./merton" for
-        the file.
+        A built-in name, such as "merton", "predictable" or "crashes"; or the path of a TOML file,
+        such as `save_scenario` writes. A built-in name wins over a file of that name: write
+        "./merton" for the file.
 
     Returns
     -------
@@ -54,13 +58,19 @@ def load_scenario(source: ScenarioLike) -> Scenario:
     try:
         content = files.read_toml(path)
         files.check_format(content, FORMAT)
-        del content["format"]
-        _check_keys(content, Scenario, "key")
+        is_first_format = content.pop("format") == 1
+        _check_places(content)
+        checks.keys("key", content, Scenario, ignored=["name"])
+        for name in _TABLES:
+            if not isinstance(table := content.get(name, {}), dict):
+                raise InputError(f"{name} must be a table that starts with [{name}], got {table!r}")
         market = content.pop("market")
-        if not isinstance(market, dict):
-            raise InputError(f"market must be a table that starts with [market], got {market!r}")
+        newer = [name for name in _TABLES if name in content] + ["kind"] * ("kind" in market)
+        if is_first_format and newer:
+            raise InputError(f"{newer[0]!r} is not in format 1: write format = 2")
+        _refuse_booleans(content | market | {"frictions": None})
         kind = KINDS[checks.choice("kind of market", market.pop("kind", DEFAULT_KIND), KINDS)]
-        _check_keys(market, kind.market, "[market] key")
+        checks.keys("[market] key", market, kind.market)
         return Scenario(name=path.stem, market=kind.market(**market), **content)
     except InputError as error:
         raise InputError(f"scenario file {path}: {error}") from None
@@ -94,9 +104,18 @@ def save_scenario(scenario: ScenarioLike, path: str | os.PathLike[str]) -> None:
     ('cautious', 9.0)
     """
     scenario = load_scenario(scenario)
-    content, kind = {"format": 1, **_table(scenario)}, kind_name(scenario.market)
+    content, kind = _table(scenario), kind_name(scenario.market)
+    del content["name"]
+    if scenario.market.start is not None:
+        del content["initial_factors"]
     if kind != DEFAULT_KIND:
-        content |= {"format": FORMAT, "market": {"kind": kind, **content["market"]}}
+        content["market"] = {"kind": kind, **content["market"]}
+    for name in ("frictions", "observation"):
+        defaults = {each.name: each.default for each in dataclasses.fields(getattr(scenario, name))}
+        if changed := {k: value for k, value in content.pop(name).items() if value != defaults[k]}:
+            content[name] = changed
+    is_new = kind != DEFAULT_KIND or content.keys() & {"frictions", "observation"}
+    content = {"format": FORMAT if is_new else 1, **content}
     with new_file(Path(path)) as file:
         tomli_w.dump(content, file)
 
@@ -117,29 +136,36 @@ def _locate(source: object) -> Path:
     return Path(source)
 
 
-def _stored_fields(kind: type[Any]) -> list[dataclasses.Field[Any]]:
-    return [field for field in dataclasses.fields(kind) if field.name != "name"]
-
-
-def _check_keys(table: dict[str, Any], kind: type[Any], label: str) -> None:
-    fields = _stored_fields(kind)
-    for key, value in table.items():
-        checks.choice(label, key, [field.name for field in fields])
-        if _holds_boolean(value):
-            raise InputError(f"{key} cannot hold true or false")
-    missing = [f.name for f in fields if f.default is dataclasses.MISSING and f.name not in table]
-    if missing:
-        raise InputError(f"missing {label} {checks.quoted(missing)}")
-
-
-def _holds_boolean(value: object) -> bool:
-    """NumPy would read a boolean among numbers as 0 or 1."""
-    return any(map(_holds_boolean, value)) if isinstance(value, list) else isinstance(value, bool)
-
-
-def _table(source: object) -> dict[str, Any]:
-    values = {field.name: getattr(source, field.name) for field in _stored_fields(type(source))}
-    return {
-        key: _table(value) if dataclasses.is_dataclass(value) else np.asarray(value).tolist()
-        for key, value in values.items()
+def _check_places(content: dict[str, Any]) -> None:
+    """Say where a key belongs, if it stands under another heading."""
+    homes: dict[str, list[Any]]
+    homes = {"": [Scenario], "market": [kind.market for kind in KINDS.values()]}
+    homes |= {"frictions": [Frictions], "observation": [Observation]}
+    known = {
+        place: {field.name for kind in kinds for field in dataclasses.fields(kind)}
+        for place, kinds in homes.items()
     }
+    known["market"].add("kind")
+    for place in known:
+        table = content.get(place) if place else content
+        for key in table if isinstance(table, dict) else ():
+            if key not in known[place] and (others := [p for p in known if key in known[p]]):
+                here, there = (f"under [{p}]" if p else "at the top" for p in (place, others[0]))
+                raise InputError(f"unknown key {key!r} {here}: it belongs {there}")
+
+
+def _refuse_booleans(value: object, key: str = "") -> None:
+    """NumPy would read a boolean among numbers as 0 or 1."""
+    if isinstance(value, bool):
+        raise InputError(f"{key} cannot hold true or false")
+    if isinstance(value, dict | list):
+        for name, item in value.items() if isinstance(value, dict) else ((key, x) for x in value):
+            _refuse_booleans(item, name)
+
+
+def _table(source: Any) -> Any:
+    if dataclasses.is_dataclass(source):
+        return {
+            each.name: _table(getattr(source, each.name)) for each in dataclasses.fields(source)
+        }
+    return list(map(_table, source)) if isinstance(source, tuple) else np.asarray(source).tolist()

@@ -14,8 +14,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Array
+from .. import checks
+from ..arrays import Array, Integers
+from ..checks import InputError
 from ..policy import Policy
+from .exploration import EXPLORATIONS
 from .paths import Period
 from .scenario import Scenario
 
@@ -26,14 +29,20 @@ class TiltedStep(NamedTuple):
     Attributes
     ----------
     gaps
-        V - Q, plus ln(likelihood ratio)/θ if the step was not drawn exactly. Shape (batch,).
+        V - Q, but for the cost of the trade, which the score adds. Shape (batch,).
     weights
         As traded, so with any exploration noise. Shape (batch, m).
+    best
+        The optimum's weights in the same state. Shape (batch, m).
+    log_ratios
+        If the step was not drawn exactly, the logs of likelihood ratios whose mean is 1.
     """
 
     gaps: Array
     weights: Array
     period: Period
+    best: Array
+    log_ratios: Array | float = 0.0
 
 
 class TiltedPaths(Protocol):
@@ -61,10 +70,28 @@ class Optimum(ABC):
     ----------
     policy
         The best one, on the environment's observations.
+    is_upper_bound
+        Whether an easier problem was solved, whose value no policy need reach.
+    picture
+        What shows a policy best: its weights against the "factors", by "regimes", around the
+        no-trade "band", or along one "path".
     """
 
     scenario: Scenario
     policy: Policy
+    is_upper_bound = False
+    picture = "factors"
+
+    @property
+    def error(self) -> float:
+        """A bound on the numerical error of `value`."""
+        return 0.0
+
+    def weights(self, steps: Integers, factors: Array, holdings: Array) -> Array:
+        """Return the best weights for a batch, given the factors that the optimum acts on."""
+        time_left = 1 - steps / self.scenario.horizon
+        observations = np.column_stack([factors, time_left, np.zeros(len(steps)), holdings])
+        return np.asarray(self.policy(observations))  # type: ignore[operator]
 
     @abstractmethod
     def value(self, exploration: str | None = None) -> float:
@@ -80,7 +107,7 @@ class Optimum(ABC):
         return None
 
     def exact_value(self, policy: Policy, exploration: str | None) -> ExactValue | None:
-        """Return a policy's value without frictions, if it has a closed form."""
+        """Return a policy's value under the scenario's own frictions, if it has a closed form."""
         return None
 
     def baselines(self) -> dict[str, Policy]:
@@ -90,3 +117,16 @@ class Optimum(ABC):
     def parts(self, step: int, factors: Array) -> dict[str, Array]:
         """Return named portfolios that sum to the best weights, if those split in that way."""
         return {}
+
+
+def refuse_exploration(scenario: Scenario, exploration: str | None, market: str) -> None:
+    """Refuse exploration where it would change the optimum, unless there is no noise."""
+    if (
+        exploration is not None
+        and checks.choice("exploration", exploration, EXPLORATIONS)
+        and scenario.noise.is_on
+    ):
+        raise InputError(
+            f"exploration {exploration!r} changes the optimum of {market}, which is known only "
+            f"without it: leave out exploration"
+        )

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from ..checks import InputError
+from ..policy import checked_observations, steps_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,16 +66,10 @@ class AffinePolicy:
             Shares of wealth.
         """
         n = self.loadings.shape[-1]
-        observed = checks.finite_array("observations", observations)
-        if observed.ndim == 0 or observed.shape[-1] < n + 2:
-            raise InputError(
-                f"this policy needs observations of {n} factors, the time left and the running "
-                f"return, got shape {observed.shape}"
-            )
+        observed = checked_observations(observations, n)
         loadings, intercepts = self.loadings, self.intercepts
         if intercepts.ndim == 2:
-            horizon = len(intercepts)
-            steps = np.rint(horizon * (1 - observed[..., n])).astype(int).clip(0, horizon - 1)
+            steps = steps_of(observed[..., n], len(intercepts))
             loadings, intercepts = loadings[steps], intercepts[steps]
         return np.asarray(np.einsum("...ij,...j->...i", loadings, observed[..., :n]) + intercepts)
 

@@ -1,5 +1,6 @@
 """The optimal policy of a scenario, and all that the paper says about it."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -86,12 +87,16 @@ class Solution:
     `step` counts from 0 to K - 1. `factors` is one state (n,) or a batch (..., n), and results
     have the same leading shape. Values are log returns over the horizon.
 
+    `policy`, `weights`, `value`, `error` and `is_upper_bound` work on every scenario. The other
+    methods are parts of the paper's closed form, and refuse a scenario that has none.
+
     Attributes
     ----------
     scenario : Scenario
         The problem that was solved.
     policy : callable
-        The optimal weights h* as a callable on observations. For a `Market`, an `AffinePolicy`.
+        The optimal weights h* as a callable on observations. For the paper's problem it is an
+        `AffinePolicy`. Where the factors are hidden it has a memory, and `predict`.
 
     Examples
     --------
@@ -109,7 +114,19 @@ class Solution:
     policy: Any = field(repr=False)
     _optimum: Optimum = field(repr=False)
 
-    def weights(self, step: ArrayLike, factors: ArrayLike) -> Array:
+    @property
+    def error(self) -> float:
+        """A bound on the numerical error of `value`, as a log return over the horizon."""
+        return self._optimum.error
+
+    @property
+    def is_upper_bound(self) -> bool:
+        """Whether no optimum is known, so that `value` and `policy` are an easier problem's."""
+        return self._optimum.is_upper_bound
+
+    def weights(
+        self, step: ArrayLike, factors: ArrayLike, holdings: ArrayLike | None = None
+    ) -> Array:
         """Return the optimal weights h*, which are not bounded by `max_weight`.
 
         Parameters
@@ -117,7 +134,10 @@ class Solution:
         step : int or array of int
             One step from 0 to K - 1, or one for each state in the batch.
         factors : array of shape (n,) or (..., n)
-            X, the first n entries of an observation.
+            X, the market's own. They begin an observation unless it scrambles or hides them. If
+            they are hidden, give their estimate.
+        holdings : array of shape (m,) or (..., m)
+            The weights now held, which matter if trading has a cost. By default cash.
 
         Returns
         -------
@@ -127,9 +147,22 @@ class Solution:
         steps, state = self._steps(step), self._state(factors)[..., :-1]
         if steps.ndim and state.ndim > 1 and steps.shape != state.shape[:-1]:
             raise InputError(f"step has shape {steps.shape}, but factors has {state.shape}")
-        policy = self._linear.policy
-        tilt = np.einsum("...ij,...j->...i", policy.loadings[steps], state)
-        return np.asarray(tilt + policy.intercepts[steps])
+        m = self.scenario.num_assets
+        held = np.zeros(m) if holdings is None else checks.finite_array("holdings", holdings)
+        if held.shape[-1:] != (m,) or (
+            held.ndim > 1 < state.ndim and held.shape[:-1] != state.shape[:-1]
+        ):
+            raise InputError(
+                f"holdings must have shape ({m},) or one row for each state, got {held.shape}"
+            )
+        shape = np.broadcast_shapes(steps.shape, state.shape[:-1], held.shape[:-1])
+        rows = [
+            np.broadcast_to(x, (*shape, x.shape[-1])).reshape(math.prod(shape), x.shape[-1])
+            for x in (state, held)
+        ]
+        return self._optimum.weights(np.broadcast_to(steps, shape).ravel(), *rows).reshape(
+            *shape, m
+        )
 
     def noise_shift(self, step: int, factors: ArrayLike) -> Array:
         """Return γ*, the drift that Nature gives the market noise at the saddle point of `Game`.
@@ -214,6 +247,8 @@ class Solution:
         float
             A log return over the horizon, 0 or more.
         """
+        if not self._has_papers_form:
+            return self.value() - self.value(exploration)
         return self._linear.exploration_cost(exploration)
 
     def value_function(self, step: int, *, game: bool = False) -> QuadraticForm:
@@ -359,11 +394,14 @@ class Solution:
 
 
 def solve(scenario: ScenarioLike) -> Solution:
-    """Find a scenario's optimal policy exactly: the one from which regret is measured.
+    """Find a scenario's optimal policy: the one from which regret is measured.
 
     It finds the weights h that maximise J = -ln E[exp(-θ ΣΔR)]/θ, or E[ΣΔR] at θ = 0. ΔR is a
     step's log return over the benchmark and θ is the risk sensitivity. J is the certainty
     equivalent: the sure return that the investor would take in place of the risky one.
+
+    Price impact, hidden factors, regimes, and costs or limits on one asset each have a method of
+    their own. Any other mix gets an upper bound. What follows is the paper's closed form.
 
     With m assets, n factors and w ~ N(0, dt I) in d dimensions, over K steps::
 

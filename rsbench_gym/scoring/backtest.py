@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, row_dot
-from ..envs.accounts import drifted
 from ..envs.episode_batch import Episodes
 from ..envs.task import Task
+from ..markets.frictions import drifted
 from .actor import Actor
 from .display import STATISTICS, Grid, figure
 from .entropic import certainty_equivalent

@@ -23,16 +23,26 @@ def certainty_equivalent(samples: Array, risk_sensitivity: float) -> Array:
     return np.asarray(samples.min(axis=-1) - np.log1p(shortfall) / risk_sensitivity)
 
 
-def estimate(samples: Array, risk_sensitivity: float) -> SampleEstimate:
-    """Return the estimate from independent samples, with its delta-method standard error."""
-    less_one = _weights_less_one(samples, risk_sensitivity)
-    weights = 1 + less_one
-    if risk_sensitivity == 0:
-        spread = samples.std(ddof=1)
+def estimate(
+    samples: Array, risk_sensitivity: float, log_ratios: Array | None = None
+) -> SampleEstimate:
+    """Return the estimate from independent samples, with its delta-method standard error.
+
+    Likelihood ratios, if the samples have any, are scaled to a mean of exactly 1.
+    """
+    ratios = np.ones(len(samples)) if log_ratios is None else np.exp(log_ratios - log_ratios.max())
+    ratios /= ratios.mean()
+    theta, less_one = risk_sensitivity, _weights_less_one(samples, risk_sensitivity)
+    weights = ratios * (1 + less_one)
+    if theta == 0:
+        value = (ratios * samples).mean()
+        misses = samples - value
     else:
-        spread = (less_one / risk_sensitivity).std(ddof=1) / weights.mean()
+        shortfall = (ratios * less_one).mean()
+        value, misses = samples.min() - np.log1p(shortfall) / theta, (less_one - shortfall) / theta
+    spread = (ratios * misses).std(ddof=1) / weights.mean()
     return SampleEstimate(
-        float(certainty_equivalent(samples, risk_sensitivity)),
+        float(value),
         float(spread / np.sqrt(len(samples))),
         float(weights.sum() ** 2 / (weights**2).sum()),
     )

@@ -49,7 +49,8 @@ def evaluate(
     seed : int
         Fixes the simulation, or the bootstrap.
     method : str
-        On a synthetic market "exact" (an `AffinePolicy`, no frictions), "tilted" or
+        On a synthetic market "exact" (an `AffinePolicy`, where it has a closed form),
+        "tilted" or
         "monte-carlo"; "auto" takes the first that applies. On history only "auto".
     exploration : str or None
         None for no exploration; "sampled" or "averaged" to explore with the environment's Ψ.
@@ -103,7 +104,7 @@ def backtest_score(legs: Iterable[tuple[Player, Task]], seed: int) -> Score:
     """Return the score of `run_backtest`."""
     legs, peek = itertools.tee(legs)
     player, task = next(peek)
-    backtest = run_backtest(legs, _scoring_rng(seed), seed)
+    backtest = run_backtest(legs, scoring_rng(seed), seed)
     return Score(
         certainty_equivalent=backtest.certainty_equivalent.value * task.scenario.years,
         regret=None,
@@ -117,17 +118,18 @@ def backtest_score(legs: Iterable[tuple[Player, Task]], seed: int) -> Score:
 
 
 def _regret_score(player: Player, task: Task, episodes: int, seed: int, method: str) -> Score:
-    optimum, rng = optimum_of(task.scenario), _scoring_rng(seed)
+    optimum, rng = optimum_of(task.scenario), scoring_rng(seed)
     exact = regret.exact(player.policy, optimum, task) if method in ("auto", "exact") else None
     if exact is not None and not player.templates:
         return exact
     refusal = InputError(
-        "method 'exact' needs an AffinePolicy, no frictions and no wrapper that changes what it "
+        "method 'exact' needs an AffinePolicy, a market with a closed form, no added frictions and "
+        "no wrapper that changes what it "
         "sees or does: use 'tilted'"
     )
     if method == "exact" and exact is None:
         raise refusal
-    limits.batch_size("episodes", episodes, task.scenario.market.width)
+    limits.batch_size("episodes", episodes, task.scenario.observed.width)
     with Actor(player, seed) as actor:
         score = (
             None if method == "monte-carlo" else regret.tilted(actor, optimum, task, episodes, rng)
@@ -142,7 +144,7 @@ def _regret_score(player: Player, task: Task, episodes: int, seed: int, method: 
     return score
 
 
-def _scoring_rng(seed: int) -> np.random.Generator:
+def scoring_rng(seed: int) -> np.random.Generator:
     """Return a child stream, so that no seed scores a policy on the paths it was trained on."""
     return np.random.default_rng(seed).spawn(1)[0]
 

@@ -3,14 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from .. import checks
 from .backtest import Backtest
 from .display import Grid, figure
 
 # Above this share of clipped weights, a closed form that ignores the bounds is flagged.
 NEGLIGIBLE_CLIPPING = 1e-4
 UPPER_BOUND_NOTE = (
-    "With frictions the analytic value is only an upper bound. Regret is measured from it, so it "
-    "includes what the frictions must take, and optimal is the frictionless policy."
+    "No optimum is known here, so regret is measured from an upper bound: the value of an easier "
+    "problem. It includes what the harder one must take, and optimal is the easier one's policy."
 )
 
 
@@ -45,8 +46,11 @@ class Score:
         For the closed form, which ignores the action box, the expected share of the weights
         that lie outside it. None for the other methods, which clip as the environment does.
     has_frictions : bool
-        Whether trading had costs or limits. J* is still that without them, so it is an upper
-        bound that no policy need reach, and the regret includes what the frictions take.
+        Whether the environment's keywords added costs or limits to the scenario's own. J* is
+        still that without them.
+    is_upper_bound : bool
+        Whether J* is only a bound that no policy need reach, for that reason or because the
+        scenario has no known optimum. The regret then includes the bound's own distance.
     backtest : Backtest or None
         The statistics on history, otherwise None.
     wrappers : tuple of str
@@ -76,8 +80,13 @@ class Score:
     is_lower_bound: bool = False
     clipped_share: float | None = None
     has_frictions: bool = False
+    is_upper_bound: bool = False
     backtest: Backtest | None = None
     wrappers: tuple[str, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        if self.has_frictions and self.regret is not None:
+            checks.store(self, is_upper_bound=True)
 
     @property
     def certainty_equivalent_bp(self) -> float:
@@ -142,7 +151,7 @@ def remarks(score: Score) -> list[str]:
     """Return what a reader must know before taking a score's figures as they stand."""
     sentences = {
         f"Scored through {', '.join(score.wrappers)}.": score.wrappers,
-        UPPER_BOUND_NOTE: score.has_frictions and score.regret is not None,
+        UPPER_BOUND_NOTE: score.is_upper_bound,
         "A few episodes carry the estimate, so the regret is only a lower bound.": (
             score.is_lower_bound
         ),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ... import checks
-from ...arrays import Array, row_dot, with_constant
+from ...arrays import Array, Integers, row_dot, with_constant
 from ...checks import InputError
 from ...markets.exploration import EXPLORATIONS
 from ...markets.linear import Dynamics, linear_market
@@ -13,6 +13,7 @@ from ...markets.scenario import Scenario
 from ...markets.solved import ExactValue, Optimum, TiltedStep
 from ...policy import Policy
 from ..affine_policy import AffinePolicy, as_rules, from_rules
+from ..gaussian import rounding_error
 from .policy_value import averaged_cost, clipped_share, policy_value
 from .stage import Stage
 
@@ -53,6 +54,14 @@ class LinearOptimum(Optimum):
         start = with_constant(self.scenario.initial_factors)
         cost = 0.0 if exploration is None else self.exploration_cost(exploration)
         return float(start @ self.values[0] @ start) / 2 - cost
+
+    @property
+    def error(self) -> float:
+        return rounding_error(self.value(), self.scenario.horizon, self.market.covariance)
+
+    def weights(self, steps: Integers, factors: Array, holdings: Array) -> Array:
+        tilt = np.einsum("bij,bj->bi", self.policy.loadings[steps], factors)
+        return np.asarray(tilt + self.policy.intercepts[steps])
 
     def exploration_cost(self, exploration: str) -> float:
         """Return what exploring with the scenario's Ψ takes from J*."""
@@ -124,13 +133,10 @@ class _Tilted:
         gaps = row_dot(slope, weights - best) / 2
         if self._explores:
             root = scenario.noise.root(step)
-            risk, exposure = stage.exploration_risk(root), (slope @ root).T
-            shift = risk.power(-1, exposure)
-            gaps += theta * row_dot(exposure.T, shift.T) / 2
-            draws = theta * shift + risk.power(-0.5, rng.standard_normal(exposure.shape))
-            weights = weights + (root @ draws).T
+            more, noise = stage.exploration_risk(root).tilted((slope @ root).T, rng)
+            gaps, weights = gaps + more, weights + (root @ noise).T
         # γ(h) = γ* - θ M⁻¹Σ'(h - h*)
         reply = stage.noise_shift(stage.optimal_rule) @ states.T
         reply -= theta * stage.noise.power(-1, ((weights - best) @ market.asset_diffusion).T)
         draws = dt * reply + np.sqrt(dt) * stage.noise.power(-0.5, rng.standard_normal(reply.shape))
-        return TiltedStep(gaps, weights, self._paths.advance_by(draws.T))
+        return TiltedStep(gaps, weights, self._paths.advance_by(draws.T), best)

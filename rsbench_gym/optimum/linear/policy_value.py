@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ... import checks
-from ...arrays import row_dot, with_constant
+from ...arrays import with_constant
 from ...markets.exploration import EXPLORATIONS
 from ...markets.linear import Dynamics, Market, linear_market
 from ...markets.scenario import Scenario
 from ..affine_policy import AffinePolicy, as_rules
-from .gaussian import InfiniteLossError
+from ..gaussian import InfiniteLossError, share_outside
 from .stage import Stage
 
 
@@ -49,16 +49,8 @@ def averaged_cost(scenario: Scenario, market: Market) -> float:
 
 def clipped_share(policy: AffinePolicy, scenario: Scenario) -> float:
     """Return the expected share of an episode's weights that lie outside ±max_weight."""
-    from scipy.special import ndtr  # slow to import
-
     market, bound = linear_market(scenario.market, "the closed form"), scenario.max_weight
     rules = as_rules(policy, scenario.horizon, market.num_assets, market.num_factors)
     moments = Dynamics(market).moments(scenario.initial_factors, scenario.horizon)
-    total = 0.0
-    for rule, (mean, covariance) in zip(rules, moments, strict=True):
-        centre = rule @ mean
-        spread = np.sqrt(np.maximum(row_dot(rule @ covariance, rule), 0.0))
-        gaps = np.stack([centre - bound, -centre - bound])
-        scores = np.divide(gaps, spread, out=np.where(gaps > 0, np.inf, -np.inf), where=spread > 0)
-        total += ndtr(scores).sum(axis=0).mean()
-    return total / scenario.horizon
+    pairs = zip(rules, moments, strict=True)
+    return sum(share_outside(rule, *moment, bound) for rule, moment in pairs) / scenario.horizon

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Array, symmetric
 from ...markets.linear import Dynamics
-from .gaussian import QuadraticRisk
+from ..gaussian import QuadraticRisk
 
 
 class Stage:

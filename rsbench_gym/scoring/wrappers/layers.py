@@ -197,4 +197,11 @@ def _settings(env: object) -> object:
     task = task_of(bare)
     scenario, split = task.scenario, getattr(task.scenario.market, "split", None)
     mandate = scenario.risk_sensitivity, scenario.horizon, scenario.max_weight
-    return scenario.name, split, mandate, task.frictions, names_of(acting(layers, bare.horizon))
+    return (
+        scenario.name,
+        split,
+        mandate,
+        task.frictions,
+        scenario.observation,
+        names_of(acting(layers, bare.horizon)),
+    )

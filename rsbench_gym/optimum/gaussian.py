@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Array
+from ..arrays import Array, row_dot
 
 
 class InfiniteLossError(ArithmeticError):
@@ -18,7 +18,7 @@ class QuadraticRisk:
     """
 
     def __init__(self, risk_sensitivity: float, values: Array, basis: Array) -> None:
-        self._scaled = risk_sensitivity * values
+        self._theta, self._scaled = risk_sensitivity, risk_sensitivity * values
         if (self._scaled <= -1).any():
             raise InfiniteLossError
         self.basis, self._logs = basis, np.log1p(self._scaled)
@@ -38,6 +38,29 @@ class QuadraticRisk:
         """Return M^exponent @ columns."""
         return columns + (self.basis * self.change(exponent)) @ (self.basis.T @ columns)
 
+    def tilted(self, losses: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Given -g for a batch, in columns, return θ g'M⁻¹g/2 and a draw of the weighted ε."""
+        shift = self.power(-1, losses)
+        draws = self._theta * shift + self.power(-0.5, rng.standard_normal(losses.shape))
+        return self._theta * row_dot(losses.T, shift.T) / 2, draws
+
     def change(self, exponent: float) -> Array:
         """Return the c for which M^exponent = I + basis diag(c) basis'."""
         return np.asarray(np.expm1(exponent * self._logs))
+
+
+def share_outside(rule: Array, mean: Array, covariance: Array, bound: float) -> float:
+    """Return the expected share of the weights rule @ z that lie past ±bound, for a Gaussian z."""
+    from scipy.special import ndtr  # slow to import
+
+    centre = rule @ mean
+    spread = np.sqrt(np.maximum(row_dot(rule @ covariance, rule), 0.0))
+    gaps = np.stack([centre - bound, -centre - bound])
+    scores = np.divide(gaps, spread, out=np.where(gaps > 0, np.inf, -np.inf), where=spread > 0)
+    return float(ndtr(scores).sum(axis=0).mean())
+
+
+def rounding_error(value: float, horizon: int, covariance: Array) -> float:
+    """Return a generous bound on what rounding does to a value that solves with this covariance."""
+    condition = float(np.max(np.linalg.cond(covariance)))
+    return max(1.0, abs(value)) * (1e-10 + horizon * condition * float(np.finfo(float).eps))

@@ -1,0 +1,139 @@
+"""Trading costs, and limits on what may be held."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Array
+from ..checks import InputError
+
+# A portfolio is ruined when one period leaves it this share of its wealth or less. That period's
+# return is booked as if exactly this share were left.
+RUIN_WEALTH = 1e-3
+_WORST_GROWTH = math.log(RUIN_WEALTH)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frictions:
+    """What trading costs, and which weights h are allowed. All are off by default.
+
+    As a `Scenario`'s own, they are part of the problem that `solve` solves.
+
+    Parameters
+    ----------
+    transaction_cost : float
+        The log return lost for each unit of Σ|h - the weights that the last ones drifted to|.
+        0.001 is 10 basis points.
+    long_only : bool
+        Whether weights must be at least 0.
+    max_leverage : float
+        The most that Σ|h| may be.
+    price_impact : float
+        λ, in years: a step loses λ (h - g)'V(h - g)/2 of log return, where g is the last step's
+        weights and V the assets' covariance a year. It cannot go with a `transaction_cost`.
+
+    Examples
+    --------
+    >>> import dataclasses, rsbench_gym
+    >>> merton = rsbench_gym.load_scenario("merton")
+    >>> capped = dataclasses.replace(merton, frictions=rsbench_gym.Frictions(max_leverage=0.5))
+    >>> [round(rsbench_gym.solve(each).value(), 4) for each in (merton, capped)]
+    [0.04, 0.03]
+    """
+
+    transaction_cost: float = 0.0
+    long_only: bool = False
+    max_leverage: float | None = None
+    price_impact: float = 0.0
+
+    def __post_init__(self) -> None:
+        cost = checks.number("transaction_cost", self.transaction_cost, at_least=0)
+        if cost >= 1:
+            raise InputError(
+                f"transaction_cost must be below 1, got {cost:g}: it is a decimal, so 10 basis "
+                f"points is 0.001"
+            )
+        checks.store(
+            self,
+            transaction_cost=cost,
+            long_only=checks.boolean("long_only", self.long_only),
+            price_impact=checks.number("price_impact", self.price_impact, at_least=0),
+        )
+        if self.max_leverage is not None:
+            checks.store(self, max_leverage=checks.positive("max_leverage", self.max_leverage))
+        if cost and self.price_impact:
+            raise InputError(
+                "price_impact cannot go with transaction_cost, since one is paid on the trade from "
+                "the last weights and the other from those they drifted to: set one of them to 0"
+            )
+
+    def __bool__(self) -> bool:
+        return self != NO_FRICTIONS
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether some weights are not allowed."""
+        return self.long_only or self.max_leverage is not None
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether trading has a cost, so that the observation ends with the holdings."""
+        return bool(self.transaction_cost or self.price_impact)
+
+    def project(self, weights: Array) -> Array:
+        """Return the allowed weights that are nearest to these, in Euclidean distance.
+
+        Parameters
+        ----------
+        weights : array of shape (m,) or (batch, m)
+            Shares of wealth.
+
+        Returns
+        -------
+        array of the same shape
+        """
+        if self.long_only:
+            weights = np.maximum(weights, 0.0)
+        if (cap := self.max_leverage) is None:
+            return weights
+        if weights.shape[-1] == 1:
+            return np.minimum(np.maximum(weights, -cap), cap)
+        # Every size falls by the same amount, down to no less than 0. That amount is the largest
+        # of those that would bring the j largest sizes to the cap.
+        sizes = np.abs(weights)
+        excess = np.sort(sizes)[..., ::-1].cumsum(axis=-1) - cap
+        cut = (excess / np.arange(1, sizes.shape[-1] + 1)).max(axis=-1, keepdims=True, initial=0.0)
+        return np.asarray(np.sign(weights) * np.maximum(sizes - cut, 0.0))
+
+    def _project_one(self, weights: Array) -> Array:
+        """`project` in Python's floats, which for one investor's few weights is far quicker."""
+        listed, cut = weights.tolist(), 0.0
+        sizes = [h if h > 0 else 0.0 if self.long_only else -h for h in listed]
+        if self.max_leverage is not None and sum(sizes) > self.max_leverage:
+            excess = -self.max_leverage
+            for count, size in enumerate(sorted(sizes, reverse=True), 1):
+                excess += size
+                cut = excess / count if excess > cut * count else cut
+        pairs = zip(sizes, listed)  # noqa: B905 - a keyword makes zip slow
+        return np.array([math.copysign(size - cut, h) if size > cut else 0.0 for size, h in pairs])
+
+    def _shared_with(self, other: "Frictions") -> Self:
+        """Return these frictions, with those turned off in which the others differ."""
+        differing = [key for key, value in asdict(self).items() if value != getattr(other, key)]
+        return replace(self, **{key: getattr(NO_FRICTIONS, key) for key in differing})
+
+
+NO_FRICTIONS = Frictions()
+
+
+def drifted(weights: Array, asset_log_returns: Array, growth: Array | float) -> Array:
+    """Return the weights after a period in which the portfolio's log return was `growth`."""
+    # With a floor, or the result could overflow.
+    if isinstance(growth, float):
+        kept: Array | float = growth if growth > _WORST_GROWTH else _WORST_GROWTH
+    else:
+        kept = np.maximum(growth, _WORST_GROWTH)[..., None]
+    return weights * np.exp(asset_log_returns - kept)

@@ -1,0 +1,40 @@
+"""Tilted paths of a market, as a scenario's observation shows them."""
+
+import numpy as np
+
+from ..arrays import Array, Mask
+from ..markets.disguise import Disguise
+from ..markets.paths import Paths, Period
+from ..markets.solved import TiltedPaths, TiltedStep
+
+
+class DisguisedTilt:
+    """Passes each tilted step through the same code as the environment's own."""
+
+    def __init__(self, tilted: TiltedPaths, disguise: Disguise, rng: np.random.Generator) -> None:
+        self._tilted, self._given = tilted, _Given(tilted.factors)
+        self._seen = disguise.over(self._given)
+        self._seen.seed(rng)
+
+    @property
+    def factors(self) -> Array:
+        return self._seen.factors
+
+    def advance(self, step: int, weights: Array, holdings: Array) -> TiltedStep:
+        outcome = self._tilted.advance(step, weights, holdings)
+        self._given.factors, self._given.period = self._tilted.factors, outcome.period
+        self._seen.advance()
+        return outcome
+
+
+class _Given(Paths):
+    period: Period
+
+    def __init__(self, factors: Array) -> None:
+        self.factors = factors
+
+    def restart(self, which: Mask) -> int:
+        raise NotImplementedError("tilted paths are played once")
+
+    def advance(self) -> Period:
+        return self.period

@@ -1,0 +1,83 @@
+"""One step of a market with one asset and one factor.
+
+Its noise comes down to three independent standard normal ε: the first moves the asset, the first
+two move the factor, and all three move the benchmark.
+"""
+
+import math
+
+import numpy as np
+
+from ...arrays import Array, narrow_root
+from ...markets.frictions import drifted
+from ...markets.linear import Dynamics, linear_market
+from ...markets.paths import Period
+from ...markets.scenario import Scenario
+
+
+class Problem:
+    """A market without a factor is given one that stays at 0. Methods broadcast their arguments.
+
+    Attributes
+    ----------
+    least, most
+        The weights that the limits allow.
+    volatility, factor_noise, benchmark_noise
+        How each moves with ε in a step: a number, two and three.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        market, frictions = linear_market(scenario.market, "the grid"), scenario.frictions
+        dynamics, dt, n = Dynamics(market), market.dt, market.num_factors
+        self.theta, self.cost = scenario.risk_sensitivity, frictions.transaction_cost
+        self.most = frictions.max_leverage or math.inf
+        self.least = 0.0 if frictions.long_only else -self.most
+        self.start = float(scenario.initial_factors.sum())
+        rules = [dt * dynamics.asset_drift[0], dt * dynamics.benchmark_log_drift]
+        rules.append(dynamics.transition[0] if n else np.zeros(1))
+        self._asset, self._benchmark, self._factor = (np.pad(rule, (1 - n, 0)) for rule in rules)
+        noises = [
+            market.asset_diffusion[0],
+            market.factor_diffusion.sum(axis=0),
+            market.benchmark_diffusion,
+        ]
+        root = math.sqrt(dt) * narrow_root(np.pad(noises, ((0, 0), (0, 2))))
+        self.volatility, self.factor_noise, self.benchmark_noise = (
+            float(root[0, 0]),
+            root[1, :2],
+            root[2],
+        )
+
+    def next_factor(self, x: Array) -> Array:
+        """Return the mean of X'."""
+        return np.asarray(self._factor[0] * x + self._factor[1])
+
+    def exposure(self, h: Array) -> Array:
+        """Return how ΔR moves with the first ε. With the others it moves against the benchmark."""
+        return np.asarray(self.volatility * h - self.benchmark_noise[0])
+
+    def mean_return(self, x: Array, h: Array) -> Array:
+        """Return E ΔR before costs."""
+        (a, a0), (c, c0) = self._asset, self._benchmark
+        return np.asarray(h * (a * x + a0) - (self.volatility * h) ** 2 / 2 - c * x - c0)
+
+    def sure_return(self, x: Array, h: Array) -> Array:
+        """Return the certainty equivalent of ΔR alone, before costs."""
+        variance = self.exposure(h) ** 2 + (self.benchmark_noise[1:] ** 2).sum()
+        return np.asarray(self.mean_return(x, h) - self.theta * variance / 2)
+
+    def next_holding(self, x: Array, h: Array, noise: Array) -> Array:
+        """Return the weight that h drifts to, given the first ε."""
+        gain, variance = self._gain(x, noise), self.volatility**2
+        return drifted(
+            h[..., None], (gain - variance / 2)[..., None], h * gain - h * h * variance / 2
+        )[..., 0]
+
+    def period(self, x: Array, noise: Array) -> Period:
+        """Return what the market does on a batch of paths, given all three ε. Shape (3, batch)."""
+        gain, variance = self._gain(x, noise[0])[:, None], self.volatility**2
+        benchmark = self._benchmark[0] * x + self._benchmark[1] + self.benchmark_noise @ noise
+        return Period(gain, gain - variance / 2, benchmark, np.full((1, 1), variance))
+
+    def _gain(self, x: Array, noise: Array) -> Array:
+        return np.asarray(self._asset[0] * x + self._asset[1] + self.volatility * noise)

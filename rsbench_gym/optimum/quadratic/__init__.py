@@ -1,0 +1,1 @@
+"""Price impact and hidden factors, which leave the problem linear and Gaussian."""

@@ -1,0 +1,237 @@
+"""`diagnose`: simple corrections of a policy, and how much of its regret each removes.
+
+A correction has m + 2 numbers: a shift of each weight, then how much to add of the weights' moves
+with time alone, and of their moves with the state. Each is judged by playing the same episodes.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import checks, limits
+from ..arrays import Array, Integers, Observations, row_dot
+from ..checks import InputError
+from ..markets.registry import optimum_of
+from ..markets.solved import TiltedStep
+from ..policy import Policy
+from .actor import Actor
+from .attaching import attach
+from .diagnosis import Diagnosis
+from .entropic import SampleEstimate, estimate
+from .evaluation import scoring_rng, scoring_task
+from .player import Player
+from .regret import MIN_EFFECTIVE_SHARE, tilted_steps
+
+ROUNDS = 3
+# A search ends when it gains less than this share of the policy's regret.
+PRECISION = 0.005
+# With no more assets than this, each number of a correction is also tried alone.
+FEW_ASSETS = 4
+
+
+def diagnose(policy: Policy | Player, env: Any, episodes: int = 4096, seed: int = 0) -> Diagnosis:
+    """Say why a policy falls short of the optimum, by trying simple corrections of it.
+
+    It finds the constant shift of the weights that removes most regret, and then the best rescaling
+    of their moves around their mean. Each part is measured by playing the corrected policy, so it
+    is regret that such a change really removes. That takes 3 to 40 times as long as `evaluate`.
+
+    Parameters
+    ----------
+    policy, env
+        As for `evaluate`. The market must be synthetic.
+    episodes : int
+        How many to simulate for each trial.
+    seed : int
+        Fixes them.
+
+    Returns
+    -------
+    Diagnosis
+
+    Raises
+    ------
+    InputError
+        On history, which has no optimum to fall short of.
+
+    Examples
+    --------
+    >>> import gymnasium as gym, rsbench_gym
+    >>> best = rsbench_gym.solve("predictable").policy
+    >>> timid = rsbench_gym.AffinePolicy(loadings=best.loadings / 2, intercepts=best.intercepts)
+    >>> found = rsbench_gym.diagnose(timid, gym.make("RSBench/Synthetic-v0"), episodes=512)
+    >>> max(found.parts_bp, key=found.parts_bp.get), round(found.scale_factor, 1)
+    ('scale', 2.0)
+    """
+    trials = _Trials(attach(policy, env), episodes, seed)
+    given, m = trials.given, trials.task.scenario.num_assets
+    shifted = trials.improved(given, np.arange(m))
+    scaled = trials.improved(shifted, np.arange(m + 2))
+    left = np.column_stack([each.by_step for each in (given, shifted, scaled)])
+    own, best = given.moves
+    return Diagnosis(
+        regret=given.regret,
+        shift=given.regret - shifted.regret,
+        scale=shifted.regret - scaled.regret,
+        rest=scaled.regret,
+        weight_shift=shifted.correction[:m],
+        scale_factor=1 + float(scaled.correction[-1]),
+        movement=float(np.sqrt(own / best)) if best > 1e-12 else None,
+        by_step=-np.diff(left, append=0.0),
+        years=trials.task.scenario.years,
+        asset_names=trials.task.scenario.market.asset_names,
+        is_lower_bound=given.sample.effective_samples < MIN_EFFECTIVE_SHARE * episodes,
+        is_upper_bound=trials.optimum.is_upper_bound or trials.task.has_added_frictions,
+    )
+
+
+class _Trial(NamedTuple):
+    """A corrected policy's episodes.
+
+    Attributes
+    ----------
+    means
+        Of the policy's own actions at each step. Shape (K, m).
+    slope, curvature
+        In the correction, of the regret of one who pays (1 + θ) δ'Vδ dt/2 for missing h* by δ.
+    moves
+        The variance that the policy's moves with the state have, and the optimum's.
+    """
+
+    correction: Array
+    sample: SampleEstimate
+    by_step: Array
+    means: Array
+    slope: Array
+    curvature: Array
+    moves: Array
+
+    @property
+    def regret(self) -> float:
+        return -self.sample.value
+
+
+class _Trials:
+    def __init__(self, player: Player, episodes: int, seed: int) -> None:
+        self._player, self.task = player, scoring_task(player, None)
+        scenario = self.task.scenario
+        if scenario.market.splits:
+            raise InputError(
+                "diagnose needs a known optimum, which a history lacks: use a scenario"
+            )
+        episodes = checks.integer("episodes", episodes, at_least=2)
+        self._episodes = limits.batch_size("episodes", episodes, scenario.observed.width)
+        self._seed, self.optimum = checks.integer("seed", seed, at_least=0), optimum_of(scenario)
+        self._means = np.zeros((scenario.horizon, scenario.num_assets))
+        self._is_quadratic = not self.task.frictions
+        nothing = np.zeros(scenario.num_assets + 2)
+        self._means = self._play(nothing).means
+        self.given = self._play(nothing)
+
+    def improved(self, now: _Trial, free: Integers) -> _Trial:
+        """Return the best correction that differs from this one only in these numbers."""
+        least = PRECISION * abs(self.given.regret) + 1e-12
+        sizes = now.curvature.diagonal()
+        free = free[sizes[free] > 1e-12 * sizes.max()]  # weights that never move cannot be rescaled
+        for _ in range(ROUNDS):
+            step, before = np.zeros(len(sizes)), now.regret
+            step[free] = -np.linalg.lstsq(now.curvature[np.ix_(free, free)], now.slope[free])[0]
+            expected = -float(step @ now.slope) / 2
+            if expected > least:
+                now = self._along(now, step, expected)
+            if not self._is_quadratic and len(sizes) - 2 <= FEW_ASSETS and now.regret > least:
+                for index in free:
+                    reach = np.sqrt(max(0.1 * now.regret, least) / sizes[index])
+                    now = self._along(now, reach * np.eye(len(sizes))[index])
+            if before - now.regret < 4 * least:
+                break
+        return now
+
+    def _along(self, now: _Trial, step: Array, expected: float | None = None) -> _Trial:
+        """Return the best of a few multiples of a step."""
+        tried = [now, self._play(now.correction + step)]
+        gain = now.regret - tried[1].regret
+        if expected is None or abs(gain - expected) > 0.1 * expected:
+            other = 2.0 if gain > 0 else -1.0
+            tried.append(self._play(now.correction + other * step))
+            bend, slope, _ = np.polyfit([0, 1, other], [each.regret for each in tried], 2)
+            lowest = float(np.clip(-slope / (2 * bend), -8, 8)) if bend > 0 else 2 * other
+            hoped = now.regret + (slope + bend * lowest) * lowest
+            if min(each.regret for each in tried) - hoped > PRECISION * self.given.regret / 4:
+                tried.append(self._play(now.correction + lowest * step))
+        return min(tried, key=lambda each: each.regret)
+
+    def _play(self, correction: Array) -> _Trial:
+        scenario, rng = self.task.scenario, scoring_rng(self._seed)
+        sums = _Sums(scenario.horizon, scenario.num_assets)
+        with Actor(self._player, self._seed) as actor:
+            for size in actor.batches(self._episodes):
+                sums.begin(size)
+                self._play_batch(actor, correction, sums, size, rng)
+        return sums.trial(correction, scenario.risk_sensitivity)
+
+    def _play_batch(
+        self, actor: Actor, correction: Array, sums: "_Sums", size: int, rng: np.random.Generator
+    ) -> None:
+        if (paths := self.optimum.tilted_paths(size, rng, explores=False)) is None:
+            raise InputError("diagnose needs a market that can be tilted, and this one cannot")
+        means, bound, own = self._means, self.task.scenario.max_weight, list[Array]()
+        drifts = means - means.mean(axis=0)
+
+        def act(observations: Observations, rewards: Array | None, info: dict[str, Any]) -> Array:
+            own[:] = [actions := actor(observations, rewards, info)]
+            change = correction[-2] * drifts[sums.step] + correction[-1] * (
+                actions - means[sums.step]
+            )
+            return np.asarray((actions + correction[:-2] + change).clip(-bound, bound))
+
+        for step in tilted_steps(act, paths, self.task):
+            assert step.period.covariance is not None
+            self._is_quadratic &= step.period.covariance.ndim == 2
+            sums.add(step, own[0], drifts[sums.step], own[0] - means[sums.step])
+
+
+class _Sums:
+    """What a `_Trial` needs, added up step by step so that no episode is kept."""
+
+    def __init__(self, horizon: int, assets: int) -> None:
+        self._gaps, self._means = np.zeros(horizon), np.zeros((horizon, assets))
+        self._curvature, self._moves = np.zeros((assets + 2, assets + 2)), np.zeros(2)
+        self._episodes: list[Array] = []
+
+    def begin(self, size: int) -> None:
+        """Start a batch, with each episode's loss, log likelihood ratio and slope in a row."""
+        self.step = 0
+        self._episodes.append(np.zeros((size, 2 + len(self._curvature))))
+
+    def add(self, step: TiltedStep, actions: Array, drift: Array, moves: Array) -> None:
+        """Book a step, given the policy's own actions and their two kinds of move."""
+        covariance, size = np.asarray(step.period.covariance), len(actions)
+        covariance = covariance.mean(axis=0) if covariance.ndim == 3 else covariance
+        pull, risks = (step.weights - step.best) @ covariance, moves @ covariance
+        ratios = np.broadcast_to(step.log_ratios, size)
+        self._episodes[-1] += np.column_stack(
+            [step.gaps, ratios, pull, pull @ drift, row_dot(pull, moves)]
+        )
+        directions = np.column_stack([np.eye(len(drift)), drift, moves.mean(axis=0)])
+        curvature = size * directions.T @ covariance @ directions
+        curvature[-1, -1] = own = row_dot(risks, moves).sum()
+        best = step.best - step.best.mean(axis=0)
+        self._curvature += curvature
+        self._moves += [own, row_dot(best @ covariance, best).sum()]
+        self._gaps[self.step] += step.gaps.sum()
+        self._means[self.step] += actions.sum(axis=0)
+        self.step += 1
+
+    def trial(self, correction: Array, theta: float) -> _Trial:
+        """Return the trial. Its regret is shared among the steps by their mean gaps."""
+        rows = np.vstack(self._episodes)
+        sample, logs = estimate(-rows[:, 0], theta, rows[:, 1]), theta * rows[:, 0] + rows[:, 1]
+        slope = np.average(rows[:, 2:], axis=0, weights=np.exp(logs - logs.max()))
+        total, count = self._gaps.sum(), len(rows)
+        shares = self._gaps / total if total else np.full(len(self._gaps), 1 / len(self._gaps))
+        curvature = (1 + theta) * self._curvature / count
+        by_step, means = -sample.value * shares, self._means / count
+        return _Trial(
+            correction, sample, by_step, means, (1 + theta) * slope, curvature, self._moves
+        )

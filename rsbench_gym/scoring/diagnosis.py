@@ -1,0 +1,142 @@
+"""The result of `diagnose`."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from .display import Grid, figure
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PARTS = ("shift", "scale", "rest")
+# Below this many basis points a year there is no regret to explain.
+NEGLIGIBLE_BP = 0.05
+# A part is described only if it is this share of the regret.
+NOTABLE_SHARE = 0.1
+# Weights that move less than this share of the optimum's count as stuck.
+STUCK = 0.15
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Diagnosis:
+    """Where a policy's regret comes from: what `diagnose` returns. Print it for a table.
+
+    The three parts sum to `regret`. Like it they are log returns over the horizon, and `parts_bp`
+    has them in basis points a year.
+
+    Attributes
+    ----------
+    regret : float
+        As from `evaluate` with the method "tilted".
+    shift : float
+        What adding one constant to each weight would remove: it holds the wrong mix on average.
+    scale : float
+        What rescaling the weights' moves around their mean would then remove: it reacts to the
+        right things, but too little or too much.
+    rest : float
+        What is left: it misses something that it could see, or moves for no reason.
+    weight_shift : array of shape (m,)
+        The constants, in shares of wealth.
+    scale_factor : float
+        The factor on the moves that answer the state. Above 1 the policy is too timid.
+    movement : float or None
+        How far its weights move with the state, over how far the optimum's do. None if those don't.
+    by_step : array of shape (K, 3)
+        The three parts, step by step. Each column sums to its part.
+    years : float
+        The horizon's length.
+    asset_names : tuple of str
+        Of the entries of `weight_shift`.
+    is_lower_bound, is_upper_bound : bool
+        As in a `Score`. With the second, the rest includes what no policy could avoid.
+
+    Examples
+    --------
+    >>> import gymnasium as gym, rsbench_gym
+    >>> half = rsbench_gym.AffinePolicy(loadings=[[0.0]], intercepts=[0.5])
+    >>> found = rsbench_gym.diagnose(half, gym.make("RSBench/Synthetic-v0", scenario="merton"))
+    >>> {name: round(part) for name, part in found.parts_bp.items()}
+    {'shift': 100, 'scale': 0, 'rest': 0}
+    >>> found.frame().shape  # 12 steps
+    (12, 3)
+    """
+
+    regret: float
+    shift: float
+    scale: float
+    rest: float
+    weight_shift: Array
+    scale_factor: float
+    movement: float | None
+    by_step: Array = field(repr=False)
+    years: float
+    asset_names: tuple[str, ...] = field(repr=False)
+    is_lower_bound: bool = False
+    is_upper_bound: bool = False
+
+    @property
+    def regret_bp(self) -> float:
+        """`regret` in basis points a year."""
+        return 1e4 * self.regret / self.years
+
+    @property
+    def parts_bp(self) -> dict[str, float]:
+        """`shift`, `scale` and `rest` in basis points a year."""
+        return {name: 1e4 * getattr(self, name) / self.years for name in PARTS}
+
+    @property
+    def summary(self) -> str:
+        """The finding in a few sentences."""
+        if self.regret_bp < NEGLIGIBLE_BP:
+            return "It has no regret to speak of."
+        shift, scale, rest = (getattr(self, name) / self.regret for name in PARTS)
+        largest = int(np.abs(self.weight_shift).argmax())
+        change, asset = self.weight_shift[largest], self.asset_names[largest]
+        thirds = [part.sum() / self.regret for part in self._thirds()]
+        worst = int(np.argmax(thirds))
+        sentences = {
+            f"A constant shift of its weights would remove {shift:z.0%} of its regret, rescaling "
+            f"their moves would then remove {scale:z.0%}, and {rest:z.0%} is left.": True,
+            f"On average it holds too {'little' if change > 0 else 'much'} of {asset}, by "
+            f"{abs(change):.2g} of its wealth.": shift >= NOTABLE_SHARE,
+            f"It reacts too {'little' if self.scale_factor > 1 else 'much'}: its moves should be "
+            f"{self.scale_factor:z.2g} times as large.": scale >= NOTABLE_SHARE
+            and self.scale_factor > 0,
+            "It moves its weights the wrong way.": scale >= NOTABLE_SHARE
+            and self.scale_factor <= 0,
+            f"It is stuck at nearly constant weights, which move {self.movement or 0:.0%} as much "
+            f"as the optimum's.": self.movement is not None and self.movement < STUCK,
+            f"{thirds[worst]:.0%} of the regret comes in the {('first', 'middle', 'last')[worst]} "
+            f"third of the horizon.": thirds[worst] > 0.5 and len(self.by_step) >= 3,
+            "What is left includes what no policy could avoid.": self.is_upper_bound,
+            "A few episodes carry these figures, so they are rough.": self.is_lower_bound,
+        }
+        return " ".join(sentence for sentence, applies in sentences.items() if applies)
+
+    def frame(self) -> "pd.DataFrame":
+        """Return the parts by step, as rates in basis points a year. Their means are `parts_bp`."""
+        import pandas as pd  # slow to import
+
+        steps = pd.RangeIndex(len(self.by_step), name="step")
+        return pd.DataFrame(1e4 * len(steps) / self.years * self.by_step, steps, list(PARTS))
+
+    def __str__(self) -> str:
+        return self._grid().text()
+
+    def _repr_html_(self) -> str:
+        return self._grid().html()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _thirds(self) -> list[Array]:
+        return [part.sum(axis=0) for part in np.array_split(self.by_step, 3)]
+
+    def _grid(self) -> Grid:
+        table = 1e4 / self.years * np.column_stack([self.by_step.sum(axis=0), *self._thirds()])
+        rows = zip([*PARTS, "regret"], [*table, table.sum(axis=0)], strict=True)
+        headings = ["bp a year", "in all", "first third", "middle third", "last third"]
+        return Grid(headings, [[name, *map(figure, row)] for name, row in rows], [self.summary])
