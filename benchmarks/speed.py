@@ -19,6 +19,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -28,6 +29,7 @@ from rsbench_gym import evaluate, random_scenario, solve
 from rsbench_gym.markets.linear import linear_market
 
 SYNTHETIC, HISTORICAL, CARTPOLE = "RSBench/Synthetic-v0", "RSBench/Historical-v0", "CartPole-v1"
+HARD = ("impact", "band", "long-only", "crashes", "volatility", "trend", "hidden", "scrambled")
 BATCH, TURNS = 4096, 15
 LARGE = {"num_assets": 100, "num_factors": 10, "seed": 0, "dt": 1 / 252, "horizon": 2520}
 
@@ -83,17 +85,45 @@ def environments() -> Iterator[Row]:
         ("4,096 historical (12 assets), exploration on", HISTORICAL, BATCH, {}, 0.35),
     ]
     for what, env_id, size, keywords, target in cases:
-        calls = 305 if size else 18_000
-        ours, theirs, ratio = race(
-            stepping(env_id, calls, size, **keywords), stepping(CARTPOLE, calls, size)
-        )
-        # An episode of 60 steps takes 61 calls in a batch: the one that resets it is no step.
-        useful = 60 / 61 if size else 1.0
-        rates = [calls * (size or 1) / 1e6 / each for each in (ours / useful, theirs)]
-        figure = (
-            f"{useful * ratio:.2f} × CartPole ({rates[0]:.3g}M steps a second, {rates[1]:.3g}M)"
-        )
-        yield Row(what, figure, f"at least {target}", useful * ratio >= target)
+        ratio, rates = beside_cartpole(env_id, size, keywords)
+        figure = f"{ratio:.2f} × CartPole ({rates[0]:.3g}M steps a second, {rates[1]:.3g}M)"
+        yield Row(what, figure, f"at least {target}", ratio >= target)
+
+
+def beside_cartpole(
+    env_id: str, size: int | None, keywords: dict[str, Any], turns: int = TURNS
+) -> tuple[float, list[float]]:
+    """Return how many times as fast as CartPole it is, and both rates in millions a second."""
+    calls = 305 if size else 18_000
+    ours, theirs, ratio = race(
+        stepping(env_id, calls, size, **keywords), stepping(CARTPOLE, calls, size), turns
+    )
+    # An episode takes one more call in a batch, and the one that resets it is no step.
+    horizon = gym.make(env_id, **keywords).get_wrapper_attr("horizon")
+    useful = horizon / (horizon + 1) if size else 1.0
+    return useful * ratio, [calls * (size or 1) / 1e6 / each for each in (ours / useful, theirs)]
+
+
+def hard_markets() -> Iterator[Row]:
+    cases: dict[str, dict[str, Any]] = {f"`{name}`": {"scenario": name} for name in HARD}
+    cases["`predictable` with a cost"] = {"transaction_cost": 0.001}
+    cases["`predictable` with limits"] = {"long_only": True, "max_leverage": 1.0}
+    for what, keywords in cases.items():
+        alone, batch = (beside_cartpole(SYNTHETIC, size, keywords, 9)[0] for size in (None, BATCH))
+        figure, met = f"{alone:.2f} and {batch:.2f} × CartPole", alone >= 0.8 and batch >= 0.25
+        yield Row(f"{what}, alone and 4,096", figure, "at least 0.8 and 0.25", met)
+
+    def scoring(name: str) -> Work:
+        env = gym.make(SYNTHETIC, scenario=name)
+        [assets] = env.action_space.shape or ()
+        return lambda: evaluate(lambda seen: np.full((len(seen), assets), 0.3), env)
+
+    first = max(seconds(partial(lambda name: solve(name).error, name)) for name in HARD)
+    yield Row("the slowest of those to solve, with its error", f"{first:.1f} s", "10 s", first < 10)
+    ratios = {name: race(scoring("predictable"), scoring(name), 5)[2] for name in HARD}
+    name = max(ratios, key=ratios.__getitem__)
+    figure = f"`{name}`, {ratios[name]:.1f} × `predictable`"
+    yield Row("the slowest of those to score", figure, "at most 5", ratios[name] <= 5)
 
 
 def deep_agents() -> Iterator[Row]:
@@ -209,7 +239,7 @@ if __name__ == "__main__":
     missed = []
     print("| what | measured | target |\n|---|---|---|")
     # Memory comes first: on Linux a child inherits its parent's peak.
-    parts = memory(), environments(), solver(), growth(), deep_agents(), start_up()
+    parts = memory(), environments(), hard_markets(), solver(), growth(), deep_agents(), start_up()
     for row in itertools.chain(*parts):
         print(f"| {row.what} | {row.figure} | {row.target} |", flush=True)
         missed += [] if row.met else [row.what]

@@ -17,6 +17,9 @@ ROOT = Path(__file__).parents[1]
 FIXTURES = Path(__file__).parent / "fixtures"
 REFERENCE = json.loads((FIXTURES / "reference-values.json").read_text())
 SYNTHETIC, HISTORICAL = "RSBench/Synthetic-v0", "RSBench/Historical-v0"
+HARD = ("impact", "band", "long-only", "crashes", "volatility", "trend", "hidden", "scrambled")
+# Those of the paper's market, where nothing is hard and so no policy is naive.
+BASELINES = ("optimal", "kelly", "fractional-kelly", "tracker", "equal-weight", "cash")
 
 
 def scenario_named(name, /, **changes):

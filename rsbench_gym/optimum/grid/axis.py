@@ -28,7 +28,8 @@ class Axis:
 
     def holds(self, values: Array) -> Mask:
         """Return which values lie within it."""
-        return np.asarray((self.low <= values) & (values <= self.high))
+        slack = 1e-3 * self.spacing  # for a value at an end that was rounded
+        return np.asarray((self.low - slack <= values) & (values <= self.high + slack))
 
     def stencil(self, values: Array) -> tuple[Integers, Array]:
         """Return the first of each value's four points, and their weights on a new first axis.

@@ -47,7 +47,8 @@ def solve_on(scenario: Scenario, factors: int, weights: int, nodes: int, reach: 
     free = _free(scenario).policy
     held = free.loadings.sum(axis=(1, 2)) * ends[:, :-1] + free.intercepts[:, 0]
     low, high = min(held.min(), 0.0), max(held.max(), 0.0)
-    margin = reach / 60 * max(high - low, 1.0)
+    # Room for a holding to drift in. It grows with the reach, so that the error allows for it.
+    margin = (reach - 4) / 8 * max(high - low, 1.0)
     weight = Axis(max(low - margin, problem.least), min(high + margin, problem.most), weights)
     return backward(problem, horizon, factor, weight, nodes)
 

@@ -23,7 +23,7 @@ class Tables(NamedTuple):
     futures
         Shape (K, X, h).
     edges
-        The band's lower and upper edge, before the limits cut them. Shape (K, 2, X).
+        The band's lower and upper edge, before the grid's ends, and so the limits, cut them. Shape (K, 2, X).
     slopes
         Of the next step's value in X, in the middle of its band. Shape (K, X).
     """
@@ -39,7 +39,7 @@ class Tables(NamedTuple):
         """Return h*."""
         low, high = self.factor.interpolate(self.edges[step], x)
         nearest = np.minimum(np.maximum(holdings, low), high)
-        return np.asarray(nearest.clip(self.problem.least, self.problem.most))
+        return np.asarray(nearest.clip(self.weight.low, self.weight.high))
 
     def worth(self, step: int, x: Array, h: Array) -> Array:
         """Return G."""

@@ -13,9 +13,8 @@ import pytest
 
 from rsbench_agents import load
 from rsbench_agents.cli import main
-from rsbench_agents.policies.baselines import BASELINES
 from rsbench_gym import evaluate
-from tests.helpers import HISTORICAL, ROOT, SYNTHETIC, csv_rows, wait_until
+from tests.helpers import BASELINES, HISTORICAL, ROOT, SYNTHETIC, csv_rows, wait_until
 
 COMMAND = [sys.executable, str(ROOT / "train.py")]
 

@@ -2,11 +2,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from rsbench_agents import baseline
-from rsbench_agents.policies.baselines import BASELINES
 from rsbench_agents.report.backtest_view import backtest_view
 from rsbench_agents.runs.results import Result
 from rsbench_agents.runs.tasks import RunTask
 from rsbench_gym import evaluate
+from tests.helpers import BASELINES
 
 
 def answer(task, results):

@@ -1,13 +1,13 @@
 import pytest
 
 from rsbench_agents.learners.registry import Agent
-from rsbench_agents.policies.baselines import BASELINES
 from rsbench_agents.report.leaderboard_view import leaderboard_view
 from rsbench_agents.report.ranking import Leaderboard
 from rsbench_agents.runs.request import Request
 from rsbench_agents.runs.results import CurvePoint, Result
 from rsbench_agents.runs.suite import load_suite
 from rsbench_gym import Score
+from tests.helpers import BASELINES
 
 TRACKER = {"merton": 100, "hedging": 1000}
 

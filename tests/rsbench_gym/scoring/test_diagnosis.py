@@ -1,0 +1,76 @@
+"""Policies built to have one fault each."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from rsbench_gym import AffinePolicy, InputError, diagnose, evaluate, solve
+from tests.helpers import HISTORICAL, SYNTHETIC, constant, scenario_named
+
+MARKETS = ["predictable", "impact", "band", "long-only", "crashes", "trend", "scrambled"]
+
+
+def found(name, fault, horizon=24):
+    scenario = scenario_named(name, horizon=horizon)
+    best, env = solve(scenario).policy, gym.make(SYNTHETIC, scenario=scenario)
+    return diagnose(lambda seen: fault(best(seen), seen), env, 256)
+
+
+@pytest.mark.parametrize("name", MARKETS)
+def test_a_constant_error_is_all_shift(name):
+    diagnosis = found(name, lambda best, _: best + 0.2)
+    assert diagnosis.shift > 0.95 * diagnosis.regret
+    assert_allclose(diagnosis.weight_shift, -0.2, atol=0.03)
+    assert "holds too much of asset" in diagnosis.summary
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.6])
+@pytest.mark.parametrize("name", MARKETS)
+def test_moves_of_the_wrong_size_leave_no_rest(name, factor):
+    diagnosis = found(name, lambda best, _: 0.5 + factor * (best - 0.5))
+    assert diagnosis.rest < 0.05 * diagnosis.regret
+    assert diagnosis.scale_factor == pytest.approx(1 / factor, rel=0.15)
+
+
+def test_timid_timing_is_all_scale():
+    best = solve("predictable").policy
+    timid = AffinePolicy(loadings=best.loadings / 2, intercepts=best.intercepts)
+    diagnosis = diagnose(timid, env := gym.make(SYNTHETIC), 512)
+    assert diagnosis.scale > 0.9 * diagnosis.regret
+    assert diagnosis.regret == pytest.approx(evaluate(timid, env, 512, method="tilted").regret)
+    assert "reacts too little: its moves should be 2 times as large" in diagnosis.summary
+
+
+def test_a_missed_factor_is_all_rest():
+    best = solve("predictable").policy
+    blind = AffinePolicy(loadings=best.loadings * [1, 0], intercepts=best.intercepts)
+    diagnosis = diagnose(blind, gym.make(SYNTHETIC), 512)
+    assert diagnosis.rest > 0.9 * diagnosis.regret
+    assert "stuck" not in diagnosis.summary
+
+
+def test_constant_weights_are_called_stuck():
+    diagnosis = diagnose(constant(0.8, 0.5, 0.4), gym.make(SYNTHETIC), 256)
+    assert (diagnosis.movement, diagnosis.scale) == (pytest.approx(0, abs=1e-6), pytest.approx(0))
+    assert "stuck at nearly constant weights" in str(diagnosis)
+
+
+def test_the_horizon_shows_when_the_fault_is():
+    diagnosis = found("predictable", lambda best, seen: best + 0.3 * (seen[:, 2:3] < 0.26))
+    rates = diagnosis.frame().sum(axis=1)
+    assert_allclose(rates[:18], 0, atol=1e-6)
+    assert rates.mean() == pytest.approx(diagnosis.regret_bp)
+    assert_allclose(diagnosis.frame().mean(), list(diagnosis.parts_bp.values()))
+    assert "100% of the regret comes in the last third" in diagnosis.summary
+
+
+def test_the_optimum_has_nothing_to_explain_and_wrappers_are_seen_through():
+    env = gym.wrappers.RescaleAction(gym.make(SYNTHETIC), np.float32(-1), np.float32(1))
+    best = solve("predictable").policy
+    assert diagnose(lambda seen: best(seen) / 5, env, 16).summary == "It has no regret to speak of."
+
+
+def test_history_is_refused():
+    with pytest.raises(InputError, match="needs a known optimum"):
+        diagnose(constant(*[0.1] * 12), gym.make(HISTORICAL))
