@@ -23,7 +23,8 @@ class Tables(NamedTuple):
     futures
         Shape (K, X, h).
     edges
-        The band's lower and upper edge, before the grid's ends, and so the limits, cut them. Shape (K, 2, X).
+        The band's lower and upper edge, not yet cut at the grid's ends, which lie within the
+        limits. Shape (K, 2, X).
     slopes
         Of the next step's value in X, in the middle of its band. Shape (K, X).
     """

@@ -57,5 +57,5 @@ def test_a_bad_file_is_refused_with_its_path(old, new, message, tmp_path):
 
 
 def test_an_unknown_name_lists_the_built_in_ones():
-    with pytest.raises(InputError, match="'band', 'crashes', 'hedging', .*'us-industries'"):
+    with pytest.raises(InputError, match=r"'band', 'crashes', 'hedging', .*'us-industries'"):
         load_scenario("predictible")
