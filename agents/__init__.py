@@ -6,20 +6,28 @@ The names in `__all__` here and in `rsbench_agents.sb3` are the public ones.
 import importlib
 from typing import TYPE_CHECKING
 
-from .learners.assignment import Assignment
-from .policies.baselines import baseline
-from .policies.storage import load
+import rsbench_gym  # noqa: F401 - registers the environments
+
+# Loaded when first used, so that `rsbench --help` stays quick.
+_ON_DEMAND = {
+    "Assignment": ".learners.assignment",
+    "baseline": ".policies.baselines",
+    "load": ".policies.storage",
+}
 
 __all__ = ["Assignment", "Run", "baseline", "benchmark", "load", "load_run", "train"]
 
 if TYPE_CHECKING:
     from .api import Run, benchmark, load_run, train
-else:  # they load the report's libraries, which neither a training nor `--help` needs
+    from .learners.assignment import Assignment
+    from .policies.baselines import baseline
+    from .policies.storage import load
+else:
 
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(".api", __name__), name)
+        return getattr(importlib.import_module(_ON_DEMAND.get(name, ".api"), __name__), name)
 
     def __dir__():
         return sorted({*globals(), *__all__})

@@ -10,41 +10,57 @@ from typing import TYPE_CHECKING
 import gymnasium
 
 from .checks import InputError
-from .envs.game import Game
-from .history.archive import save_history
-from .history.calibration import calibrate
-from .history.datasets import load_history
-from .history.record import History
 from .markets.frictions import Frictions
-from .markets.generator import random_scenario
 from .markets.linear import Market
 from .markets.observation import Observation
 from .markets.regimes import Regime, RegimeMarket
 from .markets.registry import register_market
 from .markets.scenario import Scenario
-from .markets.scenario_file import load_scenario, save_scenario
-from .optimum.affine_policy import AffinePolicy
 from .optimum.choice import solve_linear, solve_regimes
-from .optimum.solution import Solution, solve
-from .scoring.corrections import diagnose
-from .scoring.evaluation import evaluate
-from .scoring.score import Score
-from .scoring.walk_forward import walk_forward
 
-# These need pandas, which is slow to import, or PettingZoo, which is optional.
+# Loaded when first used, so that registering the environments stays quick. Some need pandas, and
+# ParallelGame needs PettingZoo, which is optional.
 _ON_DEMAND = {
+    "AffinePolicy": ".optimum.affine_policy",
+    "Game": ".envs.game",
+    "History": ".history.record",
     "ParallelGame": ".envs.parallel_game",
+    "Score": ".scoring.score",
+    "Solution": ".optimum.solution",
+    "calibrate": ".history.calibration",
+    "diagnose": ".scoring.corrections",
+    "evaluate": ".scoring.evaluation",
     "fetch_prices": ".importing.yahoo",
+    "load_history": ".history.datasets",
+    "load_scenario": ".markets.scenario_file",
     "make_history": ".importing.frames",
+    "random_scenario": ".markets.generator",
     "read_prices": ".importing.reader",
     "read_table": ".importing.reader",
+    "save_history": ".history.archive",
+    "save_scenario": ".markets.scenario_file",
+    "solve": ".optimum.solution",
+    "walk_forward": ".scoring.walk_forward",
 }
 
 if TYPE_CHECKING:
+    from .envs.game import Game
     from .envs.parallel_game import ParallelGame as ParallelGame
+    from .history.archive import save_history
+    from .history.calibration import calibrate
+    from .history.datasets import load_history
+    from .history.record import History
     from .importing.frames import make_history
     from .importing.reader import read_prices, read_table
     from .importing.yahoo import fetch_prices
+    from .markets.generator import random_scenario
+    from .markets.scenario_file import load_scenario, save_scenario
+    from .optimum.affine_policy import AffinePolicy
+    from .optimum.solution import Solution, solve
+    from .scoring.corrections import diagnose
+    from .scoring.evaluation import evaluate
+    from .scoring.score import Score
+    from .scoring.walk_forward import walk_forward
 else:
 
     def __getattr__(name):

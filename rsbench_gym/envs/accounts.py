@@ -1,17 +1,17 @@
 """Portfolio accounting. Every environment and every score goes through it."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy import float64
 
 from ..arrays import Array, Integers, Mask, Observations
-from ..markets.frictions import NO_FRICTIONS, RUIN_WEALTH, Frictions, drifted
+from ..markets.frictions import NO_FRICTIONS, RUIN_WEALTH, Frictions
 from ..markets.scenario import Scenario
-from .arithmetic import BATCH, Arithmetic, Numbers
+from .arithmetic import BATCH, Arithmetic, Holdings, Numbers
 
-_WORST_GAIN = RUIN_WEALTH - 1
+_WORST_GAIN, _NEVER = RUIN_WEALTH - 1, -np.inf
 
 # Takes θ, the step's ΔR, and the accounts with that step booked.
 Reward = Callable[[float, Numbers, "Accounts"], Numbers]
@@ -32,28 +32,29 @@ class Accounts:
     steps_left: Numbers
     running: Numbers
     utility: Numbers
-    holdings: Array
+    holdings: Holdings
 
     def __init__(
         self, scenario: Scenario, arithmetic: Arithmetic, frictions: Frictions, reward: Reward
     ) -> None:
         self.arithmetic, self._reward = arithmetic, reward
         self._dot, self._variance, self._maximum, self._log1p = arithmetic[:4]
-        self._distance, self._project = arithmetic.distance, arithmetic.project
+        self._distance, self._drifted, self._project = arithmetic[5:]
         self._theta, self._horizon = scenario.risk_sensitivity, scenario.horizon
         self._transaction_cost = frictions.transaction_cost
         self._impact = frictions.price_impact / scenario.market.dt / 2
         self._limits = frictions if frictions.has_limits else None
         self._running_column = scenario.observed.num_factors + 1
+        self._held_columns = slice(self._running_column + 1, None)
         self.num_holdings = scenario.num_assets if frictions.has_costs else 0
 
-    def trading_costs(self, weights: Array, covariance: Array | None) -> Numbers:
+    def trading_costs(self, weights: Array, covariance: Any) -> Numbers:
         """Return the log return lost in moving from the holdings to these weights, given V dt."""
-        if self._impact and covariance is not None:
+        if self._impact:
             return self._impact * self._variance(weights - self.holdings, covariance)
-        if self._transaction_cost:
-            return self._transaction_cost * self._distance(weights, self.holdings)
-        return 0.0
+        return self._transaction_cost and self._transaction_cost * self._distance(
+            weights, self.holdings
+        )
 
     def trade(
         self,
@@ -76,19 +77,19 @@ class Accounts:
             ruined = gain <= _WORST_GAIN
             growth = self._log1p(self._maximum(gain, _WORST_GAIN))
         else:  # rebalanced all the time, which cannot end in ruin
-            ruined = gain < -math.inf
-            growth = gain - self._variance(weights, covariance) / 2
+            ruined = gain < _NEVER
+            growth = gain - self._variance(weights, covariance) * 0.5
         if self.num_holdings:
             cost = cost + self.trading_costs(weights, covariance)
             if self._impact:
                 self.holdings = weights.copy("K")
             else:
-                self.holdings = drifted(weights, asset_log_returns, growth)
+                self.holdings = self._drifted(weights, asset_log_returns, growth)
         change = growth - benchmark_log_return - cost
         self.running = self.running + change
         self.steps_left = steps_left = self.steps_left - 1
         info = {
-            "log_excess_return": np.float64(change),
+            "log_excess_return": float64(change),
             "weights": weights,
             "ruined": ruined,
             "asset_log_returns": asset_log_returns,
@@ -107,12 +108,6 @@ class Accounts:
             rows[:, :n] = factors
         rows[:, n] = steps_left / self._horizon
         return rows
-
-    def show_position(self, columns: Observations) -> None:
-        """Complete one such row, or the transpose of a batch of them."""
-        columns[self._running_column] = self.running
-        if self.num_holdings:
-            columns[self._running_column + 1 :] = self.holdings.T
 
 
 class Portfolios(Accounts):
@@ -141,7 +136,9 @@ class Portfolios(Accounts):
     def observe(self, factors: Array) -> Observations:
         """Return what each investor sees."""
         rows = self.show_market(factors, self.steps_left)
-        self.show_position(rows.T)
+        rows[:, self._running_column] = self.running
+        if self.num_holdings:
+            rows[:, self._held_columns] = self.holdings
         return rows
 
 

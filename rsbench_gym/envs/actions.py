@@ -3,10 +3,13 @@
 from typing import Literal
 
 import numpy as np
+from numpy import ndarray
 
 from .. import checks
 from ..arrays import Array
 from ..checks import InputError
+
+_SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
 
 
 def clipped_weights(
@@ -28,10 +31,14 @@ def clipped_weights(
 
 def clipped_action(action: object, shape: tuple[int], max_weight: float) -> Array:
     """Return what `clipped_weights` would for one investor, sooner."""
-    if type(action) is np.ndarray and action.shape == shape and action.dtype.kind == "f":
+    if (
+        type(action) is ndarray
+        and action.shape == shape
+        and (action.dtype is _SINGLE or action.dtype is _DOUBLE)
+    ):
         for weight in action.tolist():
-            if not -max_weight <= weight <= max_weight:
+            if not abs(weight) <= max_weight:
                 break
         else:
-            return action.astype(np.float64)
+            return action.astype(_DOUBLE)
     return clipped_weights(action, shape, max_weight)

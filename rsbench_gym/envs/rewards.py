@@ -14,8 +14,10 @@ def exponential_utility(
     returns: Numbers, risk_sensitivity: float, floor: float, arithmetic: Arithmetic = BATCH
 ) -> Array:
     """Return (1 - exp(-θx))/θ, continued with the same value and slope below θx = floor."""
-    if risk_sensitivity != 0:
+    if risk_sensitivity:
         scaled = risk_sensitivity * returns
+        if arithmetic is not BATCH and scaled > floor:  # the usual case, in fewer operations
+            return -math.expm1(-scaled) / risk_sensitivity  # type: ignore[return-value]
         curved = arithmetic.maximum(scaled, floor)
         straight = math.exp(-floor) * (scaled - curved)
         returns = (straight - arithmetic.expm1(-curved)) / risk_sensitivity

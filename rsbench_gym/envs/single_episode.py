@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array, Observations
 from .accounts import Accounts, idle_info
-from .arithmetic import ALONE
+from .arithmetic import ALONE, FEW_ASSETS, LISTED
 from .noise import WeightNoise
 from .rewards import REWARDS
 from .rewinding import Rewinder
@@ -22,7 +22,11 @@ class Episode(Accounts):
 
     def __init__(self, task: Task) -> None:
         scenario = task.scenario
-        super().__init__(scenario, ALONE, task.frictions, REWARDS[task.reward])
+        # Frictions need the time that lists save. Without them a seed keeps its rewards to the bit.
+        self._is_listed = bool(task.frictions) and scenario.num_assets <= FEW_ASSETS
+        super().__init__(
+            scenario, LISTED if self._is_listed else ALONE, task.frictions, REWARDS[task.reward]
+        )
         self._task, self._noise = task, WeightNoise(task)
         self._path = scenario.observed.path(scenario.initial_factors, scenario.horizon)
         self._rewinder = Rewinder(task.rewind) if scenario.market.is_ordered else None
@@ -47,6 +51,7 @@ class Episode(Accounts):
         if self._rewinder:
             self._rewinder.restarted(self.steps_left)
         observation, date = self._draw_ahead()
+        observation[self._running_column :] = 0.0
         info = idle_info(self._no_weights, 0.0)
         if date is not None:
             info["date"] = date
@@ -58,26 +63,33 @@ class Episode(Accounts):
             self._draw_ahead()
         period, observation, date, noise, cost = next(self._ahead)
         reward, terminated, info = self.trade(weights, noise, period, cost)
-        self.show_position(observation)
+        observation[self._running_column] = self.running
+        if self.num_holdings:
+            observation[self._held_columns] = self.holdings
         if date is not None:
             info["date"] = date
         return observation, reward, terminated, False, info
 
     def _draw_ahead(self) -> tuple[Observations, Any]:
-        """Prepare all that the next steps need but the weights. Return what is seen now."""
+        """Prepare all that the next steps need but the weights. Return the row and date of now."""
         count = min(self.steps_left, STRETCH)
         first = self._horizon - self.steps_left
         steps, nothing = self._steps[first : first + count], [None] * count
         self._drawn_until = self.steps_left - count
         (returns, log_returns, benchmark, covariance), factors, dates = self._path.advance(count)
         seen = self.show_market(factors, self._steps_left[first : first + count + 1])
-        self.show_position(seen[0])
         days = [None, *nothing] if dates is None else self._task.shown(dates)
         noise, costs = self._noise.draw(count, steps), self._noise.costs(covariance, steps)
         varies = covariance is not None and covariance.ndim == 3
         covariances: Any = covariance if varies else [covariance] * count
         self._ahead = zip(
-            zip(returns, log_returns, benchmark.tolist(), covariances, strict=True),
+            zip(
+                returns.tolist() if self._is_listed else returns,
+                log_returns,
+                benchmark.tolist(),
+                covariances,
+                strict=True,
+            ),
             seen[1:],
             days[1:],
             nothing if noise is None else noise,

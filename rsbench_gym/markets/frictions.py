@@ -13,7 +13,7 @@ from ..checks import InputError
 # A portfolio is ruined when one period leaves it this share of its wealth or less. That period's
 # return is booked as if exactly this share were left.
 RUIN_WEALTH = 1e-3
-_WORST_GROWTH = math.log(RUIN_WEALTH)
+WORST_GROWTH = math.log(RUIN_WEALTH)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,16 +109,24 @@ class Frictions:
         return np.asarray(np.sign(weights) * np.maximum(sizes - cut, 0.0))
 
     def _project_one(self, weights: Array) -> Array:
-        """`project` in Python's floats, which for one investor's few weights is far quicker."""
-        listed, cut = weights.tolist(), 0.0
-        sizes = [h if h > 0 else 0.0 if self.long_only else -h for h in listed]
-        if self.max_leverage is not None and sum(sizes) > self.max_leverage:
-            excess = -self.max_leverage
-            for count, size in enumerate(sorted(sizes, reverse=True), 1):
-                excess += size
-                cut = excess / count if excess > cut * count else cut
-        pairs = zip(sizes, listed)  # noqa: B905 - a keyword makes zip slow
-        return np.array([math.copysign(size - cut, h) if size > cut else 0.0 for size, h in pairs])
+        """`project` in place and in Python's floats, which for one investor is far quicker."""
+        listed, cut, shorts = weights.tolist(), 0.0, not self.long_only
+        if self.max_leverage is not None:
+            sizes, excess, count = (
+                [*map(abs, listed)] if shorts else listed[:],
+                -self.max_leverage,
+                0,
+            )
+            sizes.sort()
+            while sizes and (size := sizes.pop()) > cut:
+                excess, count = excess + size, count + 1
+                if excess > 0:
+                    cut = excess / count
+        index = 0
+        for h in listed:
+            weights[index] = h - cut if h > cut else h + cut if shorts and h < -cut else 0.0
+            index += 1  # noqa: SIM113 - quicker than enumerate
+        return weights
 
     def _shared_with(self, other: "Frictions") -> Self:
         """Return these frictions, with those turned off in which the others differ."""
@@ -129,11 +137,7 @@ class Frictions:
 NO_FRICTIONS = Frictions()
 
 
-def drifted(weights: Array, asset_log_returns: Array, growth: Array | float) -> Array:
+def drifted(weights: Array, asset_log_returns: Array, growth: Array) -> Array:
     """Return the weights after a period in which the portfolio's log return was `growth`."""
-    # With a floor, or the result could overflow.
-    if isinstance(growth, float):
-        kept: Array | float = growth if growth > _WORST_GROWTH else _WORST_GROWTH
-    else:
-        kept = np.maximum(growth, _WORST_GROWTH)[..., None]
-    return weights * np.exp(asset_log_returns - kept)
+    kept = np.maximum(growth, WORST_GROWTH)  # or the result could overflow
+    return np.asarray(weights * np.exp(asset_log_returns - kept[..., None]))

@@ -1,4 +1,7 @@
-"""Which method solves a scenario, given its frictions and what it shows."""
+"""Which method solves a scenario, given its frictions and what it shows.
+
+The methods are imported where they are used, since `import rsbench_gym` registers these functions.
+"""
 
 from dataclasses import replace
 
@@ -6,17 +9,16 @@ from ..markets.frictions import Frictions
 from ..markets.observation import PLAIN
 from ..markets.scenario import Scenario
 from ..markets.solved import Optimum
-from .bound import Bound
-from .grid.optimum import GridOptimum, fits_a_grid
-from .linear.optimum import LinearOptimum
-from .quadratic.optimum import QuadraticOptimum
-from .regimes.optimum import RegimeOptimum
-from .regimes.unseen import UnseenRegimes
-from .unscrambled import Unscrambled
 
 
 def solve_linear(scenario: Scenario) -> Optimum:
     """Solve a scenario on the paper's market, or else bound it."""
+    from .bound import Bound
+    from .grid.optimum import GridOptimum, fits_a_grid
+    from .linear.optimum import LinearOptimum
+    from .quadratic.optimum import QuadraticOptimum
+    from .unscrambled import Unscrambled
+
     frictions, shown = scenario.frictions, scenario.observation.kind
     if shown == "scrambled":
         return Unscrambled(scenario, solve_linear(replace(scenario, observation=PLAIN)))
@@ -36,6 +38,11 @@ def solve_linear(scenario: Scenario) -> Optimum:
 
 def solve_regimes(scenario: Scenario) -> Optimum:
     """Solve a scenario on a regime market, or else bound it."""
+    from .bound import Bound
+    from .regimes.optimum import RegimeOptimum
+    from .regimes.unseen import UnseenRegimes
+    from .unscrambled import Unscrambled
+
     frictions, shown = scenario.frictions, scenario.observation.kind
     if shown == "scrambled":
         return Unscrambled(scenario, solve_regimes(replace(scenario, observation=PLAIN)))

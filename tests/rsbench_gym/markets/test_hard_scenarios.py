@@ -132,7 +132,9 @@ def test_returns_are_drawn_in_the_regime_that_the_step_ends_in():
 def test_one_investors_limits_are_the_batchs(limits, assets):
     frictions, weights = Frictions(**limits), np.random.default_rng(0).normal(0, 0.5, (200, assets))
     assert_allclose(
-        [frictions._project_one(row) for row in weights], frictions.project(weights), atol=1e-15
+        [frictions._project_one(row.copy()) for row in weights],
+        frictions.project(weights),
+        atol=1e-15,
     )
 
 
