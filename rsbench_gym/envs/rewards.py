@@ -16,7 +16,7 @@ def exponential_utility(
     """Return (1 - exp(-θx))/θ, continued with the same value and slope below θx = floor."""
     if risk_sensitivity:
         scaled = risk_sensitivity * returns
-        if arithmetic is not BATCH and scaled > floor:  # the usual case, in fewer operations
+        if type(scaled) is float and scaled > floor:  # one investor's usual case, sooner
             return -math.expm1(-scaled) / risk_sensitivity  # type: ignore[return-value]
         curved = arithmetic.maximum(scaled, floor)
         straight = math.exp(-floor) * (scaled - curved)

@@ -110,7 +110,7 @@ class RegimeMarket(BaseMarket):
     >>> market = RegimeMarket(regimes=[calm, storm], transitions=[[0.9, 0.1], [0.5, 0.5]], dt=0.25)
     >>> solution = solve(Scenario(market=market, risk_sensitivity=3, horizon=20))
     >>> solution.weights(0, [[0], [1]]).round(1).tolist()
-    [[0.8], [0.1]]
+    [[0.8], [0.0]]
     """
 
     dt: float

@@ -10,8 +10,8 @@ from .display import Grid, figure
 # Above this share of clipped weights, a closed form that ignores the bounds is flagged.
 NEGLIGIBLE_CLIPPING = 1e-4
 UPPER_BOUND_NOTE = (
-    "No optimum is known here, so regret is measured from an upper bound: the value of an easier "
-    "problem. It includes what the harder one must take, and optimal is the easier one's policy."
+    "The value here is only an upper bound, that of an easier problem, and optimal is that "
+    "problem's policy. Regret is measured from it, so it includes what no policy can avoid."
 )
 
 

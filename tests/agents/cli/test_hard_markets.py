@@ -47,7 +47,7 @@ def test_a_bound_is_called_one_in_every_table(name, tmp_path):
     assert run.leaderboard["is_upper_bound"].all()
     assert not run.results["has_frictions"].any()
     for text in (str(run), str(run.score(agent="naive")), (tmp_path / "report.html").read_text()):
-        assert "measured from an upper bound" in " ".join(text.split())
+        assert "only an upper bound" in " ".join(text.split())
         assert "The optimum is worth" not in text
 
 

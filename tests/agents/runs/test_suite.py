@@ -26,7 +26,8 @@ def digest(task):
     scenario, market, history = task.model, task.model.market, task.history
     numbers = [getattr(scenario, name) for name in MANDATE]
     numbers += [getattr(market, f.name) for f in fields(market) if not f.name.endswith("_names")]
-    numbers += [limit or 0 for limit in astuple(task.frictions)]
+    assert (task.frictions.price_impact, scenario.observation.kind) == (0, "factors")
+    numbers += [limit or 0 for limit in astuple(task.frictions)[:3]]
     if history is not None:
         numbers += [getattr(history, name) for name in HISTORY]
         numbers += [history.rows(split) for split in ("train", "validation", "test")]

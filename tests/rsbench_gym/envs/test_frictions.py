@@ -96,7 +96,7 @@ def test_regret_under_frictions_agrees_with_plain_simulation(exploration):
     stderr = np.hypot(tilted.regret_stderr, plain.regret_stderr)
     assert tilted.regret > 30 * stderr
     assert tilted.regret == pytest.approx(plain.regret, abs=3.5 * stderr)
-    with pytest.raises(InputError, match="no frictions"):
+    with pytest.raises(InputError, match="no added frictions"):
         evaluate(policy, env, method="exact")
 
 
