@@ -107,6 +107,8 @@ def plain_numbers() -> FuncFormatter:
 
 def log_scale(axes: Axes) -> None:
     """Make the y axis logarithmic, with round labels however few decades it spans."""
+    if axes.dataLim.ymax <= 0:  # every regret is 0
+        return
     axes.set_yscale("log")
     low, high = axes.get_ylim()
     multiples = (1,) if high > 1e4 * low else (1, 2, 5) if high > 5 * low else range(1, 10)

@@ -13,6 +13,7 @@ from ..checks import InputError
 from ..writing import new_file
 from .frictions import Frictions
 from .observation import Observation
+from .regimes import Regime
 from .registry import KINDS, kind_name
 from .scenario import Scenario
 
@@ -21,6 +22,7 @@ from .scenario import Scenario
 FORMAT = 2
 DEFAULT_KIND = "linear"
 _TABLES = ("market", "frictions", "observation")
+_REGIMES = "[market.regimes]"
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
@@ -146,8 +148,14 @@ def _check_places(content: dict[str, Any]) -> None:
         for place, kinds in homes.items()
     }
     known["market"].add("kind")
-    for place in known:
-        table = content.get(place) if place else content
+    market = content.get("market")
+    tables = [(place, content.get(place) if place else content) for place in known]
+    if isinstance(market, dict) and isinstance(market.get("regimes"), list):
+        if "kind" not in market:
+            raise InputError('[market] has regimes, so it needs kind = "regimes"')
+        known[_REGIMES] = {field.name for field in dataclasses.fields(Regime)}
+        tables += [(_REGIMES, table) for table in market["regimes"]]
+    for place, table in tables:
         for key in table if isinstance(table, dict) else ():
             if key not in known[place] and (others := [p for p in known if key in known[p]]):
                 here, there = (f"under [{p}]" if p else "at the top" for p in (place, others[0]))

@@ -20,6 +20,8 @@ from .recursion import Tables, backward
 
 # Each step takes some 20 ms and 150 kB.
 MAX_HORIZON = 1000
+# A factor that grows more than this over the horizon needs a grid too wide to resolve its start.
+MAX_GROWTH = 2.0
 # Points for the factor and for the weight, nodes for each noise, and the factor's reach in standard
 # deviations. The error is estimated from the difference between the two.
 FINE, COARSE = (121, 121, 20, 6.0), (61, 61, 10, 5.0)
@@ -28,12 +30,14 @@ LEAST_ERROR = 2e-5
 
 
 def fits_a_grid(scenario: Scenario) -> bool:
-    """Return whether a linear market's state is only one factor and one holding."""
+    """Return whether a linear market's state is only one holding, and one factor that stays put."""
     market, is_plain = scenario.market, scenario.observation == PLAIN
     is_small = (
         market.num_assets == 1 and market.num_factors <= 1 and scenario.horizon <= MAX_HORIZON
     )
-    return is_small and is_plain and not scenario.frictions.price_impact
+    if not is_small or not is_plain or scenario.frictions.price_impact:
+        return False
+    return Problem(scenario).persistence ** scenario.horizon <= MAX_GROWTH
 
 
 def solve_on(scenario: Scenario, factors: int, weights: int, nodes: int, reach: float) -> Tables:

@@ -48,6 +48,11 @@ class Problem:
             root[2],
         )
 
+    @property
+    def persistence(self) -> float:
+        """How many times its size a shock to the factor has a step later."""
+        return abs(float(self._factor[0]))
+
     def next_factor(self, x: Array) -> Array:
         """Return the mean of X'."""
         return np.asarray(self._factor[0] * x + self._factor[1])

@@ -22,7 +22,7 @@ from ..linear.optimum import LinearOptimum
 from ..linear.policy_value import averaged_cost
 from ..remembered import remembered
 from .policies import FilteredRule, StateRule
-from .system import System
+from .system import ROUNDING, System
 
 
 class Step:
@@ -74,8 +74,12 @@ class Step:
 
 @remembered
 def _backward(scenario: Scenario) -> tuple[System, list[Array], Array]:
+    return _solved(System(scenario))
+
+
+def _solved(system: System) -> tuple[System, list[Array], Array]:
     """Return the system, the value matrix of each step from 0 to K, and the best rules."""
-    system = System(scenario)
+    scenario = system.scenario
     values, rules = [np.zeros((system.size, system.size))], []
     for index in reversed(range(scenario.horizon)):
         step = Step(system, index, values[-1])
@@ -105,7 +109,13 @@ class QuadraticOptimum(Optimum):
 
     @property
     def error(self) -> float:
-        return rounding_error(self.value(), self.scenario.horizon, self.system.market.covariance)
+        system, value = self.system, self.value()
+        error = rounding_error(value, self.scenario.horizon, system.market.covariance)
+        # Rounding is only roughly the noise that the filter takes it for.
+        for rounding in (ROUNDING / 10, ROUNDING * 10) if system.is_hidden else ():
+            matrix = _solved(System(self.scenario, rounding))[1][0]
+            error += abs(float(system.start @ matrix @ system.start) / 2 - value)
+        return error
 
     def value(self, exploration: str | None = None) -> float:
         start, scenario = self.system.start, self.scenario

@@ -16,8 +16,9 @@ from ...arrays import Array, narrow_root, symmetric
 from ...markets.linear import Dynamics, linear_market
 from ...markets.scenario import Scenario
 
-# A mix of returns whose variance is below this share of the largest counts as known in advance.
-RANK_TOLERANCE = 1e-11
+# Observations have single precision, which the filter takes as noise of this relative size. It
+# would otherwise trust what rounding has blurred, and such errors can grow without limit.
+ROUNDING = 3e-8
 
 
 class System:
@@ -31,7 +32,8 @@ class System:
         The rule of the expected log returns of the assets and the benchmark. Shape (m + 1, size).
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, rounding: float = ROUNDING) -> None:
+        self._rounding = rounding
         self.scenario, self.market = scenario, linear_market(scenario.market, "this method")
         market, dt, impact = self.market, self.market.dt, scenario.frictions.price_impact
         m, n = market.num_assets, market.num_factors
@@ -110,11 +112,15 @@ class System:
                 np.hstack([loadings @ error, returns]),
                 np.hstack([carry @ error, factors]),
             )
-            scales = np.linalg.norm(seen, axis=1, keepdims=True)
-            scales[scales == 0] = 1.0
-            left, sizes, right = np.linalg.svd(seen / scales, full_matrices=False)
-            kept = sizes**2 > RANK_TOLERANCE * sizes[0] ** 2
+            scales = np.linalg.norm(np.hstack([seen, self.drift @ self.start[:, None]]), axis=1)
+            scales = np.where(scales > 0, scales, 1.0)[:, None]  # cash, whose return is always 0
+            blur = self._rounding * np.diag(seen.any(axis=1))
+            left, sizes, right = np.linalg.svd(
+                np.hstack([seen / scales, blur]), full_matrices=False
+            )
+            kept = sizes > self._rounding / 2
             left, sizes, right = left[:, kept], sizes[kept], right[kept]
+            unseen = np.pad(unseen, ((0, 0), (0, len(blur))))
             moves = unseen @ right.T
             steps.append((moves / sizes @ (left / scales).T, scales * left * sizes, moves))
             error = narrow_root(unseen - moves @ right)

@@ -147,11 +147,16 @@ def test_one_investors_limits_are_the_batchs(limits, assets):
         ("crashes", "initial_regime = 0", "initial_regime = 3", "initial_regime must be at most 2"),
         ("crashes", "[1.0, 1.0]", "[1.0]", "regime 2: factors must have shape"),
         ("crashes", "[0.15, 0.2, 0.0]", "[0.15, 0.0, 0.0]", "regime 2: assets .* are redundant"),
-        ("crashes", 'name = "crash"', "dt = 1.0", "regime 2: unknown key 'dt'"),
+        (
+            "crashes",
+            'name = "crash"',
+            "dt = 1.0",
+            r"'dt' under \[\[market.regimes\]\]: it belongs under",
+        ),
         ("crashes", "[1.0, 1.0]", "[true, 1.0]", "factors cannot hold true"),
         ("crashes", "horizon", "initial_factors = [1, 0]\nhorizon", "leave out initial_factors"),
         ("crashes", '"regimes"', '"regime"', "unknown kind of market 'regime'"),
-        ("crashes", 'kind = "regimes"', "", r"unknown \[market\] key 'initial_regime'"),
+        ("crashes", 'kind = "regimes"', "", 'it needs kind = "regimes"'),
         (
             "band",
             "[frictions]",

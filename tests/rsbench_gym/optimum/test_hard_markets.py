@@ -238,3 +238,35 @@ def test_a_keyword_that_differs_is_scored_with_that_friction_off(name, keywords,
 def test_the_papers_own_results_are_refused_elsewhere():
     with pytest.raises(InputError, match="closed form, which 'band' does not have"):
         solve("band").decompose(0, [0.0])
+
+
+def test_a_factor_that_explodes_gets_a_bound_and_no_grid():
+    assert solve(with_market(scenario_named("band"), factor_feedback=[[0.5]])).is_upper_bound
+    assert not solve(with_market(scenario_named("band"), factor_feedback=[[0.0]])).is_upper_bound
+
+
+def test_the_filter_does_not_let_the_observations_rounding_grow():
+    scenario = with_market(
+        scenario_named("hedging", observation="returns", horizon=240, max_weight=100),
+        asset_loadings=[[0.1]],
+        asset_diffusion=[[0.15]],
+        factor_feedback=[[-0.5]],
+        factor_diffusion=[[-2.5]],
+        benchmark_diffusion=[0.0],
+        dt=1 / 12,
+    )
+    solution = solve(scenario)
+    played = evaluate(solution.policy, env_of(scenario), 512, method="tilted")
+    assert played.regret < min(solution.error, 0.05 * solution.value())
+
+
+def test_the_filter_uses_a_faint_signal_that_the_observations_can_carry():
+    market, values = scenario_named("hidden").market, []
+    for faint in (1e-5, 1e-6):
+        exposure = market.asset_diffusion.mean(axis=0) + faint * market.factor_diffusion[0]
+        mix = {
+            "benchmark_diffusion": exposure,
+            "benchmark_loadings": market.asset_loadings.mean(axis=0),
+        }
+        values.append(solve(with_market(scenario_named("hidden"), **mix)).value())
+    assert values[1] == pytest.approx(values[0], rel=1e-3)
