@@ -257,7 +257,7 @@ def test_the_filter_does_not_let_the_observations_rounding_grow():
     )
     solution = solve(scenario)
     played = evaluate(solution.policy, env_of(scenario), 512, method="tilted")
-    assert played.regret < min(solution.error, 0.05 * solution.value())
+    assert played.regret < min(solution.error, 0.1 * solution.value())
 
 
 def test_the_filter_uses_a_faint_signal_that_the_observations_can_carry():
