@@ -36,14 +36,15 @@ def baseline(name: str, scenario: ScenarioLike) -> Any:
         - "fractional-kelly": (kelly + θ tracker)/(θ + 1), which looks only one step ahead.
         - "equal-weight": the same weight in each asset, fully invested.
         - "cash": no risky assets.
+        - "naive": on a hard market only, the obvious policy, which ignores what makes it hard.
     scenario : str, path or Scenario
         As for `load_scenario`. For a history, pass `calibrate(history).scenario`.
 
     Returns
     -------
     callable
-        From one observation, or a batch, to weights as shares of wealth. For a `Market` it is an
-        `AffinePolicy`. "optimal" is only for the scenario's own horizon.
+        From one observation, or a batch, to weights as shares of wealth. For the paper's problem
+        it is an `AffinePolicy`. "optimal" is only for the scenario's own horizon.
 
     Raises
     ------

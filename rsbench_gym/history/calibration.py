@@ -29,7 +29,7 @@ class Calibration:
         shorter. Its factors are the scaled ones that the environment shows, and start at their
         training mean. A regime market shows its regime's mean volatility, and starts calm.
     shrinkage : float
-        From 0 (least squares) to 1 (the benchmark is efficient and nothing is predictable).
+        From 0 (the plain fit) to 1 (the benchmark is efficient). `calibrate` says what it shrinks.
     estimates : Estimates
         The regressions before shrinkage, with their standard errors. None for a regime market.
     cuts : tuple of float
@@ -139,7 +139,7 @@ def _regime_calibration(history: History, count: int, shrinkage: float | None) -
     if shrinkage is None:
         seen, held = fit.regimes[np.array(history.rows("validation")) - 1], []
         for chain in (shrunk_regimes(fit, share)._chain for share in (1.0, 0.0)):
-            joint = np.tensordot(chain.transitions, chain.diffusions @ chain.diffusions.mT, 1)
+            joint = chain.joint_covariance(chain.transitions)
             pull = (chain.transitions @ chain.drifts)[:, :-1] + RISK_SENSITIVITY * joint[:, :-1, -1]
             myopic = np.linalg.solve((RISK_SENSITIVITY + 1) * joint[:, :-1, :-1], pull[..., None])
             held.append(myopic[seen, :, 0])

@@ -87,8 +87,9 @@ class Solution:
     `step` counts from 0 to K - 1. `factors` is one state (n,) or a batch (..., n), and results
     have the same leading shape. Values are log returns over the horizon.
 
-    `policy`, `weights`, `value`, `error` and `is_upper_bound` work on every scenario. The other
-    methods are parts of the paper's closed form, and refuse a scenario that has none.
+    `policy`, `weights`, `value`, `error` and `is_upper_bound` work on every scenario. The funds,
+    Nature's controls and the like are parts of the paper's closed form, and refuse a scenario that
+    has none.
 
     Attributes
     ----------
