@@ -11,6 +11,7 @@ from rich.console import Console
 
 from rsbench_gym import InputError, Score, checks, diagnose
 from rsbench_gym.scoring.diagnosis import Diagnosis
+from rsbench_gym.scoring.display import UNITS, as_printed
 
 from ..learners.registry import AgentLike, agent_name
 from ..policies.storage import load
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-UNITS = "Rates are a year; bp is basis points over the benchmark."
 TEXT_WIDTH = 100
 
 
@@ -162,8 +162,9 @@ class Run:
         task : str
             By default a benchmark's leaderboard, or else the first task.
         kind : str
-            "curves" (learning curves; the default, if there are any), "scores", "weights", "funds",
-            "diagnosis" or, on history, "wealth". A leaderboard has "curves" and "tasks".
+            "curves" (learning curves; the default, if there are any), "scores", "weights",
+            "diagnosis" or, on history, "wealth". Some markets also have "funds" or "path" (one
+            episode). A leaderboard has "curves" and "tasks".
 
         Returns
         -------
@@ -174,10 +175,11 @@ class Run:
         tasks = state.request.tasks if task is None else [self._task(task)]
         views = [*(self._views if task is None else ())]
         views += [task_view(state, each) for each in tasks[:1] if state.has_baselines(each)]
-        kinds = dict.fromkeys(name for view in views for name in view.drawings())
+        offered = [list(view.drawings()) for view in views]
+        kinds = dict.fromkeys(name for names in offered for name in names)
         wanted = ["curves", "scores"] if kind is None else [checks.choice("kind", kind, kinds)]
-        for view in views:
-            for picture in view.pictures([name for name in wanted if name in view.drawings()]):
+        for view, names in zip(views, offered, strict=True):
+            for picture in view.pictures([name for name in wanted if name in names]):
                 figure: Figure = picture.figure
                 figure.supxlabel(f"{view.name}: {picture.title.lower()}", parse_math=False)
                 return figure
@@ -197,8 +199,7 @@ class Run:
         lines = [*text.getvalue().splitlines(), "", *self._footnotes()]
         return "\n".join(line.rstrip() for line in lines).strip()
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+    _repr_pretty_ = as_printed
 
     def _repr_html_(self) -> str:
         parts = []

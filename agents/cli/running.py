@@ -15,9 +15,10 @@ Overrides = Annotated[Names, Parameter(name="--set")]
 
 def call(command: str, keywords: Mapping[str, Any]) -> int:
     """Call the function of a command's name, print its run, and return the exit status."""
+    from rsbench_gym.scoring.display import UNITS
+
     from .. import api  # slow to import, and `--help` does without
     from ..api.execution import RunInterrupted, TrainingError, TrainingWarning
-    from ..api.run import UNITS
     from ..report.terminal import make_console, print_view
     from ..runs.request import REPORT_FILE
     from ..runs.results import RESULTS_FILE

@@ -64,14 +64,11 @@ def solve(
 
 def _print_plainly(console: Console, solution: Solution, step: int, state: Array) -> None:
     scenario, what = solution.scenario, "upper bound on J*" if solution.is_upper_bound else "J*"
+    error = solution.error  # it may take further solves
     print_heading(console, "Certainty equivalent over the benchmark, from the start")
     rows = [
         [what, figure(1e4 * solution.value() / scenario.years, 2), figure(solution.value(), 9)],
-        [
-            "numerical error, at most",
-            f"{1e4 * solution.error / scenario.years:.2g}",
-            f"{solution.error:.2g}",
-        ],
+        ["numerical error, at most", f"{1e4 * error / scenario.years:.2g}", f"{error:.2g}"],
     ]
     print_grid(console, ["", "bp a year", "over the horizon"], rows)
     whose = "The easier problem's" if solution.is_upper_bound else "Optimal"

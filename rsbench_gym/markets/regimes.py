@@ -227,6 +227,13 @@ class Chain:
         log_returns = returns - self.half_variances.take(regimes, 0)
         return Period(returns, log_returns, moves[:, -1], self.covariances.take(regimes, 0))
 
+    def joint_covariance(self, shares: Array) -> Array:
+        """Return the covariance of the assets' and the benchmark's noise, averaged over regimes.
+
+        `shares` has shape (..., R), and the result (..., m + 1, m + 1).
+        """
+        return np.tensordot(shares, self.diffusions @ self.diffusions.mT, 1)
+
     def shares(self, steps: int) -> Array:
         """Return each regime's probability at steps 0 to steps - 1. Shape (steps, R)."""
         rows = [np.eye(len(self.factors))[self.first]]

@@ -52,8 +52,8 @@ class TiltedPaths(Protocol):
     def factors(self) -> Array:
         """What the market shows now. Shape (batch, n)."""
 
-    def advance(self, step: int, weights: Array, holdings: Array) -> TiltedStep:
-        """Draw a step. `holdings` are those of the observation, for a V that depends on them."""
+    def advance(self, step: int, weights: Array) -> TiltedStep:
+        """Draw a step. Paths whose V depends on the holdings keep them, as part of their state."""
 
 
 class ExactValue(NamedTuple):

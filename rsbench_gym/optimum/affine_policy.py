@@ -8,17 +8,17 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from ..checks import InputError
-from ..policy import checked_observations, steps_of
+from ..policy import Policy, checked_observations, steps_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AffinePolicy:
     """A policy whose weights are a linear function of the factors plus a constant.
 
-    At step k of K, the m weights are h = D_k X + d_k for the n factors X. The optimum of a `Market`
-    and its baselines have this form. Call it on observations; `evaluate` scores it in closed form,
-    with no sampling error, where there are no frictions and no wrapper changes what it sees or
-    does.
+    At step k of K, the m weights are h = D_k X + d_k for the n factors X. The optimum of the
+    paper's problem and its baselines have this form. Call it on observations; `evaluate` scores it
+    with no sampling error if the scenario has a closed form, no frictions are added by keyword and
+    no wrapper changes what it sees or does.
 
     Parameters
     ----------
@@ -82,6 +82,17 @@ def from_rules(rules: Array) -> AffinePolicy:
 def constant_policy(weights: Array, factors: int) -> AffinePolicy:
     """Return the policy that always holds these weights."""
     return AffinePolicy(loadings=np.zeros((len(weights), factors)), intercepts=weights)
+
+
+def fitting_rules(policy: Policy, horizon: int, assets: int, factors: int) -> Array | None:
+    """Return `as_rules` of any policy that a closed form can score by them, or else None."""
+    # Not isinstance: a subclass may act on something other than its coefficients.
+    if type(policy) is not AffinePolicy:
+        return None
+    try:
+        return as_rules(policy, horizon, assets, factors)
+    except InputError:  # it is for the observations or actions of a wrapper
+        return None
 
 
 def as_rules(policy: AffinePolicy, horizon: int, assets: int, factors: int) -> Array:

@@ -20,8 +20,8 @@ class DisguisedTilt:
     def factors(self) -> Array:
         return self._seen.factors
 
-    def advance(self, step: int, weights: Array, holdings: Array) -> TiltedStep:
-        outcome = self._tilted.advance(step, weights, holdings)
+    def advance(self, step: int, weights: Array) -> TiltedStep:
+        outcome = self._tilted.advance(step, weights)
         self._given.factors, self._given.period = self._tilted.factors, outcome.period
         self._seen.advance()
         return outcome

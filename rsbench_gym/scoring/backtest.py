@@ -14,7 +14,7 @@ from ..envs.episode_batch import Episodes
 from ..envs.task import Task
 from ..markets.frictions import drifted
 from .actor import Actor
-from .display import STATISTICS, Grid, figure
+from .display import STATISTICS, UNITS, Grid, Tabular, figure
 from .entropic import certainty_equivalent
 from .player import Player
 
@@ -53,7 +53,7 @@ class Interval(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Backtest:
+class Backtest(Tabular):
     """What a policy did on history, trading each period of a split once and in order.
 
     It is the `backtest` of a `Score` from `evaluate` or `walk_forward`. Print it for a table. Rates
@@ -152,12 +152,6 @@ class Backtest:
         """
         return self._by_date(self.weights, list(self.asset_names) or None)
 
-    def __str__(self) -> str:
-        return self._grid().text()
-
-    def _repr_html_(self) -> str:
-        return self._grid().html()
-
     def _by_date(self, values: Array, columns: list[str] | None) -> "pd.DataFrame":
         import pandas as pd
 
@@ -168,7 +162,7 @@ class Backtest:
             [heading, *(figure(unit * end, decimals + 1) for end in getattr(self, statistic))]
             for statistic, (heading, unit, decimals) in STATISTICS.items()
         ]
-        notes = ["Rates are a year; bp is basis points over the benchmark."]
+        notes = [UNITS]
         if self.ruined:
             notes.append(f"Ruined on {self.dates[-1]}; the figures stop there.")
         return Grid(["", "value", "95% low", "95% high"], rows, notes)

@@ -1,12 +1,12 @@
 """The result of `diagnose`."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Array
-from .display import Grid, figure
+from .display import Grid, Tabular, as_printed, figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +21,7 @@ STUCK = 0.15
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Diagnosis:
+class Diagnosis(Tabular):
     """Where a policy's regret comes from: what `diagnose` returns. Print it for a table.
 
     The three parts sum to `regret`. Like it they are log returns over the horizon, and `parts_bp`
@@ -123,14 +123,7 @@ class Diagnosis:
         steps = pd.RangeIndex(len(self.by_step), name="step")
         return pd.DataFrame(1e4 * len(steps) / self.years * self.by_step, steps, list(PARTS))
 
-    def __str__(self) -> str:
-        return self._grid().text()
-
-    def _repr_html_(self) -> str:
-        return self._grid().html()
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+    _repr_pretty_ = as_printed
 
     def _thirds(self) -> list[Array]:
         return [part.sum(axis=0) for part in np.array_split(self.by_step, 3)]

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 from html import escape
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+UNITS = "Rates are a year; bp is basis points over the benchmark."
 # Each backtest statistic's heading, the factor that converts it to that unit, and its decimals.
 STATISTICS = {
     "certainty_equivalent": ("certainty equivalent (bp)", 1e4, 0),
@@ -46,6 +47,24 @@ class Grid(NamedTuple):
         return (
             f"<table><thead>{line(self.headings, 'th')}</thead><tbody>{body}</tbody></table>{notes}"
         )
+
+
+class Tabular:
+    """A result that shows as its table, when printed and in a notebook."""
+
+    def __str__(self) -> str:
+        return self._grid().text()
+
+    def _repr_html_(self) -> str:
+        return self._grid().html()
+
+    def _grid(self) -> Grid:
+        raise NotImplementedError
+
+
+def as_printed(result: object, printer: Any, cycle: bool) -> None:
+    """Serve as a class's `_repr_pretty_`, which IPython does not inherit past a `__repr__`."""
+    printer.text(str(result))
 
 
 def figure(value: float, decimals: int = 1) -> str:

@@ -99,7 +99,7 @@ def tilted_steps(
         weights = act(portfolios.observe(paths.factors), rewards, info)
         if noise_rng is not None:
             weights = weights + scenario.noise.draw(noise_rng, size, index, "F")
-        step = paths.advance(index, task.frictions.project(weights), portfolios.holdings)
+        step = paths.advance(index, task.frictions.project(weights))
         covariance = step.period.covariance
         yield step._replace(gaps=step.gaps + portfolios.trading_costs(step.weights, covariance))
         rewards, _, info = portfolios.trade(

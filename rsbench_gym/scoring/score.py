@@ -1,11 +1,10 @@
 """The result of `evaluate`."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from .. import checks
 from .backtest import Backtest
-from .display import Grid, figure
+from .display import Grid, Tabular, as_printed, figure
 
 # Above this share of clipped weights, a closed form that ignores the bounds is flagged.
 NEGLIGIBLE_CLIPPING = 1e-4
@@ -16,7 +15,7 @@ UPPER_BOUND_NOTE = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Score:
+class Score(Tabular):
     """How good a policy is: what `evaluate` and `walk_forward` return. Print it for a table.
 
     On a synthetic market read `regret_bp`, which is 0 for the optimum. On history read `backtest`.
@@ -123,14 +122,7 @@ class Score:
         """
         return 1e4 * log_return / self.years
 
-    def __str__(self) -> str:
-        return self._grid().text()
-
-    def _repr_html_(self) -> str:
-        return self._grid().html()
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+    _repr_pretty_ = as_printed
 
     def _grid(self) -> Grid:
         if self.backtest is not None:

@@ -145,7 +145,7 @@ class _Tilted:
     def factors(self) -> Array:
         return self._x[:, None][:, : self._shown]
 
-    def advance(self, step: int, weights: Array, holdings: Array) -> TiltedStep:
+    def advance(self, step: int, weights: Array) -> TiltedStep:
         tables, problem, x, h = self._tables, self._tables.problem, self._x, weights[:, 0]
         theta, mean, value, best = problem.theta, problem.next_factor(x), self._value, self._best
         exposure = np.tile(-problem.benchmark_noise[:, None], len(x))

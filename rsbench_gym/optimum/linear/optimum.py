@@ -6,13 +6,12 @@ import numpy as np
 
 from ... import checks
 from ...arrays import Array, Integers, row_dot, with_constant
-from ...checks import InputError
 from ...markets.exploration import EXPLORATIONS
 from ...markets.linear import Dynamics, linear_market
 from ...markets.scenario import Scenario
 from ...markets.solved import ExactValue, Optimum, TiltedStep
 from ...policy import Policy
-from ..affine_policy import AffinePolicy, as_rules, from_rules
+from ..affine_policy import AffinePolicy, fitting_rules, from_rules
 from ..gaussian import rounding_error
 from .policy_value import averaged_cost, clipped_share, policy_value
 from .stage import Stage
@@ -81,14 +80,10 @@ class LinearOptimum(Optimum):
         return _Tilted(self, size, rng, explores)
 
     def exact_value(self, policy: Policy, exploration: str | None) -> ExactValue | None:
-        # Not isinstance: a subclass may act on something other than its coefficients.
-        if type(policy) is not AffinePolicy:
+        scenario, market = self.scenario, self.market
+        if fitting_rules(policy, scenario.horizon, market.num_assets, market.num_factors) is None:
             return None
-        scenario = self.scenario
-        try:
-            as_rules(policy, scenario.horizon, self.market.num_assets, self.market.num_factors)
-        except InputError:  # it is for the observations or actions of a wrapper
-            return None
+        assert isinstance(policy, AffinePolicy)
         return ExactValue(
             policy_value(policy, scenario, exploration), clipped_share(policy, scenario)
         )
@@ -124,7 +119,7 @@ class _Tilted:
     def factors(self) -> Array:
         return self._paths.factors
 
-    def advance(self, step: int, weights: Array, holdings: Array) -> TiltedStep:
+    def advance(self, step: int, weights: Array) -> TiltedStep:
         scenario, market, rng = self._optimum.scenario, self._optimum.market, self._rng
         theta, dt = scenario.risk_sensitivity, market.dt
         stage, states = self._optimum.stage(step), with_constant(self.factors)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ... import checks
 from ...arrays import Array, Integers, row_dot, symmetric
-from ...checks import InputError
 from ...markets.exploration import EXPLORATIONS
 from ...markets.frictions import NO_FRICTIONS
 from ...markets.observation import PLAIN
@@ -16,7 +15,7 @@ from ...markets.paths import Period
 from ...markets.scenario import Scenario
 from ...markets.solved import ExactValue, Optimum, TiltedStep
 from ...policy import Policy
-from ..affine_policy import AffinePolicy, as_rules, constant_policy, from_rules
+from ..affine_policy import as_rules, constant_policy, fitting_rules, from_rules
 from ..gaussian import InfiniteLossError, QuadraticRisk, rounding_error, share_outside
 from ..linear.optimum import LinearOptimum
 from ..linear.policy_value import averaged_cost
@@ -176,12 +175,8 @@ class QuadraticOptimum(Optimum):
 
     def _rules_of(self, policy: Policy) -> Array | None:
         system, scenario = self.system, self.scenario
-        if type(policy) is AffinePolicy:
-            n = scenario.observed.num_factors
-            try:
-                given = as_rules(policy, scenario.horizon, scenario.num_assets, n)
-            except InputError:  # it is for the observations or actions of a wrapper
-                return None
+        sizes = scenario.horizon, scenario.num_assets, scenario.observed.num_factors
+        if (given := fitting_rules(policy, *sizes)) is not None:
             rules = np.zeros(self._rules.shape)
             rules[..., system.returns if system.is_hidden else system.factors] = given[..., :-1]
             rules[..., -1] = given[..., -1]
@@ -222,7 +217,7 @@ class _Tilted:
         system = self._system
         return self._states[:, system.returns if system.is_hidden else system.factors]
 
-    def advance(self, step: int, weights: Array, holdings: Array) -> TiltedStep:
+    def advance(self, step: int, weights: Array) -> TiltedStep:
         system, scenario, states = self._system, self._optimum.scenario, self._states
         market, choice = system.market, self._optimum.step(step)
         best = states @ choice.best_rule.T

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array, Integers, with_constant
-from ...checks import InputError
 from ...markets.regimes import Chain, RegimeMarket, thresholds
 from ...markets.scenario import Scenario
 from ...markets.solved import ExactValue, Optimum, TiltedStep, refuse_exploration
 from ...policy import Policy, checked_observations, steps_of
-from ..affine_policy import AffinePolicy, as_rules, constant_policy, from_rules
+from ..affine_policy import AffinePolicy, constant_policy, fitting_rules, from_rules
 from ..gaussian import rounding_error
 from ..remembered import remembered
 from .steps import RegimeSteps
@@ -103,19 +102,14 @@ class RegimeOptimum(Optimum):
     def exact_value(self, policy: Policy, exploration: str | None) -> ExactValue | None:
         refuse_exploration(self.scenario, exploration, "a regime market")
         scenario, chain = self.scenario, self.chain
+        sizes = scenario.horizon, scenario.num_assets, chain.factors.shape[1]
         if (
             type(policy) is RegimePolicy
             and policy.table.shape[::2] == (scenario.horizon, scenario.num_assets)
             and policy.factors.shape[1] == chain.factors.shape[1]
         ):
             table = policy.at(np.arange(scenario.horizon)[:, None], _as_shown(chain.factors))
-        elif type(policy) is AffinePolicy:
-            try:
-                rules = as_rules(
-                    policy, scenario.horizon, scenario.num_assets, chain.factors.shape[1]
-                )
-            except InputError:  # it is for the observations or actions of a wrapper
-                return None
+        elif (rules := fitting_rules(policy, *sizes)) is not None:
             table = with_constant(chain.factors) @ rules.mT
         else:
             return None
@@ -127,8 +121,7 @@ class RegimeOptimum(Optimum):
         return ExactValue(float(values[chain.first]), float(share))
 
     def baselines(self) -> dict[str, Policy]:
-        rows, diffusions = self._pooling @ self.chain.transitions, self.chain.diffusions
-        trackers = tracker_of(np.tensordot(rows, diffusions @ diffusions.mT, 1))
+        trackers = tracker_of(self.chain.joint_covariance(self._pooling @ self.chain.transitions))
         tracker: Policy = constant_policy(trackers[0], self.chain.factors.shape[1])
         if not np.allclose(trackers, trackers[0], rtol=0, atol=1e-12):
             table = np.broadcast_to(trackers, (self.scenario.horizon, *trackers.shape))
@@ -153,7 +146,7 @@ def linear_fit(chain: Chain, factors: Array, risk_sensitivity: float) -> AffineP
     roots = np.sqrt(shares)[:, None]
     fit = np.linalg.lstsq(roots * states, roots * (chain.transitions @ chain.drifts))[0]
     misses, pairs = chain.drifts - (states @ fit)[:, None], shares[:, None] * chain.transitions
-    covariance = np.tensordot(shares, chain.diffusions @ chain.diffusions.mT, 1)
+    covariance = chain.joint_covariance(shares)
     covariance += np.einsum("ij,ija,ijb->ab", pairs, misses, misses, optimize=True)
     rule = np.linalg.solve(covariance[:-1, :-1], fit.T[:-1])
     rule[:, -1] += risk_sensitivity * tracker_of(covariance)
@@ -174,7 +167,7 @@ class _Tilted:
     def factors(self) -> Array:
         return self._optimum.chain.factors.take(self._regimes, 0)
 
-    def advance(self, step: int, weights: Array, holdings: Array) -> TiltedStep:
+    def advance(self, step: int, weights: Array) -> TiltedStep:
         (steps, best, values, _), chain, now = (
             self._optimum.solved,
             self._optimum.chain,

@@ -59,7 +59,7 @@ class UnseenRegimes(Bound):
     def baselines(self) -> dict[str, Policy]:
         chain, shown = self._chain, self.scenario.observed.num_factors
         naive = linear_fit(chain, chain.factors[:, :0], self.scenario.risk_sensitivity)
-        covariance = np.tensordot(chain.stationary, chain.diffusions @ chain.diffusions.mT, 1)
+        covariance = chain.joint_covariance(chain.stationary)
         return {
             "optimal": self.policy,
             "tracker": constant_policy(tracker_of(covariance), shown),
