@@ -13,14 +13,26 @@ _ON_DEMAND = {
     "Assignment": ".learners.assignment",
     "baseline": ".policies.baselines",
     "load": ".policies.storage",
+    "size_bet": ".policies.sizing",
 }
 
-__all__ = ["Assignment", "Run", "baseline", "benchmark", "load", "load_run", "train"]
+__all__ = [
+    "Assignment",
+    "Run",
+    "baseline",
+    "benchmark",
+    "load",
+    "load_run",
+    "size_bet",
+    "train",
+    "weights",
+]
 
 if TYPE_CHECKING:
-    from .api import Run, benchmark, load_run, train
+    from .api import Run, benchmark, load_run, train, weights
     from .learners.assignment import Assignment
     from .policies.baselines import baseline
+    from .policies.sizing import size_bet
     from .policies.storage import load
 else:
 

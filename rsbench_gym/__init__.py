@@ -39,6 +39,7 @@ _ON_DEMAND = {
     "read_table": ".importing.reader",
     "save_history": ".history.archive",
     "save_scenario": ".markets.scenario_file",
+    "simulate_history": ".history.simulation",
     "solve": ".optimum.solution",
     "walk_forward": ".scoring.walk_forward",
 }
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from .history.calibration import calibrate
     from .history.datasets import load_history
     from .history.record import History
+    from .history.simulation import simulate_history
     from .importing.frames import make_history
     from .importing.reader import read_prices, read_table
     from .importing.yahoo import fetch_prices
@@ -97,6 +99,7 @@ __all__ = [
     "read_table",
     "save_history",
     "save_scenario",
+    "simulate_history",
     "solve",
     "walk_forward",
 ]

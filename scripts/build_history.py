@@ -1,4 +1,4 @@
-"""Rebuild data/histories/us-industries.csv from the data that two PyPI packages ship.
+"""Rebuild the tables in data/histories from the data that two PyPI packages ship.
 
     pip install linearmodels==7.1 arch==9.0.0
     python scripts/build_history.py
@@ -14,16 +14,22 @@ import pandas as pd
 from arch.data import default
 from linearmodels.datasets import french
 
-TARGET = Path(__file__).parents[1] / "data" / "histories" / "us-industries.csv"
+FOLDER = Path(__file__).parents[1] / "data" / "histories"
+# The first and the last of each history's assets among the source's columns.
+ASSETS = {
+    "us-industries": ("NoDur", "Other"),
+    "us-size-value": ("S1V1", "S5V5"),
+    "us-size-momentum": ("S1M1", "S5M5"),
+}
 
 
-def build() -> pd.DataFrame:
-    """Return the table, from December 1949, the first month with a 12-month past return."""
+def build(first: str, last: str) -> pd.DataFrame:
+    """Return a table, from December 1949, the first month with a 12-month past return."""
     # Both sources date a month by its first day.
     returns = french.load().set_index("dates").to_period("M")
     yields = default.load().to_period("M").reindex(returns.index) / 100
 
-    table: pd.DataFrame = returns.loc[:, "NoDur":"Other"].copy()  # total returns already
+    table: pd.DataFrame = returns.loc[:, first:last].copy()  # total returns already
     table["market"] = returns["MktRF"] + returns["RF"]
     table["bill"] = returns["RF"]
     table["bill_rate"] = 12 * returns["RF"]
@@ -35,5 +41,6 @@ def build() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    build().to_csv(TARGET, lineterminator="\n")
-    print(f"wrote {TARGET}")
+    for name, ends in ASSETS.items():
+        build(*ends).to_csv(FOLDER / f"{name}.csv", lineterminator="\n")
+        print(f"wrote {FOLDER / name}.csv")

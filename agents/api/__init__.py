@@ -1,6 +1,7 @@
-"""Experiments from Python. The commands `train` and `benchmark` are calls of these functions."""
+"""Experiments from Python. The commands of the same names are calls of these functions."""
 
+from .allocation import weights
 from .experiments import benchmark, train
 from .run import Run, load_run
 
-__all__ = ["Run", "benchmark", "load_run", "train"]
+__all__ = ["Run", "benchmark", "load_run", "train", "weights"]

@@ -2,8 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
-from inspect import signature
 from typing import Any
 
 from rsbench_gym import InputError, checks
@@ -31,8 +29,10 @@ def train(
     *,
     scenario: ScenarioLike | None = None,
     dataset: HistoryLike | None = None,
+    sample: int | None = None,
     steps: int | None = None,
     seeds: int | None = None,
+    first_seed: int | None = None,
     set: Overrides | None = None,
     risk_sensitivity: float | None = None,
     horizon: int | None = None,
@@ -40,6 +40,7 @@ def train(
     transaction_cost: float | None = None,
     long_only: bool | None = None,
     max_leverage: float | None = None,
+    max_active_risk: float | None = None,
     price_impact: float | None = None,
     pretrain: float | None = None,
     walk_forward: int | None = None,
@@ -67,11 +68,16 @@ def train(
         A synthetic market, on which policies get their exact regret.
     dataset : str, path or History
         A history, on whose test split policies are backtested.
+    sample : int
+        Give each seed one history of so many periods of the scenario to learn from, and nothing
+        else. The policy is still scored by its regret on the scenario itself.
     steps : int
         The budget of environment steps for each agent and seed. A built-in learner rounds it up to
         a whole round. By default the learner's own, and 500,000 for a function.
     seeds : int
-        How many times to train each agent, with seeds from 0. By default 3.
+        How many times to train each agent, each time with the next seed. By default 3.
+    first_seed : int
+        By default 0. Tune on other seeds than those you report.
     set : dict or list of str
         Changes to built-in learners' settings, as in `{"ppo.learning_rate": 1e-4}`. A key without a
         learner's name goes to all that have it.
@@ -87,8 +93,11 @@ def train(
         Allow no short positions.
     max_leverage : float
         The most that the sum of absolute weights may be.
+    max_active_risk : float
+        The most volatility a year that any policy's bet around the tracker may be expected to have:
+        0.05 is 5%. It replaces the 5% to which built-in learners hold themselves on a history.
     price_impact : float
-        On a synthetic market, λ as in `Frictions`. Like the three before, it replaces the
+        On a synthetic market, λ as in `Frictions`. Like the four before, it replaces the
         scenario's own, and regret is then measured from the optimum without that friction.
     pretrain : float
         On history, the share of the steps, from 0 to 1, to take first on the calibrated model.
@@ -133,10 +142,7 @@ def train(
     >>> bool(regrets["plug-in"] < regrets["tracker"])
     True
     """
-    known = [field.name for field in fields(PriceFiles)]
-    for key in price_files.keys() - known:
-        own = [name for name in signature(train).parameters if name != "price_files"]
-        raise checks.UnknownKeywordError.of("train()", key, [*own, *known])
+    PriceFiles.require_known(train, price_files)
     changes = {
         "risk_sensitivity": risk_sensitivity,
         "horizon": horizon,
@@ -144,6 +150,7 @@ def train(
         "transaction_cost": transaction_cost,
         "long_only": long_only,
         "max_leverage": max_leverage,
+        "max_active_risk": max_active_risk,
         "price_impact": price_impact,
     }
     changes = {key: value for key, value in changes.items() if value is not None}
@@ -151,7 +158,7 @@ def train(
         pool, progress = workers_of(workers, scheduler), checks.boolean("progress", progress)
         if resume is not None:
             others: dict[str, object] = {"scenario": scenario, "dataset": dataset, "set": set}
-            others |= {"steps": steps, "seeds": seeds}
+            others |= {"steps": steps, "seeds": seeds, "first_seed": first_seed, "sample": sample}
             others |= {"pretrain": pretrain, "walk_forward": walk_forward, "window": window}
             others |= {"tensorboard": tensorboard, "out": out} | changes | price_files
             state = resumed(resume, "train", agent, others)
@@ -165,9 +172,10 @@ def train(
                 scenario, dataset, PriceFiles.from_keywords(price_files), **changes
             )
             request = Request(
-                tasks=_tasks(task, changes, walk_forward, window),
+                tasks=_tasks(task, changes, sample, walk_forward, window),
                 agents=agents if steps is None else tuple(a.with_budget(steps) for a in agents),
                 seeds=DEFAULT_SEEDS if seeds is None else seeds,
+                first_seed=0 if first_seed is None else first_seed,
                 pretrain=pretrain or 0.0,
                 tensorboard=bool(tensorboard),
             )
@@ -263,6 +271,7 @@ def benchmark(
                 tasks=chosen.select([names] if isinstance(names, str) else list(names or ())),
                 agents=tuple(each.with_budget(budget) for each in agents),
                 seeds=chosen.seeds if seeds is None else seeds,
+                baselines=chosen.baselines,
                 suite=chosen.name,
                 overrides=overrides,
             )
@@ -271,8 +280,14 @@ def benchmark(
 
 
 def _tasks(
-    named: RunTask | None, changes: Mapping[str, Any], periods: int | None, window: int | None
+    named: RunTask | None,
+    changes: Mapping[str, Any],
+    sample: int | None,
+    periods: int | None,
+    window: int | None,
 ) -> tuple[RunTask, ...]:
+    if sample is not None:
+        named = (named or RunTask.synthetic(DEFAULT_SCENARIO, **changes)).sampled(sample)
     if periods is not None:
         task = named or RunTask.historical(DEFAULT_DATASET, **changes)
         return (task.walked_forward(periods, window),)

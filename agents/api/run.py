@@ -88,7 +88,9 @@ class Run:
         """A line for each training that raised an error or crashed, and so has no result."""
         return list(self._failures)
 
-    def policy(self, task: str | None = None, agent: AgentLike | None = None, seed: int = 0) -> Any:
+    def policy(
+        self, task: str | None = None, agent: AgentLike | None = None, seed: int | None = None
+    ) -> Any:
         """Return what was trained, as a function from observations to weights.
 
         Parameters
@@ -98,7 +100,7 @@ class Run:
         agent : str or function
             A learner or a baseline. It can be left out if the run has only one learner.
         seed : int
-            From 0.
+            By default the first.
 
         Returns
         -------
@@ -120,7 +122,7 @@ class Run:
         return load(folder)
 
     def score(
-        self, task: str | None = None, agent: AgentLike | None = None, seed: int = 0
+        self, task: str | None = None, agent: AgentLike | None = None, seed: int | None = None
     ) -> Score:
         """Return a policy's final score, which on history has its backtest.
 
@@ -136,7 +138,7 @@ class Run:
         return self._find(task, agent, seed)[1].score
 
     def diagnosis(
-        self, task: str | None = None, agent: AgentLike | None = None, seed: int = 0
+        self, task: str | None = None, agent: AgentLike | None = None, seed: int | None = None
     ) -> Diagnosis:
         """Return where a policy's regret comes from, as `rsbench_gym.diagnose` finds it.
 
@@ -227,14 +229,19 @@ class Run:
             raise InputError(f"the run has several tasks: name one of {checks.quoted(tasks)}")
         return request.tasks[0] if name is None else tasks[checks.choice("task", name, tasks)]
 
-    def _find(self, name: str | None, agent: AgentLike | None, seed: int) -> tuple[RunTask, Result]:
+    def _find(
+        self, name: str | None, agent: AgentLike | None, seed: int | None
+    ) -> tuple[RunTask, Result]:
         task, request = self._task(name), self._state.request
         results, learners = self._state.results_on(task), [each.name for each in request.agents]
         known = dict.fromkeys([*learners, *(result.agent for result in results)])
         if agent is None and len(learners) != 1:
             raise InputError(f"name an agent: the run has {checks.quoted(known)}")
         chosen = learners[0] if agent is None else checks.choice("agent", agent_name(agent), known)
-        seed = checks.integer("seed", seed, at_least=0, at_most=request.seeds - 1)
+        seeds = request.seed_range
+        seed = checks.integer(
+            "seed", seeds[0] if seed is None else seed, at_least=seeds[0], at_most=seeds[-1]
+        )
         for result in results:
             if result.agent == chosen and (result.seed == seed or result.is_baseline):
                 return task, result
@@ -263,8 +270,8 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     --------
     >>> import rsbench_agents
     >>> _ = rsbench_agents.train([], scenario="merton", out="baselines", progress=False)
-    >>> rsbench_agents.load_run("baselines").results["agent"].tolist()
-    ['optimal', 'kelly', 'fractional-kelly', 'tracker', 'equal-weight', 'cash']
+    >>> rsbench_agents.load_run("baselines").results["agent"].tolist()[3:]
+    ['tracker', 'equal-weight', 'min-variance', 'cash']
     """
     state = RunState.open(as_path("folder", folder))
     state.read_results()

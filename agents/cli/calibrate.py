@@ -34,8 +34,7 @@ def calibrate(
     Parameters
     ----------
     dataset
-        us-industries, french-goyal-welch, sector-etfs, a recipe or a saved history. Or give
-        --prices.
+        A bundled one such as us-industries, a recipe or a saved history. Or give --prices.
     model
         linear, the paper's; or regimes, cut from trailing volatility, which keeps the fat tails.
     regimes
@@ -78,6 +77,13 @@ def calibrate(
         f"\nShrinkage {calibration.shrinkage:.4f}, {how}: 0 keeps the estimated drifts, and at 1 "
         f"{meaning}"
     )
+    if calibration.shrinkage == 1 and calibration.estimates is not None:
+        console.print("So the scenario's optimum has fallen back to the tracker.")
+    if calibration.has_shrunk_covariance:
+        console.print(
+            "There are too few periods for so many assets, so the scenario's correlations are "
+            "shrunk towards 0, by the method of Ledoit and Wolf."
+        )
     console.print(f"Scenario: {out}", soft_wrap=True)
 
 

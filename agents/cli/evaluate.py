@@ -1,6 +1,7 @@
 """`rsbench evaluate`."""
 
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 
@@ -11,7 +12,9 @@ from rsbench_gym.scoring.score import remarks
 
 from ..policies import storage
 from ..policies.baselines import BASELINES, baseline
+from ..policies.sized import SizedPolicy
 from ..report.sentences import describe
+from ..report.sizes import baseline_fallback
 from ..report.terminal import (
     make_console,
     print_figures,
@@ -19,8 +22,8 @@ from ..report.terminal import (
     print_heading,
     print_task_notes,
 )
-from ..runs.request import RUN_FILE, Request
-from ..runs.tasks import DEFAULT_SCENARIO, RunTask
+from ..runs.request import Request
+from ..runs.tasks import DEFAULT_SCENARIO, RunTask, with_defaults_of
 from .options import NO_FLAGS, TaskFlags
 from .sources import NO_FILES, DataFlags
 
@@ -40,13 +43,14 @@ def evaluate(
 ) -> None:
     """Score a stored policy or a baseline.
 
-    With no task named, a folder is scored on its own task and a baseline on predictable.
+    With no task named, a folder is scored on its own task and a baseline on predictable. On other
+    data, a stored policy finds its columns by name, and keeps its own scaling of the factors.
 
     Parameters
     ----------
     policy
         A run's TASK/AGENT/seed-N folder, or one of optimal, kelly, fractional-kelly, tracker,
-        equal-weight, naive and cash.
+        equal-weight, min-variance, naive and cash.
     split
         On history: train, validation or, by default, test.
     episodes
@@ -60,14 +64,16 @@ def evaluate(
     diagnose
         Also say where the regret comes from.
     """
-    task = flags.named_task(data)
-    player: storage.CallablePolicy
+    player: Any
     if policy in BASELINES:
-        task = task or RunTask.synthetic(DEFAULT_SCENARIO, **flags.keywords)
-        player = baseline(policy, task.model)
+        task = flags.named_task(data) or RunTask.synthetic(DEFAULT_SCENARIO, **flags.keywords)
+        player = baseline(policy, (policy == "min-variance" and task.history) or task.model)
+        remarks_on_it = baseline_fallback(task) if "kelly" in policy or policy == "optimal" else []
     elif Path(policy).exists():
         player = storage.load(policy)
-        task = task or _own_task(Path(policy), flags)
+        named = flags.named_task(with_defaults_of(player.origin, data))
+        task = named or _own_task(Path(policy), flags)
+        remarks_on_it = [player.reason] if isinstance(player, SizedPolicy) else []
     else:
         raise InputError(
             f"unknown policy {policy!r}: it is not a folder, and the baselines are "
@@ -90,6 +96,8 @@ def evaluate(
         _print_regret(console, score, episodes)
     else:
         print_figures(console, score.backtest._grid())
+    for remark in remarks_on_it:
+        console.print(remark)
     if diagnosis is not None:
         print_heading(console, "Where the regret comes from")
         print_figures(console, diagnosis._grid())
@@ -97,11 +105,10 @@ def evaluate(
 
 def _own_task(folder: Path, flags: TaskFlags) -> RunTask:
     name = storage.read_manifest(folder).get("task")
-    for parent in folder.resolve().parents:
-        if (parent / RUN_FILE).is_file():
-            for task in Request.load(parent).parts:
-                if task.name == name:
-                    return task.changed(**flags.keywords)
+    run = storage.run_folder_of(folder)
+    for task in Request.load(run).parts if run else ():
+        if task.name == name:
+            return task.changed(**flags.keywords)
     raise InputError(
         f"{folder} was trained on {name!r}, but is no longer inside its run folder: give "
         f"--scenario or --dataset"

@@ -17,10 +17,10 @@ class TaskFlags:
     Parameters
     ----------
     scenario
-        A synthetic market: merton, predictable, hedging, us-industries; the hard ones impact, band,
-        long-only, crashes, volatility, trend, hidden, scrambled; or a scenario file.
+        A synthetic market: merton, predictable, hedging, us-industries, no-edge; the hard ones
+        impact, band, long-only, crashes, volatility, trend, hidden, scrambled; or a scenario file.
     dataset
-        A history: us-industries, or a recipe by name or path.
+        A history: us-industries, us-size-value, us-size-momentum, or a recipe by name or path.
     risk_sensitivity
         Replaces the task's. 0 is the Kelly criterion.
     horizon
@@ -33,6 +33,8 @@ class TaskFlags:
         Allow no short positions.
     max_leverage
         The most that the sum of absolute weights may be.
+    max_active_risk
+        The most expected volatility a year of any bet around the tracker: 0.05 is 5%.
     price_impact
         On a synthetic market, λ in a cost of λ/2 times the yearly variance of each trade.
     """
@@ -45,6 +47,7 @@ class TaskFlags:
     transaction_cost: float | None = None
     long_only: Annotated[bool | None, Parameter(show_default=False)] = None
     max_leverage: float | None = None
+    max_active_risk: float | None = None
     price_impact: float | None = None
 
     @property

@@ -12,8 +12,10 @@ def train(
     task: TaskFlags = NO_FLAGS,
     data: DataFlags = NO_FILES,
     agent: Names = None,
+    sample: int | None = None,
     steps: int | None = None,
     seeds: int | None = None,
+    first_seed: int | None = None,
     overrides: Overrides = None,
     pretrain: float | None = None,
     walk_forward: int | None = None,
@@ -33,13 +35,18 @@ def train(
     agent
         The learners to train: ppo (the default), a2c, sac, td3, npg, kelly-npg, actor-critic,
         plug-in, or your own as package.module:function. The baselines are always scored.
+    sample
+        Give each seed one history of this many periods of the scenario, and nothing else.
     steps
         Environment steps for each learner and seed, rounded up to a whole round. By default the
         learner's own budget, and 500,000 for an agent of your own.
     seeds
-        How many times to train each learner, with seeds from 0. By default 3.
+        How many times to train each learner, each time with the next seed. By default 3.
+    first_seed
+        By default 0.
     overrides
-        Replaces learners' settings, as KEY=VALUE or AGENT.KEY=VALUE.
+        Replaces learners' settings, as KEY=VALUE or AGENT.KEY=VALUE. On a history, risk_budget=off
+        and sizing=off lift their risk control.
     pretrain
         On history, the share of the steps, from 0 to 1, to take first on the calibrated model.
     walk_forward

@@ -9,7 +9,7 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
-from rsbench_gym import InputError
+from rsbench_gym import History, InputError
 
 from .training_envs import TrainingGame
 
@@ -93,6 +93,10 @@ def _only_in_a_run(*_: object) -> NoReturn:
     raise InputError("only an assignment from train or benchmark has rounds and a game")
 
 
+def _as_it_is(policy: Any, **_: object) -> Any:
+    return policy
+
+
 @dataclass(frozen=True, kw_only=True)
 class Assignment:
     """The one argument of an agent: environments to train in, a budget of steps, and a seed.
@@ -108,10 +112,11 @@ class Assignment:
     ----------
     make_env : function
         `make_env(reward="utility")` returns one training environment, already seeded. The reward
-        may also be "quadratic" or "log". It also takes `numeric_info`.
+        may also be "quadratic" or "log". It also takes `numeric_info`. On a history it plays the
+        training split or, with `split="all"`, the validation split too.
     make_envs : function
         `make_envs(num_envs, reward="utility")` returns a native batch of them. It also takes
-        `numeric_info` and `autoreset_mode`.
+        `numeric_info`, `split` and `autoreset_mode`.
     steps : int
         The budget of environment steps, for all of those environments together. Resets are free.
     seed : int
@@ -132,6 +137,13 @@ class Assignment:
         `return assignment.in_rounds(MyLearner)` trains a `Learner` round by round, with
         checkpoints from which a stopped run goes on. In `train` the last round may pass the
         budget; in a benchmark none is begun that could.
+    read_history : function
+        `read_history()` returns the `History` that the agent may learn from: the training and
+        validation splits, and an empty test split. It takes no steps from the budget. On a market
+        whose paths never run out it returns None.
+    size_bet : function
+        `size_bet(policy)` is `rsbench_agents.size_bet` on that history, and takes its keywords. On
+        a market whose paths never run out it returns the policy as it is.
 
     Examples
     --------
@@ -160,6 +172,8 @@ class Assignment:
     settings: Settings = field(default_factory=dict)
     make_game: Callable[[int], TrainingGame] = _only_in_a_run
     in_rounds: Callable[[Callable[["Assignment"], Learner]], Iterator[Any]] = _only_in_a_run
+    read_history: Callable[[], History | None] = lambda: None
+    size_bet: Callable[..., Any] = _as_it_is
 
 
 AgentFunction = Callable[[Assignment], Any]

@@ -1,16 +1,20 @@
 """Estimate the model from what was seen, then solve it: the yardstick for sample efficiency."""
 
-from collections.abc import Iterator
-from typing import cast
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
-from rsbench_gym import AffinePolicy, InputError, Market, Scenario, solve
+from rsbench_gym import AffinePolicy, History, InputError, Market, Scenario, solve
 from rsbench_gym.arrays import covariance_root, symmetric, with_constant
+from rsbench_gym.history.covariance import estimated_risk
+from rsbench_gym.optimum.affine_policy import from_rules
 
 from .affine.base import AffineLearner
 from .assignment import Assignment
+from .risk_control import sizing_keywords
 from .rollout import Envs, episodes_per_round, watch
+from .settings import OFF
 
 
 class PlugIn(AffineLearner):
@@ -85,6 +89,31 @@ class PlugIn(AffineLearner):
         )
 
 
-def train(assignment: Assignment) -> Iterator[AffinePolicy]:
-    """Be the agent `plug-in`."""
-    return assignment.in_rounds(PlugIn)
+def fit_history(history: History, risk_sensitivity: float) -> AffinePolicy:
+    """Return the myopic investor of a regression on all of a history, shrunk by its own evidence.
+
+    The bet around the tracker is V⁻¹α/(θ + 1), where α is what the assets are expected to earn
+    beyond their covariance with the benchmark. James and Stein's rule keeps the share of α's
+    coefficients that their noise alone does not explain.
+    """
+    rows = range(1, len(history.dates))
+    risk, states = estimated_risk(history, rows), with_constant(history.scaled_factors[:-1])
+    covariance = risk.covariance * history.dt
+    edges = history._log_returns[rows, :-1] + covariance.diagonal() / 2 - covariance @ risk.tracker
+    coefficients, _, rank, _ = np.linalg.lstsq(states, edges, rcond=1e-8)
+    bets = np.linalg.solve(covariance, coefficients.T)
+    # If α is 0, this is chi-squared with a degree of freedom for each coefficient.
+    evidence = float(np.sum(states @ coefficients * (states @ bets.T)))
+    count = int(rank) * len(covariance)
+    kept = max(0.0, 1 - max(count - 2, 0) / evidence) if evidence > 0 else 0.0
+    rules = kept * bets / (risk_sensitivity + 1)
+    rules[:, -1] += risk.tracker
+    return from_rules(rules)
+
+
+def train(assignment: Assignment) -> Any:
+    """Be the agent `plug-in`. It reads a history once, since playing it again shows nothing new."""
+    if assignment.settings["sizing"] == OFF or (history := assignment.read_history()) is None:
+        return assignment.in_rounds(PlugIn)
+    fit = partial(fit_history, risk_sensitivity=assignment.risk_sensitivity)
+    return assignment.size_bet(fit(history), fit=fit, **sizing_keywords(assignment))

@@ -11,7 +11,16 @@ from rsbench_gym import InputError, checks
 from ..policies.baselines import BASELINES
 from . import user_code
 from .assignment import AgentFunction
-from .settings import MAX_COUNT, chosen_settings, default_settings, learner_file, learner_names
+from .risk_control import with_risk_control
+from .settings import (
+    MAX_COUNT,
+    OFF,
+    RISK_CONTROL,
+    chosen_settings,
+    default_settings,
+    learner_file,
+    learner_names,
+)
 
 # The budget of an agent that has no settings of its own.
 DEFAULT_STEPS = 500_000
@@ -43,9 +52,12 @@ class Agent:
 
     @classmethod
     def stored(cls, name: str, record: dict[str, Any]) -> Self:
-        """Return the agent of an entry in run.json. A setting that it lacks has its default."""
+        """Return the agent of an entry in run.json. A setting that it lacks has its default.
+
+        But one that was begun without risk control goes on without, so that its seeds stay alike.
+        """
         if _REFERENCE not in record and _FUNCTION not in record:
-            return cls(name, default_settings(name) | record)
+            return cls(name, default_settings(name) | dict.fromkeys(RISK_CONTROL, OFF) | record)
         return cls(_checked_name(name), record)
 
     @property
@@ -77,7 +89,7 @@ class Agent:
         """Return the agent itself, importing it if need be."""
         if self._is_built_in:
             module = import_module(f".{self.name.replace('-', '_')}", __package__)
-            return cast(AgentFunction, module.train)
+            return with_risk_control(module.train)
         if _REFERENCE in self.record:
             return user_code.import_function(self.record[_REFERENCE])
         return self._packed.unpack()

@@ -5,11 +5,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rsbench_gym import InputError, checks, files
+from rsbench_gym.markets.frictions import yearly_risk
+
+from ..policies.sized import RISK_BUDGET
 
 FORMAT = 1
 MAX_COUNT = 10**12
 # A file's other keys: whether the learner trains in the game, and the values of a text setting.
 _NOT_SETTINGS = ("format", "plays_game", "choices")
+OFF = "off"
+# The settings that every learner has, for a history. `OFF` lifts either.
+RISK_CONTROL = {"risk_budget": RISK_BUDGET, "sizing": "on"}
 
 
 def learner_names() -> list[str]:
@@ -27,7 +33,8 @@ def learner_file(name: str) -> dict[str, Any]:
 
 def default_settings(name: str) -> dict[str, Any]:
     """Return a learner's tuned settings."""
-    return {key: value for key, value in learner_file(name).items() if key not in _NOT_SETTINGS}
+    own = {key: value for key, value in learner_file(name).items() if key not in _NOT_SETTINGS}
+    return own | {key: own.get(key, value) for key, value in RISK_CONTROL.items()}
 
 
 def as_overrides(given: Mapping[str, Any] | Sequence[str] | str | None) -> tuple[str, ...]:
@@ -75,6 +82,12 @@ def _parsed(text: str) -> object:
 
 def _checked(learner: str, key: str, value: object, like: object) -> object:
     """Every setting is a choice, a count, a list of counts or a positive number."""
+    if key in RISK_CONTROL and str(value).lower() in (OFF, "none", "false", "inf"):
+        return OFF
+    if key == "risk_budget":
+        return yearly_risk(f"risk_budget, unless it is {OFF},", value)
+    if key == "sizing":
+        return checks.choice(key, "on" if str(value).lower() == "true" else value, ("on", OFF))
     if isinstance(like, str):
         return checks.choice(key, value, learner_file(learner)["choices"][key])
     if isinstance(like, list):

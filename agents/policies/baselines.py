@@ -1,11 +1,14 @@
 """The reference policies. They know the model, which no learner does."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rsbench_gym import checks, load_scenario
+from rsbench_gym import AffinePolicy, History, InputError, calibrate, checks, load_scenario
+from rsbench_gym.arrays import Array
+from rsbench_gym.history.covariance import refuse_riskless, trusted_covariance
 from rsbench_gym.markets.registry import optimum_of
 from rsbench_gym.markets.scenario import Scenario
 from rsbench_gym.markets.scenario_file import ScenarioLike
@@ -17,12 +20,15 @@ BASELINES = {
     "fractional-kelly": "the myopic mix of Kelly and the tracker, with no hedging",
     "tracker": "the weights with the least tracking error",
     "equal-weight": "the same weight in each asset, fully invested",
+    "min-variance": "the fully invested weights with the least variance, short sales allowed",
     "naive": "the obvious policy, which ignores what makes the market hard",
     "cash": "no risky assets",
 }
+# Those of a run folder or a suite that does not list its own.
+FIRST_BASELINES = tuple(name for name in BASELINES if name != "min-variance")
 
 
-def baseline(name: str, scenario: ScenarioLike) -> Any:
+def baseline(name: str, scenario: ScenarioLike | History) -> Any:
     """Return a reference policy to compare an agent with. It knows the model, as no learner does.
 
     Parameters
@@ -35,10 +41,12 @@ def baseline(name: str, scenario: ScenarioLike) -> Any:
         - "tracker": V⁻¹ΣΞ, the weights that follow the benchmark most closely.
         - "fractional-kelly": (kelly + θ tracker)/(θ + 1), which looks only one step ahead.
         - "equal-weight": the same weight in each asset, fully invested.
+        - "min-variance": V⁻¹1/(1'V⁻¹1), fully invested with the least variance.
         - "cash": no risky assets.
         - "naive": on a hard market only, the obvious policy, which ignores what makes it hard.
-    scenario : str, path or Scenario
-        As for `load_scenario`. For a history, pass `calibrate(history).scenario`.
+    scenario : str, path, Scenario or History
+        As for `load_scenario`. On a `History` the model is the calibrated one, except that
+        "min-variance" takes the sample covariance of the training and validation splits.
 
     Returns
     -------
@@ -62,6 +70,10 @@ def baseline(name: str, scenario: ScenarioLike) -> Any:
     400
     """
     checks.choice("baseline", name, BASELINES)
+    if isinstance(scenario, History):
+        if name == "min-variance":
+            return min_variance(scenario)
+        scenario = calibrate(scenario).scenario
     scenario = load_scenario(scenario)
     if name != "optimal":  # no other minds a Ψ that is past its bound
         scenario = replace(scenario, exploration_cov=0.0)
@@ -70,11 +82,31 @@ def baseline(name: str, scenario: ScenarioLike) -> Any:
     return policies[checks.choice(f"baseline on {scenario.name}", name, policies)]
 
 
-def baselines_of(scenario: Scenario) -> dict[str, Any]:
-    """Return all the baselines that a scenario's market has, by name."""
+def baselines_of(scenario: Scenario, history: History | None = None) -> dict[str, Any]:
+    """Return all the baselines of a scenario's market, or of the history that it was fitted to."""
     m, n = scenario.num_assets, scenario.observed.num_factors
     policies = optimum_of(scenario).baselines() | {
         "equal-weight": constant_policy(np.full(m, 1 / m), n),
         "cash": constant_policy(np.zeros(m), n),
     }
+    if history is not None:
+        policies["min-variance"] = min_variance(history)
+    else:
+        with suppress(InputError):  # a kind of market need not have a model of risk
+            policies["min-variance"] = _least_variance(scenario.market.risk_model().covariance, n)
     return {name: policies[name] for name in BASELINES if name in policies}
+
+
+def min_variance(history: History) -> AffinePolicy:
+    """Fit to the simple returns over cash of all the periods before the test split."""
+    rows = range(1, history.rows("validation").stop)
+    returns = history.asset_returns[rows] - history.risk_free_returns[rows, None]
+    residuals, m = returns - returns.mean(axis=0), len(history.asset_names)
+    refuse_riskless(residuals, history.asset_names)
+    covariance = trusted_covariance(residuals, len(rows) - 1, m, periods_per_asset=1)
+    return _least_variance(covariance, len(history.factor_names))
+
+
+def _least_variance(covariance: Array, factors: int) -> AffinePolicy:
+    weights = np.linalg.solve(covariance, np.ones(len(covariance)))
+    return constant_policy(weights / weights.sum(), factors)

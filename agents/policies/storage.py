@@ -6,6 +6,7 @@ import platform
 import sys
 import zipfile
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from pickle import UnpicklingError
@@ -14,22 +15,38 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rsbench_gym import AffinePolicy, InputError, checks, files
+from rsbench_gym import (
+    AffinePolicy,
+    Frictions,
+    InputError,
+    checks,
+    files,
+    load_history,
+    load_scenario,
+)
 from rsbench_gym.arrays import Array
 from rsbench_gym.checks import NotFiniteError
+from rsbench_gym.envs.task import Task
+from rsbench_gym.history.replay import Replay
+from rsbench_gym.scoring.origin import Origin
 from rsbench_gym.scoring.player import Player
 
 from .baselines import BASELINES, baseline
+from .sized import Bet, sized_policy
 
 FORMAT = 1
 MANIFEST_FILE = "policy.json"
 AFFINE_FILE = "affine.npz"
 MODEL_FILE = "model.zip"
+RISK_FILE = "risk.npz"
+POLICY_FILES = (AFFINE_FILE, MODEL_FILE, RISK_FILE)
 # In a task's folder. A baseline that has no file of its own is solved again from it.
 SCENARIO_FILE = "scenario.toml"
+HISTORY_FILE = "history.npz"
+RUN_FILE = "run.json"
 DIVERGED_KIND = "diverged"
 NOT_STORED_KIND = "own"
-KINDS = ("affine", "sb3", "sb3-actor-critic", "sb3-sac", "sb3-td3")
+KINDS = ("affine", "sb3", "sb3-actor-critic", "sb3-sac", "sb3-td3", "sized")
 LIBRARIES = ("rsbench-gym", "gymnasium", "numpy", "scipy", "pandas", "stable-baselines3", "torch")
 
 CallablePolicy = Callable[[ArrayLike], Array]
@@ -49,7 +66,10 @@ def load(folder: str | os.PathLike[str]) -> CallablePolicy:
     -------
     callable
         From one observation, or a batch, to weights as shares of wealth, with any scaling inside
-        it. One with a memory also has Stable-Baselines3's `predict`.
+        it. One with a memory also has Stable-Baselines3's `predict`. One that was trained on a
+        history takes that history's scaled observations. Its `origin` has the names, the scaling
+        and the dates of what it learnt from, by which `evaluate` and `weights` fit it to other
+        data.
 
     Raises
     ------
@@ -64,7 +84,38 @@ def load(folder: str | os.PathLike[str]) -> CallablePolicy:
     >>> policy([0.0, 1.0, 0.0]).round(3).tolist()  # the factor, the time left, the return so far
     [1.0]
     """
-    return rebuild(Path(folder), read_manifest(folder))
+    path, manifest = Path(folder), read_manifest(folder)
+    policy = rebuild(path, manifest)
+    try:
+        origin = Origin.stored(manifest["origin"]) if "origin" in manifest else None
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cannot read the origin in {path / MANIFEST_FILE}: {error}") from None
+    run = run_folder_of(path)
+    if origin is None and run is not None:
+        origin = _origin_in_run(run, manifest)
+    history = run and run / str(manifest.get("task")) / HISTORY_FILE
+    checks.store(policy, origin=origin, _history_file=history)
+    return policy
+
+
+def run_folder_of(folder: Path) -> Path | None:
+    """Return the run that a policy's folder is inside, if it still is."""
+    return next((each for each in folder.resolve().parents if (each / RUN_FILE).is_file()), None)
+
+
+def _origin_in_run(run: Path, manifest: Mapping[str, Any]) -> Origin | None:
+    """Return that of a policy that 4093f63 stored, which only its run has."""
+    try:
+        tasks = json.loads((run / RUN_FILE).read_bytes())["tasks"]
+        tasks += [fold for task in tasks if task["walk"] for fold in task["walk"]["folds"]]
+        [entry] = (task for task in tasks if task["name"] == manifest["task"])
+        scenario = load_scenario(run / entry["name"] / SCENARIO_FILE)
+        if entry["kind"] == "dataset":
+            history = load_history(run / entry["name"] / HISTORY_FILE)
+            scenario = replace(scenario, market=Replay(history, "train"))
+        return Origin.of(Task(scenario, frictions=Frictions(**entry["frictions"])))
+    except (OSError, KeyError, TypeError, ValueError):  # the policy itself is still whole
+        return None
 
 
 def rebuild(path: Path, manifest: Mapping[str, Any]) -> CallablePolicy:
@@ -85,6 +136,9 @@ def rebuild(path: Path, manifest: Mapping[str, Any]) -> CallablePolicy:
                 f"the agent save any other in assignment.folder"
             )
         kind = checks.choice("kind", manifest["kind"], KINDS)
+        if kind == "sized":
+            bet = Bet.load(path / RISK_FILE, manifest["sizing"])
+            return sized_policy(rebuild(path, manifest["policy"]), bet)
         if kind == "affine":
             with (path / AFFINE_FILE).open("rb") as file, np.load(file) as arrays:
                 return AffinePolicy(loadings=arrays["loadings"], intercepts=arrays["intercepts"])
@@ -127,6 +181,8 @@ def read_manifest(folder: str | os.PathLike[str]) -> dict[str, Any]:
 
 def save(player: Player, folder: Path) -> dict[str, Any]:
     """Write a policy's file if it can have one, and return what policy.json must say of it."""
+    if player.overlays:
+        return _save_sized(player, folder)
     policy, sb3 = player.policy, sys.modules.get("stable_baselines3.common.base_class")
     if type(policy) is AffinePolicy and not player.layers:  # a subclass may hold more
         np.savez(folder / AFFINE_FILE, loadings=policy.loadings, intercepts=policy.intercepts)
@@ -142,6 +198,16 @@ def save(player: Player, folder: Path) -> dict[str, Any]:
     except InputError as error:
         (folder / MODEL_FILE).unlink(missing_ok=True)
         return {"kind": NOT_STORED_KIND, "reason": str(error)}
+
+
+def _save_sized(player: Player, folder: Path) -> dict[str, Any]:
+    *others, bet = player.overlays
+    assert isinstance(bet, Bet)
+    inner = {"kind": NOT_STORED_KIND, "reason": "it was sized twice"}
+    inner = inner if others else save(replace(player, overlays=()), folder)
+    if inner["kind"] == NOT_STORED_KIND:
+        return inner | {"sizing": bet.sizing.content}
+    return {"kind": "sized", "sizing": bet.save(folder / RISK_FILE), "policy": inner}
 
 
 def _kind_of(player: Player) -> str:

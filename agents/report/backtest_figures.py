@@ -80,14 +80,15 @@ def value_intervals(results: Sequence[Result]) -> Picture:
     return Picture(
         figure,
         "Out-of-sample certainty equivalent",
-        "The benchmark is at 0. Lines are 95% block-bootstrap intervals."
+        "The benchmark is at 0. Lines are 95% block-bootstrap intervals, each on its own."
         + f" Beyond ±{LINEAR_BP:,.0f} the scale is logarithmic." * (axes.get_xscale() == "symlog"),
     )
 
 
 def selection_curves(results: Sequence[Result]) -> Picture | None:
     """Draw each seed's certainty equivalent on the training and validation splits."""
-    if not any(point.steps for result in results for point in result.curve):
+    results = [result for result in results if len({p.steps for p in result.curve}) > 1]
+    if not results:  # one fit, as to a whole history at once, is no curve
         return None
     figure = new_figure(3.6)
     [panels] = grid(figure, 1, 2, sharex="all")
@@ -111,5 +112,6 @@ def selection_curves(results: Sequence[Result]) -> Picture | None:
         figure,
         "Learning curves",
         "One line for each seed. A rise on the left with a fall on the right is overfitting. The "
-        "checkpoint that does best on validation is kept, and only it sees the test split.",
+        "checkpoint that does best on validation is kept, and only it is tested. A sized policy "
+        "is drawn as sized, and its size was chosen on that validation split.",
     )

@@ -6,20 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from rsbench_gym.scoring.display import STATISTICS, figure
+from rsbench_gym.scoring.backtest import Interval
+from rsbench_gym.scoring.display import STATISTICS, WORST_PERIOD, figure
 
 from ..runs.results import DIVERGED, Result
 from ..runs.tasks import RunTask
 from .sentences import count, describe, period, training_notes, warnings
-from .summary import YARDSTICKS, backtest_of, label, lead, verdict
+from .sizes import fallbacks, size_tables
+from .summary import YARDSTICKS, backtest_of, label, leads, outcome
 from .tables import Cell, Row, Table, span
 from .view import Drawings, View
 
 # A policy kept within this share of its training is pointed out as barely trained.
 EARLY_SHARE = 0.05
 COMPARISON_NOTE = (
-    "Both sides of a comparison are resampled on the same periods. Each is tested alone at 5%, so "
-    "among many a few pass by chance."
+    "Both sides are resampled on the same periods. The intervals are widened for the number of "
+    "policies, so that all of a table's hold together with a chance of 95%. No test can allow for "
+    "a kind of loss that these periods did not bring."
 )
 
 
@@ -38,14 +41,23 @@ def backtest_view(task: RunTask, results: Sequence[Result], folder: Path) -> Vie
             **({} if task.walk else weight_figures.drawings(task, results, folder)),
         }
 
-    tables = {"Scores": _scores(results)}
+    others = sorted(
+        (result for result in results if result.agent not in YARDSTICKS),
+        key=lambda result: -result.score.certainty_equivalent,
+    )
+    tables, winners = {"Scores": _scores(results)} | size_tables(results), set(range(len(others)))
     for name in YARDSTICKS:
-        tables[f"Certainty equivalent against {name}"] = _comparison(task, results, name)
+        gaps = leads(task, others, next(result for result in results if result.agent == name))
+        rows = [_lead_row(result, gap, results) for result, gap in zip(others, gaps, strict=True)]
+        winners &= {place for place, row in enumerate(rows) if row.cells[1].text == "better"}
+        headings = [f"over {name} (bp)", "verdict"]
+        tables[f"Certainty equivalent against {name}"] = Table(headings, rows, [])
     [*tables.values()][-1].notes.append(COMPARISON_NOTE)
+    answer = _answer(task, results, [label(others[place], results) for place in sorted(winners)])
     return View(
         name=task.name,
         description=describe(task),
-        answer=" ".join([*_answer(task, results), *warnings(results)]),
+        answer=" ".join([*answer, *fallbacks(task, results), *warnings(results)]),
         method=_method(task),
         notes=task.scenario.market.history.notes,
         tables=tables,
@@ -59,12 +71,13 @@ def _scores(results: Sequence[Result]) -> Table:
     for result in sorted(results, key=lambda result: -result.score.certainty_equivalent):
         name = label(result, results)
         if result.diverged:
-            rows.append(Row(name, False, [Cell(DIVERGED), *[Cell("")] * (len(STATISTICS) - 1)]))
+            rows.append(Row(name, False, [Cell(DIVERGED), *[Cell("")] * len(STATISTICS)]))
             continue
         backtest, cells = backtest_of(result), []
         for statistic, (_, unit, decimals) in STATISTICS.items():
             value, low, high = (unit * end for end in getattr(backtest, statistic))
             cells.append(Cell(figure(value, decimals), span(low, high, decimals)))
+        cells.append(Cell(figure(100 * backtest.worst_return, 2), str(backtest.worst_date)))
         rows.append(Row(name, result.is_baseline, cells))
         if backtest.ruined:
             notes.append(f"{name}: ruined on {backtest.dates[-1]}; its figures stop there.")
@@ -72,30 +85,25 @@ def _scores(results: Sequence[Result]) -> Table:
         f"{label(result, results)}: validation kept the policy of step {result.selected_step:,} "
         f"of {result.steps:,}."
         for result in results
-        if result.selected_step and result.curve
+        if result.selected_step and len({point.steps for point in result.curve}) > 1
     ]
     notes += dict.fromkeys(
         f"{result.agent}: took {result.pretrain:.0%} of its steps on the calibrated model."
         for result in results
         if result.pretrain
     )
-    return Table(
-        [heading for heading, _, _ in STATISTICS.values()], rows, notes + training_notes(results)
-    )
+    headings = [*(heading for heading, _, _ in STATISTICS.values()), WORST_PERIOD]
+    return Table(headings, rows, notes + training_notes(results))
 
 
-def _comparison(task: RunTask, results: Sequence[Result], yardstick: str) -> Table:
-    """Return each historical result's lead over a baseline, and whether it is significant."""
-    rows = []
-    for result in sorted(results, key=lambda result: -result.score.certainty_equivalent):
-        if result.agent not in YARDSTICKS and (gap := lead(task, results, result, yardstick)):
-            value, low, high = (1e4 * end for end in gap)
-            cells = [Cell(figure(value, 0), span(low, high, 0)), Cell(verdict(gap))]
-            rows.append(Row(label(result, results), result.is_baseline, cells))
-    return Table([f"over {yardstick} (bp)", "verdict"], rows, [])
+def _lead_row(result: Result, gap: Interval | None, among: Sequence[Result]) -> Row:
+    lead = Cell("")
+    if gap is not None:
+        lead = Cell(figure(1e4 * gap.value, 0), span(1e4 * gap.low, 1e4 * gap.high, 0))
+    return Row(label(result, among), result.is_baseline, [lead, Cell(outcome(result, gap))])
 
 
-def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
+def _answer(task: RunTask, results: Sequence[Result], winners: Sequence[str]) -> list[str]:
     diverged = [label(result, results) for result in results if result.diverged]
     results = [result for result in results if not result.diverged]
 
@@ -113,12 +121,6 @@ def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
     learners = dict.fromkeys(result.agent for result in results if not result.is_baseline)
     parts = [f"{worth(agent)} for {agent}" for agent in learners]
     parts.append(f"{worth('optimal')} for the calibrated model's optimum")
-
-    def beats(result: Result, agent: str) -> bool:
-        gap = lead(task, results, result, agent)
-        return gap is not None and verdict(gap) == "better"
-
-    winners = [label(r, results) for r in results if all(beats(r, name) for name in YARDSTICKS)]
     comparison = (
         f"Significantly better than both of those: {'; '.join(winners)}."
         if winners
@@ -134,7 +136,7 @@ def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
         share = max(
             r.selected_step / r.steps if r.steps else 1 for r in results if r.agent == agent
         )
-        if share <= EARLY_SHARE:
+        if share <= EARLY_SHARE and any(r.bet_size != 0 for r in results if r.agent == agent):
             sentences.append(
                 f"{agent} did best on validation within the first {math.ceil(100 * share)}% of its "
                 f"training, so that figure is of a barely trained policy."
@@ -146,8 +148,8 @@ def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
 
 def _method(task: RunTask) -> str:
     baselines = (
-        "History has no known optimum: “optimal” and the other baselines come from the model "
-        "calibrated to the training split"
+        "History has no known optimum: “optimal”, the tracker and the Kelly baselines come from "
+        "the model calibrated to the training split"
     )
     first = task.parts[0]
     train, validation = (period(first, split) for split in ("train", "validation"))

@@ -33,6 +33,7 @@ COLOURS = {
     "kelly": "#D55E00",
     "tracker": "#E69F00",
     "equal-weight": "#CC79A7",
+    "min-variance": "#44AA99",
     "naive": "#6A3D9A",
     "cash": "#888888",
 }

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsbench_gym.scoring.display import figure
+from rsbench_gym.scoring.display import WORST_PERIOD, figure
 
 from ..policies.baselines import BASELINES
 from ..runs.results import Result
@@ -16,7 +16,8 @@ from .iqm import Estimate, interquartile_mean
 from .ranking import Leaderboard
 from .regret_view import METHOD
 from .sentences import count, period, training_notes, warnings
-from .summary import backtest_of, lead, verdict
+from .sizes import fallbacks
+from .summary import backtest_of, leads, outcome
 from .tables import Cell, Row, Table, span
 from .view import Drawings, View
 
@@ -168,35 +169,40 @@ def _caveats(board: Leaderboard) -> list[str]:
 
 
 def _history(board: Leaderboard, task: RunTask) -> Table:
-    rows, tracker = [], board.results(task.name, "tracker")
+    rows, [tracker] = [], board.results(task.name, "tracker")
+    others = [r for a in board.agents if a != "tracker" for r in board.results(task.name, a)]
+    outcomes = [*zip(others, map(outcome, others, leads(task, others, tracker)), strict=True)]
     for agent in board.agents:
         if not (results := board.results(task.name, agent)):
-            rows.append((-math.inf, Row(agent, False, [Cell(MISSING), *[Cell("")] * 3])))
+            rows.append((-math.inf, Row(agent, False, [Cell(MISSING), *[Cell("")] * 4])))
             continue
         values = [_history_value(result) for result in results]
         lost = "diverged" if any(result.diverged for result in results) else "ruined"
         value, low, high = float(interquartile_mean(np.array([values]))), min(values), max(values)
-        verdicts = Counter(_against_tracker(task, tracker, result) for result in results)
+        verdicts = Counter(word for result, word in outcomes if result.agent == agent)
+        tests = [backtest_of(result) for result in results if not result.diverged]
         cells = [
             Cell(figure(value, 0).replace("-inf", lost)),
             Cell(span(low, high, 0).replace("-inf", lost) if low < high else ""),
-            Cell(_leverage([backtest_of(r).leverage.value for r in results if not r.diverged])),
+            Cell(_leverage([test.leverage.value for test in tests])),
+            Cell(figure(100 * min(test.worst_return for test in tests)) if tests else ""),
             Cell("" if agent == "tracker" else _tally(verdicts)),
         ]
         rows.append((value, Row(_marked(board, agent), agent in BASELINES, cells)))
-    headings = ["certainty equivalent (bp)", "range of seeds", "leverage", "against the tracker"]
+    headings = [
+        "certainty equivalent (bp)",
+        "range of seeds",
+        "leverage",
+        WORST_PERIOD,
+        "against the tracker",
+    ]
     note = (
         "History has no optimum, so it is not ranked. All seeds trade the same past: whether a "
-        "lead is more than that past's luck is tested seed by seed, by a block bootstrap at 5%."
+        "lead is more than that past's luck is tested seed by seed, by a block bootstrap "
+        "at 5% for all the tests together."
     )
-    return Table(headings, [row for _, row in sorted(rows, key=lambda row: -row[0])], [note])
-
-
-def _against_tracker(task: RunTask, tracker: Sequence[Result], result: Result) -> str:
-    if result.diverged:
-        return "diverged"
-    gap = lead(task, tracker, result, "tracker")
-    return "ruined" if gap is None else verdict(gap)
+    notes = [note, *fallbacks(task, [result for result, _ in outcomes])]
+    return Table(headings, [row for _, row in sorted(rows, key=lambda row: -row[0])], notes)
 
 
 def _history_value(result: Result) -> float:

@@ -116,7 +116,7 @@ def _weights(task: RunTask, act: CallablePolicy, factors: Array, held: Array | f
     if task.frictions.has_costs:
         columns.append(np.broadcast_to(held, (rows, scenario.num_assets)))
     actions = act(np.column_stack(columns)).clip(-scenario.max_weight, scenario.max_weight)
-    return task.frictions.project(actions)
+    return task.allowed(actions, factors)
 
 
 def _played(task: RunTask, act: CallablePolicy) -> tuple[Array, Array]:

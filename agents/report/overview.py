@@ -6,6 +6,7 @@ from .backtest_view import backtest_view
 from .leaderboard_view import leaderboard_view
 from .ranking import Leaderboard
 from .regret_view import regret_view
+from .sample_view import sample_view
 from .view import View
 
 
@@ -20,5 +21,5 @@ def views_of(run: RunState) -> list[View]:
 
 def task_view(run: RunState, task: RunTask) -> View:
     """Return the view of one task, also of a benchmark's."""
-    make = backtest_view if task.has_splits else regret_view
+    make = backtest_view if task.has_splits else sample_view if task.sample else regret_view
     return make(task, run.results_on(task), run.folder)

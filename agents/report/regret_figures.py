@@ -1,8 +1,11 @@
 """Figures of how far agents are from the optimum of a synthetic market."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from typing import Any
+
+from matplotlib.ticker import PercentFormatter
 
 from ..runs.results import Result
 from .drawing import (
@@ -15,7 +18,7 @@ from .drawing import (
     plain_numbers,
     steps_scale,
 )
-from .summary import label, median_seeds, standings
+from .summary import Standing, label, median_seeds, standings
 from .tables import regret_cell
 
 _PARTS = {"a constant shift": "#E69F00", "rescaling the moves": "#56B4E9", "the rest": "#BBBBBB"}
@@ -53,6 +56,42 @@ def regret_intervals(results: Sequence[Result]) -> Picture:
         f"The certainty equivalent given up against {_best(results)}, on a scale that is "
         "logarithmic above 1. For a learner the dot is the mean, the ticks are seeds, and the line "
         "is the 95% interval.",
+    )
+
+
+def regret_over_samples(learners: Sequence[Standing], tracker: Standing | None) -> Picture | None:
+    """Draw the share of each learner's samples that end within each regret."""
+    regrets = [regret for each in learners for regret in each.regrets if regret < math.inf]
+    if not regrets:
+        return None
+    figure = new_figure(3.6)
+    axes = figure.add_subplot()
+    unit = max(1.0 if tracker is None else tracker.regret, statistics.median(regrets), 1.0)
+    edge = 1.1 * max(*regrets, unit)
+    for each in learners:
+        ends = sorted(regret for regret in each.regrets if regret < math.inf)
+        shares = [count / len(each.regrets) for count in range(len(ends) + 1)]
+        shade = colour(each.agent)
+        axes.step(
+            [0, *ends, edge], [*shares, shares[-1]], where="post", color=shade, label=each.agent
+        )
+        axes.plot(ends, shares[1:], ".", color=shade, clip_on=False)
+    if tracker is not None:
+        look: dict[str, Any] = {"color": colour("tracker"), "linestyle": "--", "clip_on": False}
+        axes.axvline(tracker.regret, label="tracker", zorder=3, **look)
+    is_wide = edge > 20 * max(unit, 10)  # one wild sample would squeeze the rest
+    if is_wide:
+        axes.set_xscale("symlog", linthresh=10 ** math.ceil(math.log10(unit)))
+        axes.xaxis.set_major_formatter(plain_numbers())
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(xlim=(0, edge), ylim=(0, 1.02), xlabel="regret (bp a year)", ylabel="share of samples")
+    add_legend(figure, [axes])
+    return Picture(
+        figure,
+        "Regret over samples",
+        "Each dot is one history. A line shows the share of them in which a learner ends within "
+        "that regret, so further left is better. Right of the tracker, it would have done better "
+        "not to bet." + " The scale turns logarithmic." * is_wide,
     )
 
 

@@ -24,6 +24,8 @@ def describe(task: RunTask, split: str = "test") -> str:
         parts = [f"synthetic market{kind}", sizes, length, *_SHOWN[scenario.observation.kind]]
     else:
         parts = ["history", sizes, f"{split} split {period(task, split)}"]
+    if task.sample is not None:
+        parts.append(f"learnt from one history of {count(task.sample, 'period')}")
     if task.walk is not None:
         window = task.walk.window
         kind = "an expanding window" if window is None else f"a rolling window of {window:,}"
@@ -36,6 +38,8 @@ def describe(task: RunTask, split: str = "test") -> str:
         parts.append("long only")
     if task.frictions.max_leverage is not None:
         parts.append(f"leverage at most {task.frictions.max_leverage:g}")
+    if task.frictions.max_active_risk is not None:
+        parts.append(f"active risk at most {100 * task.frictions.max_active_risk:g}%")
     return ", ".join(parts)
 
 

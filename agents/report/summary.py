@@ -10,7 +10,7 @@ from scipy.special import ndtri, stdtrit
 from rsbench_gym import Score
 from rsbench_gym.scoring.backtest import Backtest, Interval, advantage
 
-from ..runs.results import Result
+from ..runs.results import DIVERGED, Result
 from ..runs.tasks import RunTask
 
 # What a policy on history has to beat to be worth its trouble.
@@ -72,16 +72,25 @@ def backtest_of(result: Result) -> Backtest:
     return result.score.backtest
 
 
-def lead(task: RunTask, results: Sequence[Result], result: Result, agent: str) -> Interval | None:
-    """Return how far a historical result's certainty equivalent is above a baseline's.
+def leads(task: RunTask, results: Sequence[Result], yardstick: Result) -> list[Interval | None]:
+    """Return how far each historical result's certainty equivalent is above a baseline's.
 
-    None if either did not get to the end of the test split.
+    The intervals hold all together. There is none where either did not get to the end.
     """
-    pair = [result, next(other for other in results if other.agent == agent)]
-    if any(each.diverged or backtest_of(each).ruined for each in pair):
-        return None
     theta, dt = task.scenario.risk_sensitivity, task.scenario.market.dt
-    return advantage(backtest_of(pair[0]), backtest_of(pair[1]), theta, dt)
+    return [
+        None
+        if any(each.diverged or backtest_of(each).ruined for each in (result, yardstick))
+        else advantage(backtest_of(result), backtest_of(yardstick), theta, dt, len(results))
+        for result in results
+    ]
+
+
+def outcome(result: Result, gap: Interval | None) -> str:
+    """Return the `verdict`, or why there is none."""
+    if gap is not None:
+        return verdict(gap)
+    return DIVERGED if result.diverged else "ruined" if backtest_of(result).ruined else "no verdict"
 
 
 def verdict(gap: Interval) -> str:

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from rsbench_gym.arrays import Array, Integers
-from rsbench_gym.markets.frictions import Frictions
 from rsbench_gym.markets.registry import optimum_of
 from rsbench_gym.markets.solved import Optimum
 
@@ -41,15 +40,15 @@ def drawings(task: RunTask, results: Sequence[Result], folder: Path) -> Drawings
     if optimum.picture != "factors":
         draw = {"regimes": by_regime, "band": no_trade_band}[optimum.picture]
         return {"weights": lambda: draw(task, optimum, policies()), **path}
-    figures = WeightFigures(optimum, task.frictions)
+    figures = WeightFigures(optimum, task)
     return {"weights": lambda: figures.comparison(policies()), "funds": figures.funds}
 
 
 class WeightFigures:
     """Draws around the factors' expected path, for the assets that the optimum holds most of."""
 
-    def __init__(self, optimum: Optimum, frictions: Frictions) -> None:
-        self._optimum, self._frictions = optimum, frictions
+    def __init__(self, optimum: Optimum, task: RunTask) -> None:
+        self._optimum, self._frictions, self._allowed = optimum, task.frictions, task.allowed
         scenario = optimum.scenario
         self._market, self._horizon = scenario.market, scenario.horizon
         self._means, self._spreads = self._market.factor_moments(
@@ -75,7 +74,7 @@ class WeightFigures:
         for column, (name, positions, steps, factors) in enumerate(sweeps):
             observations = self._observations(steps, factors)
             lines = [
-                (agent, self._frictions.project(act(observations).clip(-bound, bound)))
+                (agent, self._allowed(act(observations).clip(-bound, bound), factors))
                 for agent, act in policies
             ]
             lines.append(("optimal", self._best(steps, factors)))
@@ -139,7 +138,7 @@ class WeightFigures:
     def _observations(self, steps: Integers, factors: Array) -> Array:
         columns = [factors, 1 - steps / self._horizon, np.zeros(len(steps))]
         if self._frictions.has_costs:
-            columns.append(self._frictions.project(self._best(steps, factors)))
+            columns.append(self._allowed(self._best(steps, factors), factors))
         return np.column_stack(columns)
 
     def _asset_note(self) -> str:

@@ -15,6 +15,7 @@ from rsbench_gym.scoring.attaching import attach
 from ..learners.registry import Agent
 from ..policies import storage
 from ..policies.baselines import BASELINES
+from ..policies.sized import Sizing
 from .folders import publish, scratch_for
 from .results import CURVE_FILE, DIVERGED, Result, policy_folder, read_curve
 from .scores import SCORE_FILE, read_diagnosis, read_score, write_score
@@ -68,10 +69,10 @@ class Job:
         return policy_folder(run_folder, self.task.name, self.agent.name, self.seed)
 
 
-def store_baselines(task: RunTask, run_folder: Path) -> None:
+def store_baselines(task: RunTask, names: Sequence[str], run_folder: Path) -> None:
     """Write the folders that the task's baselines lack. They have no randomness, so only seed 0."""
     for name, policy in task.baselines().items():
-        if not (folder := policy_folder(run_folder, task.name, name, 0)).exists():
+        if name in names and not (folder := policy_folder(run_folder, task.name, name, 0)).exists():
             scratch, env = scratch_for(folder), task.scoring_env()
             describe(scratch, task, name, 0, storage.save(attach(policy, env), scratch))
             write_score(scratch, evaluate(policy, env))
@@ -80,7 +81,13 @@ def store_baselines(task: RunTask, run_folder: Path) -> None:
 
 def describe(folder: Path, task: RunTask, agent: str, seed: int, details: dict[str, Any]) -> None:
     """Write a policy folder's policy.json."""
-    content = {"task": task.name, "agent": agent, "seed": seed, **details}
+    content = {
+        "task": task.name,
+        "agent": agent,
+        "seed": seed,
+        "origin": task.origin.content,
+        **details,
+    }
     storage.write_manifest(folder / storage.MANIFEST_FILE, storage.FORMAT, content)
 
 
@@ -95,7 +102,7 @@ def stored_result(task: RunTask, folder: Path) -> Result:
     """Return the result in a policy folder, scoring the policy only if no score is stored."""
     manifest = storage.read_manifest(folder)
     score = (
-        read_score(folder, task.model.market.asset_names)
+        read_score(folder, task.scenario.market)
         if (folder / SCORE_FILE).exists()
         else reloaded_score(task, folder)
     )
@@ -114,6 +121,7 @@ def stored_result(task: RunTask, folder: Path) -> Result:
         is_stored=manifest["kind"] in storage.KINDS,
         outside_assignment=manifest.get("outside_assignment", False) or manifest.get("steps") == 0,
         notes=tuple(notes),
+        sizings=(Sizing.stored(manifest["sizing"]),) if "sizing" in manifest else (),
         diagnosis=read_diagnosis(folder, task.model.market.asset_names),
     )
 
@@ -152,6 +160,7 @@ def joined_result(task: RunTask, pieces: Sequence[Result], run_folder: Path) -> 
         pretrain=pieces[0].pretrain,
         outside_assignment=any(piece.outside_assignment for piece in pieces),
         notes=tuple(dict.fromkeys(notes)),
+        sizings=tuple(sizing for piece in pieces for sizing in piece.sizings),
     )
 
 

@@ -22,8 +22,8 @@ class KeptPolicy:
         What policy.json must say of it.
     """
 
-    def __init__(self, task: RunTask, folder: Path) -> None:
-        self._task, self._folder = task, folder
+    def __init__(self, task: RunTask, learnt_from: RunTask, folder: Path) -> None:
+        self._task, self._data, self._folder = task, learnt_from, folder
         self.stored: dict[str, Any] = {}
         self._live: Player | None = None
         self._copy: tuple[FrozenPlayer, float] | None = None
@@ -82,10 +82,10 @@ class KeptPolicy:
             return None
 
     def _on_validation(self, frozen: FrozenPlayer) -> float:
-        return evaluate(frozen.thawed(), self._task.scoring_env("validation")).certainty_equivalent
+        return evaluate(frozen.thawed(), self._data.scoring_env("validation")).certainty_equivalent
 
 
 def _copy_files(source: Path, target: Path) -> None:
-    for name in (storage.AFFINE_FILE, storage.MODEL_FILE):
+    for name in storage.POLICY_FILES:
         if (source / name).exists():
             shutil.copy(source / name, target)

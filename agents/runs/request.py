@@ -10,17 +10,18 @@ from rsbench_gym import InputError, checks, files
 from rsbench_gym.envs.game import game_market
 
 from ..learners.registry import Agent
-from ..policies.storage import write_manifest
+from ..policies.baselines import BASELINES, FIRST_BASELINES
+from ..policies.storage import RUN_FILE, write_manifest
 from .jobs import Job
 from .logs import LOG_FOLDER
 from .results import RESULTS_FILE
 from .tasks import RunTask
 
 FORMAT = 1
-RUN_FILE = "run.json"
 REPORT_FILE = "report.html"
 LOCK_FILE = ".lock"
 MAX_SEEDS = 1000
+MAX_FIRST_SEED = 10**9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +30,10 @@ class Request:
 
     Attributes
     ----------
+    first_seed
+        Seeds count from it.
+    baselines
+        The names of those that are scored, where a task has them.
     pretrain
         On history, the share of the budget spent first on the calibrated model.
     suite
@@ -40,6 +45,8 @@ class Request:
     tasks: tuple[RunTask, ...]
     agents: tuple[Agent, ...]
     seeds: int = 1
+    first_seed: int = 0
+    baselines: tuple[str, ...] = tuple(BASELINES)
     pretrain: float = 0.0
     tensorboard: bool = False
     suite: str | None = None
@@ -48,9 +55,10 @@ class Request:
     def __post_init__(self) -> None:
         checks.integer("seeds", self.seeds, at_least=1, at_most=MAX_SEEDS)
         checks.number("pretrain", self.pretrain, at_least=0, at_most=1)
-        if self.pretrain and not any(task.has_splits for task in self.tasks):
-            raise InputError("--pretrain is for a history: a scenario is its own model")
-        checks.store(self, seeds=int(self.seeds), pretrain=float(self.pretrain))
+        if self.pretrain and not any(task.is_finite for task in self.tasks):
+            raise InputError("--pretrain is for a history or a sample: a scenario is its own model")
+        first = checks.integer("--first-seed", self.first_seed, at_least=0, at_most=MAX_FIRST_SEED)
+        checks.store(self, seeds=int(self.seeds), first_seed=first, pretrain=float(self.pretrain))
         taken = (".", "..", RUN_FILE, REPORT_FILE, RESULTS_FILE, LOCK_FILE, LOG_FOLDER)
         for task in self.tasks:
             if task.name.lower() in taken or Path(task.name).name != task.name:
@@ -74,6 +82,11 @@ class Request:
         """The tasks that agents train on."""
         return [part for task in self.tasks for part in task.parts]
 
+    @property
+    def seed_range(self) -> range:
+        """Each agent's seeds."""
+        return range(self.first_seed, self.first_seed + self.seeds)
+
     def jobs(self) -> list[Job]:
         """Return the trainings."""
         return [
@@ -82,11 +95,11 @@ class Request:
                 agent=agent,
                 seed=seed,
                 # Nature cannot tilt the past, so the game is always the calibrated model's.
-                pretrain=(1.0 if agent.plays_game else self.pretrain) * task.has_splits,
+                pretrain=(1.0 if agent.plays_game else self.pretrain) * task.is_finite,
                 tensorboard=self.tensorboard,
                 in_suite=self.suite is not None,
             )
-            for task, agent, seed in itertools.product(self.parts, self.agents, range(self.seeds))
+            for task, agent, seed in itertools.product(self.parts, self.agents, self.seed_range)
         ]
 
     def save(self, run_folder: Path) -> None:
@@ -95,6 +108,8 @@ class Request:
             "tasks": [task.save(run_folder) for task in self.tasks],
             "learners": {agent.name: agent.record for agent in self.agents},
             "seeds": self.seeds,
+            "first_seed": self.first_seed,
+            "baselines": self.baselines,
             "pretrain": self.pretrain,
             "tensorboard": self.tensorboard,
             "suite": self.suite,
@@ -115,6 +130,8 @@ class Request:
                 tasks=tuple(RunTask.load(run_folder, entry) for entry in content["tasks"]),
                 agents=tuple(Agent.stored(*entry) for entry in content["learners"].items()),
                 **{key: content[key] for key in ("seeds", "pretrain", "tensorboard")},
+                first_seed=content.get("first_seed", 0),
+                baselines=tuple(content.get("baselines", FIRST_BASELINES)),
                 suite=content.get("suite"),
                 overrides=tuple(content.get("overrides", ())),
             )

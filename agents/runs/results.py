@@ -4,12 +4,14 @@ import csv
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 from rsbench_gym import Score
 from rsbench_gym.scoring.diagnosis import Diagnosis
 
 from ..policies.baselines import BASELINES
+from ..policies.sized import Sizing
 
 FORMAT = 1
 RESULTS_FILE = "results.csv"
@@ -25,6 +27,7 @@ _BACKTEST_COLUMNS = {
     "relative_drawdown": ("relative_drawdown{}", 1.0),
     "leverage": ("leverage{}", 1.0),
     "turnover": ("turnover{}", 1.0),
+    "sharpe_ratio": ("sharpe_ratio{}", 1.0),
 }
 _ENDS = ("", "_low", "_high")
 _SCORE_COLUMNS = ("certainty_equivalent_bp", "regret_bp", "regret_stderr_bp")
@@ -32,7 +35,7 @@ _RESULT_COLUMNS = (
     *("task", "agent", "seed", "steps", *_SCORE_COLUMNS),
     *("method", "is_lower_bound", "ignores_bounds", "has_frictions", "ruined", "selected_step"),
     *(column.format(end) for column, _ in _BACKTEST_COLUMNS.values() for end in _ENDS),
-    *("outside_assignment", "is_upper_bound"),
+    *("outside_assignment", "is_upper_bound", "worst_return", "worst_date", "bet_size"),
 )
 
 
@@ -74,6 +77,8 @@ class Result:
         Whether the agent used an environment from `gym.make`, or never its assignment's.
     notes
         Clauses on anything else that is unusual about the training.
+    sizings
+        How its bet was sized, if it was: once, or for each piece of a walk forward.
     diagnosis
         Where its regret comes from, if that was worked out.
     """
@@ -89,7 +94,13 @@ class Result:
     is_stored: bool = False
     outside_assignment: bool = False
     notes: tuple[str, ...] = ()
+    sizings: tuple[Sizing, ...] = ()
     diagnosis: Diagnosis | None = field(default=None, compare=False)
+
+    @property
+    def bet_size(self) -> float | None:
+        """The size of its bet, or the mean size."""
+        return fmean(each.size for each in self.sizings) if self.sizings else None
 
     @property
     def diverged(self) -> bool:
@@ -128,7 +139,7 @@ class Sheet(NamedTuple):
 
 def results_sheet(results: Iterable[Result]) -> Sheet:
     """Return the content of results.csv."""
-    own = ("task", "agent", "seed", "steps", "selected_step", "outside_assignment")
+    own = ("task", "agent", "seed", "steps", "selected_step", "outside_assignment", "bet_size")
     rows = [{key: getattr(each, key) for key in own} | _score_cells(each.score) for each in results]
     return Sheet(_RESULT_COLUMNS, rows)
 
@@ -181,6 +192,8 @@ def _score_cells(score: Score) -> dict[str, object]:
         "ruined": score.backtest is not None and score.backtest.ruined,
     }
     if score.backtest is not None:
+        cells["worst_return"] = score.backtest.worst_return
+        cells["worst_date"] = str(score.backtest.worst_date)
         for statistic, (column, unit) in _BACKTEST_COLUMNS.items():
             for end, figure in zip(_ENDS, getattr(score.backtest, statistic), strict=True):
                 cells[column.format(end)] = unit * figure

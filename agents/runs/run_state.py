@@ -133,7 +133,7 @@ class RunState:
             ) from None
         try:
             for task in self.request.parts:
-                store_baselines(task, self.folder)
+                store_baselines(task, self.request.baselines, self.folder)
             self.read_results()
             results_sheet(self.results).write(self.folder / RESULTS_FILE)
             (workers or LocalWorkers()).run(self.jobs, self.folder, on_progress, finish)

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import InputError, Score, files
-from rsbench_gym.scoring.backtest import Backtest, Interval
+from rsbench_gym.markets.interface import BaseMarket
+from rsbench_gym.scoring.backtest import Backtest, Interval, sharpe_ratio
 from rsbench_gym.scoring.diagnosis import Diagnosis
+from rsbench_gym.scoring.evaluation import scoring_rng
 
 FORMAT = 1
 SCORE_FILE = "score.json"
@@ -29,7 +31,7 @@ def write_score(folder: Path, score: Score) -> None:
     (folder / SCORE_FILE).write_text(json.dumps(content) + "\n", encoding="utf-8")
 
 
-def read_score(folder: Path, asset_names: tuple[str, ...]) -> Score:
+def read_score(folder: Path, market: BaseMarket) -> Score:
     """Return the score that a folder holds."""
     path = folder / SCORE_FILE
     try:
@@ -37,7 +39,10 @@ def read_score(folder: Path, asset_names: tuple[str, ...]) -> Score:
         if (backtest := content["backtest"]) is not None:
             backtest |= {key: np.array(backtest[key], kind) for key, kind in _SERIES.items()}
             backtest |= {k: Interval(*ends) for k, ends in backtest.items() if type(ends) is list}
-            content["backtest"] = Backtest(**backtest, asset_names=asset_names)
+            if "sharpe_ratio" not in backtest:  # as 4093f63 stored them
+                returns = backtest["log_excess_returns"]
+                backtest["sharpe_ratio"] = sharpe_ratio(returns, market.history, scoring_rng(0))
+            content["backtest"] = Backtest(**backtest, asset_names=market.asset_names)
         content["wrappers"] = tuple(content.get("wrappers", ()))
         return Score(**content)
     except (KeyError, TypeError, ValueError) as error:

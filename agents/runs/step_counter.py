@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
-from rsbench_gym import Game, InputError
+from rsbench_gym import Game, History, InputError
 from rsbench_gym.arrays import Array, Observations
 from rsbench_gym.envs.game import game_market
 
@@ -21,6 +22,7 @@ from ..learners.training_envs import (
     TrainingGame,
     Uncopyable,
 )
+from ..policies.sizing import size_bet
 from .tasks import RunTask
 
 Played = TypeVar("Played", TrainingEnv, TrainingEnvs)
@@ -35,6 +37,8 @@ class StepCounter(Uncopyable):
         How many the agent has taken, in all of them.
     slots
         The same with autoresets included, so the most that those calls could have cost.
+    periods_read
+        Of the history, if the agent has read it.
     on_model
         Whether a history's environments play its calibrated model. They take up a change when all
         their episodes start together.
@@ -52,7 +56,13 @@ class StepCounter(Uncopyable):
     ) -> None:
         self._task, self._before_step = task, before_step
         self.steps, self.slots, self.on_model, self.has_played_game = 0, 0, on_model, False
+        self.periods_read = 0
         self._seeds, self._process = np.random.default_rng(seed).spawn(1)[0], os.getpid()
+
+    @property
+    def used(self) -> int:
+        """The steps to report. An agent that only reads its history has one for each period."""
+        return self.steps or self.periods_read
 
     def assignment(self, *, folder: Path = Path(), **fields: Any) -> Assignment:
         """Return an assignment of these environments, with its other fields as given."""
@@ -61,15 +71,35 @@ class StepCounter(Uncopyable):
             make_env=lambda *arguments, **keywords: self.env(*arguments, **keywords),
             make_envs=lambda *arguments, **keywords: self.envs(*arguments, **keywords),
             make_game=lambda num_envs: self.game(num_envs),
+            read_history=lambda: self.history(),
+            size_bet=lambda policy, **keywords: self.sized(policy, **keywords),
             risk_sensitivity=self._task.model.risk_sensitivity,
             horizon=self._task.model.horizon,
             folder=folder,
             **fields,
         )
 
-    def env(self, reward: str = "utility", *, numeric_info: bool = False) -> TrainingEnv:
+    def history(self) -> History | None:
+        """Return the history without its test split, if the task has one."""
+        if not self._task.has_splits:
+            return None
+        past = self._past.scenario.market.history
+        self.periods_read = len(past.dates) - 1
+        return cast(History, past)
+
+    def sized(self, policy: Any, **keywords: Any) -> Any:
+        """Return a policy with its bet sized on that history, if there is one."""
+        if not self._task.has_splits:
+            return policy
+        return size_bet(policy, self._past.scoring_env("validation"), **keywords)
+
+    def env(
+        self, reward: str = "utility", *, numeric_info: bool = False, split: str = "train"
+    ) -> TrainingEnv:
         """Return one environment."""
-        envs = self._choice(lambda task: task.training_env(reward, numeric_info=numeric_info))
+        envs = self._choice(
+            lambda task: task.training_env(reward, split, numeric_info=numeric_info)
+        )
 
         def reset(seed: int | None, options: dict[str, Any] | None) -> Any:
             return envs.take_up(self.on_model).reset(seed=seed, options=options)
@@ -87,11 +117,12 @@ class StepCounter(Uncopyable):
         *,
         numeric_info: bool = False,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        split: str = "train",
     ) -> TrainingEnvs:
         """Return a native batch."""
         envs = self._choice(
             lambda task: task.training_envs(
-                num_envs, reward, autoreset_mode, numeric_info=numeric_info
+                num_envs, reward, autoreset_mode, split, numeric_info=numeric_info
             )
         )
         size, mode = envs.now.num_envs, envs.now.metadata["autoreset_mode"]
@@ -120,7 +151,8 @@ class StepCounter(Uncopyable):
 
     def game(self, num_envs: int) -> TrainingGame:
         """Return plays of the game on the task's model."""
-        game, market = Game(self._task.game_model, num_envs), game_market(self._task.game_model)
+        model = self._task.game_model
+        game, market = Game(model, num_envs), game_market(model)
         game._reports_use = False
 
         def reset(seed: int) -> Observations:
@@ -139,6 +171,10 @@ class StepCounter(Uncopyable):
             reset=reset,
             step=step,
         )
+
+    @cached_property
+    def _past(self) -> RunTask:
+        return self._task.before_test()
 
     def _choice(self, make: Callable[[RunTask], Any]) -> "_EitherMarket":
         own = make(self._task)

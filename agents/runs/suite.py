@@ -8,6 +8,7 @@ from typing import Any
 
 from rsbench_gym import checks, files, load_history, load_scenario
 
+from ..policies.baselines import FIRST_BASELINES
 from .tasks import RunTask
 
 FORMAT = 1
@@ -22,6 +23,8 @@ class Suite:
     ----------
     agents
         The learners that run when none is named.
+    baselines
+        Those that are scored beside them.
     probes
         What each task is there to find out, by its name.
     """
@@ -30,6 +33,7 @@ class Suite:
     steps: int
     seeds: int
     agents: tuple[str, ...]
+    baselines: tuple[str, ...]
     tasks: dict[str, RunTask]
     probes: dict[str, str]
 
@@ -53,6 +57,7 @@ def load_suite(name: str = STANDARD) -> Suite:
         steps=content["steps"],
         seeds=content["seeds"],
         agents=tuple(content["agents"]),
+        baselines=tuple(content.get("baselines", FIRST_BASELINES)),
         tasks={task: _task(path.with_suffix(""), task, entry) for task, entry in entries.items()},
         probes={task: entry["probes"] for task, entry in entries.items()},
     )

@@ -1,5 +1,6 @@
 """The tasks of a run: where agents train, and where they are scored."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -19,23 +20,25 @@ from rsbench_gym import (
     save_history,
     save_scenario,
 )
+from rsbench_gym.arrays import Array
 from rsbench_gym.envs.single import PortfolioEnv
 from rsbench_gym.envs.task import Task, traded_with
 from rsbench_gym.envs.vector import PortfolioVectorEnv
 from rsbench_gym.history.datasets import HistoryLike
-from rsbench_gym.history.folds import folds
-from rsbench_gym.history.replay import replayed_scenario
+from rsbench_gym.history.folds import folds, past_of
+from rsbench_gym.history.replay import Replay, replayed_scenario
+from rsbench_gym.history.simulation import LEAST_PERIODS, simulate_sample, training_periods
 from rsbench_gym.markets.frictions import Frictions
 from rsbench_gym.markets.registry import optimum_of
 from rsbench_gym.markets.scenario import MANDATE
 from rsbench_gym.markets.scenario_file import ScenarioLike
+from rsbench_gym.scoring.origin import Origin
 
 from ..policies.baselines import baselines_of
-from ..policies.storage import SCENARIO_FILE
+from ..policies.storage import HISTORY_FILE, SCENARIO_FILE
 
 DEFAULT_SCENARIO = "predictable"
 DEFAULT_DATASET = "us-industries"
-HISTORY_FILE = "history.npz"
 
 
 class Walk(NamedTuple):
@@ -60,6 +63,8 @@ class RunTask:
         Those that are traded. By default the model's own.
     walk
         If given, agents train on each of its folds, and this task joins their results.
+    sample
+        If given, each seed learns from so many periods of the model, and is scored on the model.
     """
 
     model: Scenario
@@ -67,6 +72,7 @@ class RunTask:
     shrinkage: float | None = None
     frictions: Frictions = None  # type: ignore[assignment]
     walk: Walk | None = None
+    sample: int | None = None
 
     def __post_init__(self) -> None:
         if self.frictions is None:
@@ -109,6 +115,7 @@ class RunTask:
             entry["shrinkage"],
             Frictions(**entry["frictions"]),
             walk,
+            entry.get("sample"),
         )
 
     def save(self, run_folder: Path) -> dict[str, Any]:
@@ -127,6 +134,7 @@ class RunTask:
             "shrinkage": self.shrinkage,
             "frictions": asdict(self.frictions),
             "walk": walk,
+            "sample": self.sample,
         }
 
     def changed(self, **keywords: Any) -> Self:
@@ -150,6 +158,41 @@ class RunTask:
                 raise InputError(f"in the fold {fold.name}: {error}") from None
         return replace(self, walk=Walk(periods, window, tuple(stretches)))
 
+    def sampled(self, periods: int) -> Self:
+        """Return the task in which each seed has one history of the model to learn from."""
+        if self.history is not None:
+            raise InputError("--sample draws from a scenario: a dataset is one sample already")
+        periods = checks.integer("--sample", periods, at_least=LEAST_PERIODS)
+        if training_periods(periods) < (horizon := self.model.horizon):
+            raise InputError(
+                f"--sample {periods} leaves {training_periods(periods)} periods to train on, fewer "
+                f"than the {horizon:,} of an episode: raise it, or lower --horizon"
+            )
+        task = replace(self, sample=periods)
+        task.learnt_from(0).scoring_env("validation")  # refuses what a history cannot carry
+        return task
+
+    def learnt_from(self, seed: int) -> "RunTask":
+        """Return the task that an agent with this seed trains on: its sample, or else this one."""
+        if self.sample is None:
+            return self
+        history = simulate_sample(self.model, self.sample, seed)
+        return _Sample(self.model, history, frictions=self.frictions)
+
+    def before_test(self) -> Self:
+        """Return the task of a history without its test split."""
+        assert self.history is not None
+        return replace(self, history=past_of(self.history))
+
+    @property
+    def origin(self) -> Origin:
+        """What a policy that is made for this task must remember of it."""
+        return Origin.of(self._task(self.scenario))
+
+    def allowed(self, weights: Array, factors: Array) -> Array:
+        """Return a batch of weights as they would be traded, given what the market shows."""
+        return self._task(self.scenario).allowed(weights, factors)
+
     @property
     def name(self) -> str:
         """The scenario's or the dataset's name."""
@@ -171,6 +214,11 @@ class RunTask:
         return bool(self.scenario.market.splits)
 
     @property
+    def is_finite(self) -> bool:
+        """Whether agents learn from one history, real or sampled."""
+        return self.has_splits or self.sample is not None
+
+    @property
     def parts(self) -> tuple["RunTask", ...]:
         """The tasks that agents train on: the folds, or else this one."""
         return (self,) if self.walk is None else self.walk.folds
@@ -178,29 +226,32 @@ class RunTask:
     @property
     def game_model(self) -> Scenario:
         """What the game is played on. It has no frictions."""
-        return replace(self.model, frictions=Frictions())
+        return replace(self.on_model().model, frictions=Frictions())
 
     def baselines(self) -> dict[str, Any]:
         """Return the model's reference policies, by name."""
-        return baselines_of(self.model)
+        return baselines_of(self.model, self.history)
 
     def on_model(self) -> "RunTask":
         """Return the task in which the model is played."""
         return RunTask(self.model, frictions=self.frictions)
 
-    def training_env(self, reward: str = "utility", **options: Any) -> PortfolioEnv:
+    def training_env(
+        self, reward: str = "utility", split: str = "train", **options: Any
+    ) -> PortfolioEnv:
         """Return one environment to learn in."""
-        return PortfolioEnv(self._task(self.scenario, reward=reward, **options), None)
+        return PortfolioEnv(self._task(self._trained_on(split), reward=reward, **options), None)
 
     def training_envs(
         self,
         num_envs: int,
         reward: str,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        split: str = "train",
         **options: Any,
     ) -> PortfolioVectorEnv:
         """Return a batch of those."""
-        task = self._task(self.scenario, reward=reward, **options)
+        task = self._task(self._trained_on(split), reward=reward, **options)
         return PortfolioVectorEnv(task, num_envs, None, autoreset_mode)
 
     def scoring_env(self, split: str = "test") -> PortfolioEnv:
@@ -212,5 +263,40 @@ class RunTask:
     def _mandate(self) -> dict[str, Any]:
         return {key: getattr(self.model, key) for key in MANDATE}
 
+    def _trained_on(self, split: str) -> Scenario:
+        if (
+            checks.choice("split to train on", split, ("train", "all")) == "train"
+            or not self.history
+        ):
+            return self.scenario
+        rows = range(1, self.history.rows("validation").stop)
+        return replace(self.scenario, market=Replay(self.history, "train", rows=rows))
+
     def _task(self, scenario: Scenario, **options: Any) -> Task:
         return Task(scenario, frictions=self.frictions, **options)
+
+
+def with_defaults_of(origin: Origin | None, files: Any) -> Any:
+    """Return some `PriceFiles` with a policy's benchmark and frequency, where they name none."""
+    if origin is None or origin.first_date is None or not files.prices:
+        return files
+    from rsbench_gym.importing.alignment.periods import FREQUENCIES  # loads pandas
+
+    nearest = min(FREQUENCIES.values(), key=lambda each: abs(math.log(each.per_year * origin.dt)))
+    own = files.from_keywords({"benchmark": origin.benchmark}).benchmark
+    return replace(
+        files, benchmark=files.benchmark or own, frequency=files.frequency or nearest.name
+    )
+
+
+class _Sample(RunTask):
+    """One seed's history. Of the true `model`, only the mandate is used."""
+
+    def on_model(self) -> RunTask:
+        return self._calibrated
+
+    @cached_property
+    def _calibrated(self) -> RunTask:
+        assert self.history is not None
+        model = replace(calibrate(self.history).scenario, **self._mandate)
+        return RunTask(model, frictions=self.frictions)

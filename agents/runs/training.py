@@ -52,7 +52,7 @@ class _Position:
 def train(job: Job, run_folder: Path, go_on: Callable[[int], bool]) -> Result | None:
     """Train from the job's last checkpoint, if it has one, and score the policy that is kept.
 
-    That is the final policy or, on a market with splits, the best on validation. `go_on` is told
+    That is the final policy or, on a history or a sample, the best on validation. `go_on` is told
     the steps so far. If it answers no, there is no result, only a checkpoint of any rounds.
     """
     folder = job.folder(run_folder)
@@ -79,9 +79,10 @@ class _Training:
         self._job, self._folder, self._go_on = job, folder, go_on
         self._clock = time.process_time()
         self._files, self._marker = temporary / AGENT_FILES, temporary / "outside"
-        self._kept, self._scorer = KeptPolicy(job.task, temporary / "kept"), CurveScorer(job.task)
+        self._data = data = job.task.learnt_from(job.random_seed)
+        self._kept, self._scorer = KeptPolicy(job.task, data, temporary / "kept"), CurveScorer(data)
         self._counter = StepCounter(
-            job.task, job.random_seed, on_model=job.pretrain > 0, before_step=self._before_step
+            data, job.random_seed, on_model=job.pretrain > 0, before_step=self._before_step
         )
         self._is_in_rounds = self._is_worth_storing = False
         self._notes, self._sources = list[str](), dict[str, str]()
@@ -93,7 +94,7 @@ class _Training:
             self._take_up(self._last)
 
     def run(self, log: Log) -> Score:
-        """Follow the agent to its end. Only then does any policy see the test split."""
+        """Follow the agent to its end. Only then does a policy see what it is tested on."""
         job, self._log = self._job, log
         with watching(self._marker):
             function, self._sources = job.agent.function(), job.agent.digests()
@@ -107,7 +108,7 @@ class _Training:
             self._keep(trains_on=False)
             score = self._kept.score()
         assert score is not None
-        if not job.task.has_splits:  # more accurate than a point of the curve
+        if not self._data.has_splits:  # more accurate than a point of the curve
             self._extend_curve([CurvePoint.of(self._counter.steps, "", score)])
             if not job.in_suite:  # whose hundreds of trainings it would slow
                 self._diagnosis = self._kept.diagnosis()
@@ -196,9 +197,9 @@ class _Training:
 
     def _consider(self, is_final: bool) -> None:
         """Score the latest policy if that is due, and keep it if it is the one to hand in."""
-        job, position, steps = self._job, self.position, self._counter.steps
+        job, position, steps = self._job, self.position, self._counter.used
         self._is_worth_storing = False
-        if is_final and not job.task.has_splits:
+        if is_final and not self._data.has_splits:
             self._keep(trains_on=False)
         elif is_final or steps >= position.due:
             since = steps - position.phase_start
@@ -214,7 +215,7 @@ class _Training:
 
     def _keep(self, *, trains_on: bool) -> None:
         self._kept.keep(self._scorer.attach(self._policy), trains_on=trains_on)
-        self.position.selected_step, self.position.stored = self._counter.steps, self._kept.stored
+        self.position.selected_step, self.position.stored = self._counter.used, self._kept.stored
 
     def _extend_curve(self, points: list[CurvePoint]) -> None:
         self._curve = [point for point in self._curve if point.steps < points[0].steps] + points
@@ -222,7 +223,7 @@ class _Training:
 
     def _store_checkpoint(self, learner: Learner) -> None:
         """Replace the last one, unless it would lose the policy that validation has chosen."""
-        if not self._job.task.has_splits:
+        if not self._data.has_splits:
             self._keep(trains_on=False)
         elif not self._kept.is_in_files:
             self._clock_in()
@@ -251,7 +252,7 @@ class _Training:
     def _clock_in(self) -> None:
         position, now = self.position, time.process_time()
         position.seconds, self._clock = position.seconds + now - self._clock, now
-        position.steps = self._counter.steps
+        position.steps = self._counter.used
 
     def _write_records(self, folder: Path, more: Mapping[str, Any]) -> None:
         job, position, notes = self._job, self.position, [*self._notes]
@@ -261,7 +262,8 @@ class _Training:
         details = {
             "settings": job.agent.record,
             "sources": self._sources,
-            "pretrain": job.pretrain,
+            "origin": self._data.origin.content,
+            "pretrain": job.pretrain if self._counter.steps else 0.0,
             "steps": position.steps,
             "selected_step": position.selected_step,
             "seconds": round(position.seconds, 1),

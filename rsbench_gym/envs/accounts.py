@@ -1,12 +1,13 @@
 """Portfolio accounting. Every environment and every score goes through it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy import float64
 
 from ..arrays import Array, Integers, Mask, Observations
+from ..markets.active_risk import RiskLimit
 from ..markets.frictions import NO_FRICTIONS, RUIN_WEALTH, Frictions
 from ..markets.scenario import Scenario
 from .arithmetic import BATCH, Arithmetic, Holdings, Numbers
@@ -35,7 +36,12 @@ class Accounts:
     holdings: Holdings
 
     def __init__(
-        self, scenario: Scenario, arithmetic: Arithmetic, frictions: Frictions, reward: Reward
+        self,
+        scenario: Scenario,
+        arithmetic: Arithmetic,
+        frictions: Frictions,
+        reward: Reward,
+        risk_limit: RiskLimit | None,
     ) -> None:
         self.arithmetic, self._reward = arithmetic, reward
         self._dot, self._variance, self._maximum, self._log1p = arithmetic[:4]
@@ -44,6 +50,12 @@ class Accounts:
         self._transaction_cost = frictions.transaction_cost
         self._impact = frictions.price_impact / scenario.market.dt / 2
         self._limits = frictions if frictions.has_limits else None
+        self._risk_limit = risk_limit
+        self._risk_states: Iterator[Any]  # for each coming trade, what `states_of` makes of it
+        if risk_limit is not None:
+            self._project = lambda _, weights: risk_limit.project(weights, next(self._risk_states))
+        if self._impact and not scenario.market.has_covariance:
+            self._estimated = scenario.market.risk_model().covariance * scenario.market.dt
         self._running_column = scenario.observed.num_factors + 1
         self._held_columns = slice(self._running_column + 1, None)
         self.num_holdings = scenario.num_assets if frictions.has_costs else 0
@@ -51,7 +63,8 @@ class Accounts:
     def trading_costs(self, weights: Array, covariance: Any) -> Numbers:
         """Return the log return lost in moving from the holdings to these weights, given V dt."""
         if self._impact:
-            return self._impact * self._variance(weights - self.holdings, covariance)
+            known = self._estimated if covariance is None else covariance
+            return self._impact * self._variance(weights - self.holdings, known)
         return self._transaction_cost and self._transaction_cost * self._distance(
             weights, self.holdings
         )
@@ -119,8 +132,9 @@ class Portfolios(Accounts):
         size: int,
         frictions: Frictions = NO_FRICTIONS,
         reward: Reward | None = None,
+        risk_limit: RiskLimit | None = None,
     ) -> None:
-        super().__init__(scenario, BATCH, frictions, reward or log_reward)
+        super().__init__(scenario, BATCH, frictions, reward or log_reward, risk_limit)
         self.steps_left = np.full(size, scenario.horizon)
         self.running, self.utility = np.zeros(size), np.zeros(size)
         self.holdings = np.zeros((size, self.num_holdings))
@@ -132,6 +146,11 @@ class Portfolios(Accounts):
         self.running[rows] = self.utility[rows] = 0.0
         if self.num_holdings:
             self.holdings[rows] = 0.0
+
+    def expect(self, factors: Array) -> None:
+        """Take note of what the market shows before a trade, on which its risk may depend."""
+        if self._risk_limit is not None:
+            self._risk_states = iter([self._risk_limit.states_of(factors)])
 
     def observe(self, factors: Array) -> Observations:
         """Return what each investor sees."""

@@ -21,12 +21,17 @@ class Outcome(NamedTuple):
     info: dict[str, NDArray[Any]]
 
 
+def portfolios_of(task: Task, size: int) -> Portfolios:
+    """Return a batch of investors who trade and are rewarded as the task says."""
+    return Portfolios(task.scenario, size, task.frictions, REWARDS[task.reward], task.risk_limit)
+
+
 class Episodes:
     """The logic of batches, without any library's interface or autoreset."""
 
     def __init__(self, task: Task, size: int) -> None:
         self._task, scenario = task, task.scenario
-        self.portfolios = Portfolios(scenario, size, task.frictions, REWARDS[task.reward])
+        self.portfolios = portfolios_of(task, size)
         self.paths = scenario.observed.paths(scenario.initial_factors, scenario.horizon, size)
         self._noise = WeightNoise(task)
         self._rewinder: Rewinder | None = None
@@ -65,6 +70,7 @@ class Episodes:
             # A finished episode that waits for its restart stays at the last step.
             steps = self._task.scenario.horizon - np.maximum(self.portfolios.steps_left, 1)
         noise = self._noise.draw(len(weights), steps, self.paths.layout)
+        self.portfolios.expect(self.paths.factors)
         period = self.paths.advance()
         cost = self._noise.costs(period.covariance, steps)
         return Outcome(*self.portfolios.trade(weights, noise, period, cost))

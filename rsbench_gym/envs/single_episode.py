@@ -24,8 +24,9 @@ class Episode(Accounts):
         scenario = task.scenario
         # Frictions need the time that lists save. Without them a seed keeps its rewards to the bit.
         self._is_listed = bool(task.frictions) and scenario.num_assets <= FEW_ASSETS
+        arithmetic = LISTED if self._is_listed else ALONE
         super().__init__(
-            scenario, LISTED if self._is_listed else ALONE, task.frictions, REWARDS[task.reward]
+            scenario, arithmetic, task.frictions, REWARDS[task.reward], task.risk_limit
         )
         self._task, self._noise = task, WeightNoise(task)
         self._path = scenario.observed.path(scenario.initial_factors, scenario.horizon)
@@ -78,6 +79,8 @@ class Episode(Accounts):
         self._drawn_until = self.steps_left - count
         (returns, log_returns, benchmark, covariance), factors, dates = self._path.advance(count)
         seen = self.show_market(factors, self._steps_left[first : first + count + 1])
+        if self._risk_limit is not None:
+            self._risk_states = iter(self._risk_limit.states_of(factors))
         days = [None, *nothing] if dates is None else self._task.shown(dates)
         noise, costs = self._noise.draw(count, steps), self._noise.costs(covariance, steps)
         varies = covariance is not None and covariance.ndim == 3

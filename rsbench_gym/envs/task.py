@@ -1,19 +1,22 @@
 """From an environment's keywords to the checked task that it runs."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
+from ..arrays import Array
 from ..checks import InputError, UnknownKeywordError
 from ..history.datasets import HistoryLike, load_history
 from ..history.replay import replayed_scenario
+from ..markets.active_risk import RiskLimit
 from ..markets.exploration import EXPLORATIONS
 from ..markets.frictions import NO_FRICTIONS, Frictions
 from ..markets.registry import optimum_of
-from ..markets.scenario import MANDATE, Scenario, check_impact
+from ..markets.scenario import MANDATE, Scenario, check_impact, risk_limit
 from ..markets.scenario_file import ScenarioLike, load_scenario
 from .rewards import REWARDS
 
@@ -31,6 +34,7 @@ class Options(TypedDict, total=False):
     long_only: bool
     max_leverage: float | None
     price_impact: float
+    max_active_risk: float | None
     rewind: bool
     numeric_info: bool
 
@@ -56,11 +60,23 @@ class Task:
         for name in ("rewind", "numeric_info"):
             checks.boolean(name, getattr(self, name))
         checks.store(self, scenario=traded_with(self.scenario, self.frictions))
+        self.risk_limit  # noqa: B018 - refuses limits that no weights meet
         if self.exploration == "averaged" and not self.scenario.market.has_covariance:
             raise InputError(
                 "exploration 'averaged' needs the model's covariance, so it is for synthetic "
                 "markets only: use 'sampled'"
             )
+
+    @cached_property
+    def risk_limit(self) -> RiskLimit | None:
+        """What enforces all the limits, if `max_active_risk` is among them."""
+        return risk_limit(self.frictions, self.scenario.observed)
+
+    def allowed(self, weights: Array, factors: Array) -> Array:
+        """Return a batch of weights within the limits, given what the market shows."""
+        if (limit := self.risk_limit) is None:
+            return self.frictions.project(weights)
+        return limit.project(weights, limit.states_of(factors))
 
     @property
     def has_added_frictions(self) -> bool:

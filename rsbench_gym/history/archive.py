@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -11,12 +12,11 @@ import numpy as np
 from .. import files
 from ..checks import InputError
 from ..writing import new_file
-from .record import History
+from .record import ARRAYS, History, OpenHistory
 
 FORMAT = 1
 MAX_BYTES = 2**31  # unpacked; more than the largest history there can be
 _DAMAGED = (OSError, zipfile.BadZipFile, zlib.error)
-_ARRAYS = ("dates", "asset_returns", "benchmark_returns", "risk_free_returns", "factors")
 _SETTINGS = ("name", "dt", "validation_start", "test_start", "asset_names", "factor_names", "notes")
 
 
@@ -49,7 +49,10 @@ def save_history(history: History, path: str | os.PathLike[str]) -> None:
     if not isinstance(history, History):
         raise InputError(f"history must be a History, got {type(history).__name__}")
     settings = {"format": FORMAT} | {key: getattr(history, key) for key in _SETTINGS}
-    arrays = {key: getattr(history, key) for key in _ARRAYS}
+    settings["benchmark"] = history.benchmark
+    if isinstance(history, OpenHistory):
+        settings["open"] = {"is_simulated": history.is_simulated}
+    arrays = {key: getattr(history, key) for key in ARRAYS}
     with new_file(Path(path)) as file:
         np.savez(file, settings=json.dumps(settings, default=str).encode(), **arrays)
 
@@ -62,8 +65,11 @@ def read_archive(path: Path) -> History:
                 raise InputError(f"it unpacks to more than the limit of {MAX_BYTES:,} bytes")
             settings = json.loads(content["settings"].item())
             files.check_format(settings, FORMAT)
-            arrays = {key: content[key] for key in _ARRAYS}
-        return History(**arrays, **{key: settings[key] for key in _SETTINGS})
+            arrays = {key: content[key] for key in ARRAYS}
+        kind = OpenHistory if "open" in settings else History
+        labels = {key: settings[key] for key in _SETTINGS} | settings.get("open", {})
+        benchmark = settings.get("benchmark", _noted_benchmark(settings["notes"]))
+        return kind(**arrays, **labels, benchmark=benchmark)
     except InputError:
         raise
     except (AttributeError, EOFError, KeyError, MemoryError, TypeError, ValueError, *_DAMAGED):
@@ -71,3 +77,10 @@ def read_archive(path: Path) -> History:
             "it is damaged, or save_history did not write it. A file of prices goes to --prices "
             "or read_prices"
         ) from None
+
+
+def _noted_benchmark(notes: list[str]) -> str | None:
+    """Return the benchmark of a file that has it only in its notes, as those of 4093f63 do."""
+    named = r"Benchmark: (?:['\"](.*)['\"], which is \w+ an asset|(cash)|equal weights .*)\."
+    found = next(filter(None, (re.fullmatch(named, note) for note in notes)), None)
+    return found and (found[1] or found[2] or "mix")

@@ -34,6 +34,9 @@ class Calibration:
         The regressions before shrinkage, with their standard errors. None for a regime market.
     cuts : tuple of float
         For a regime market, the trailing volatilities a year at which the regime changes.
+    has_shrunk_covariance : bool
+        Whether there were too few periods for so many assets, so that the correlations were shrunk
+        towards 0 by the method of Ledoit and Wolf.
 
     Examples
     --------
@@ -47,6 +50,7 @@ class Calibration:
     shrinkage: float
     estimates: Estimates | None
     cuts: tuple[float, ...] = ()
+    has_shrunk_covariance: bool = False
 
 
 def calibrate(
@@ -66,6 +70,7 @@ def calibrate(
     the residuals give the diffusions. The drifts then move the share `shrinkage` of the way to
     a = ΣΞ, c = Ξ'Ξ, A = 0 and C = 0 (the symbols of `Market`), where the benchmark has the highest
     growth rate there is and tracking it is optimal at every θ. The test split is never read.
+    With fewer than m + 2n + 2 periods for m assets and n factors, the correlations are shrunk too.
 
     The model "regimes" has the history's changing risk and fat tails instead. A period's regime is
     cut from the benchmark's trailing volatility, which uses no later return. Its shrinkage leaves
@@ -90,8 +95,8 @@ def calibrate(
     Raises
     ------
     InputError
-        If the training split has fewer than m + 2n + 2 periods for m assets and n factors, an
-        asset or a factor is redundant, or the factors would explode.
+        If the training split has fewer than 2n + min(m + 2, 12) periods, an asset or a factor is
+        redundant, or the factors would explode.
 
     Examples
     --------
@@ -125,13 +130,14 @@ def calibrate(
         kelly = with_constant(history.scaled_factors[rows - 1]) @ dynamics.kelly_rule.T
         tilts = (kelly - dynamics.tracker) / (RISK_SENSITIVITY + 1)
         shrinkage = _best_shrinkage(history, dynamics.tracker, tilts)
+    mean, scale = history._scaling
     scenario = Scenario(
         name=history.name,
         market=_shrunk(fitted, shrinkage),
-        initial_factors=np.zeros(fitted.num_factors),
+        initial_factors=(history._training_factors.mean(axis=0) - mean) / scale,
         **default_mandate(history),
     )
-    return Calibration(scenario, shrinkage, estimates)
+    return Calibration(scenario, shrinkage, estimates, has_shrunk_covariance=regression.is_wide)
 
 
 def _regime_calibration(history: History, count: int, shrinkage: float | None) -> Calibration:
@@ -146,13 +152,12 @@ def _regime_calibration(history: History, count: int, shrinkage: float | None) -
         shrinkage = _best_shrinkage(history, held[0], held[1] - held[0])
     market = shrunk_regimes(fit, shrinkage)
     scenario = Scenario(name=history.name, market=market, **default_mandate(history))
-    return Calibration(scenario, shrinkage, None, fit.cuts)
+    return Calibration(scenario, shrinkage, None, fit.cuts, fit.is_wide)
 
 
 def _least_squares(history: History, regression: Regression) -> Market:
     m, dt = len(history.asset_names), history.dt
-    coefficients, residuals = regression.coefficients, regression.residuals
-    covariance = residuals.T @ residuals / (regression.freedom * dt)
+    coefficients, covariance = regression.coefficients, regression.covariance(dt)
     diffusion = covariance_root(covariance)
     loadings, drift = coefficients[:-1].T / dt, coefficients[-1] / dt
     price_drift = drift + np.diag(covariance) / 2  # a log return falls short by half the variance

@@ -29,9 +29,10 @@ def load_history(source: HistoryLike) -> History:
     Parameters
     ----------
     source : str, path or History
-        "us-industries", which is bundled with its data; a bundled recipe, "french-goyal-welch" or
-        "sector-etfs", whose files you supply; or the path of a recipe or of a file from
-        `save_history`. A bundled name wins over a file of that name.
+        "us-industries", "us-size-value" or "us-size-momentum", which are bundled with their data; a
+        bundled recipe, "french-industries", "french-goyal-welch" or "sector-etfs", whose files you
+        supply; or the path of a recipe or of a file from `save_history`. A bundled name wins over a
+        file of that name.
 
     Returns
     -------
@@ -120,4 +121,5 @@ def _bundled(path: Path) -> History:
         test_start=layout["test_start"],
         asset_names=layout["assets"],
         factor_names=layout["factors"],
+        benchmark=layout["benchmark"],
     )

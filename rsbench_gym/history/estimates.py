@@ -66,7 +66,7 @@ def estimates_of(history: History, regression: Regression) -> Estimates:
     m, n = len(history.asset_names), len(history.factor_names)
     own, rows = slice(m, m + n), np.array(history.rows("train"))
     before, after = history.factors[rows - 1], history.factors[rows]
-    mean, scale = before.mean(axis=0), before.std(axis=0)
+    mean, scale = history._scaling
 
     # `unscale` maps coefficients on (scaled X, 1) to coefficients on (X, 1).
     unscale = np.diag(np.append(1 / scale, 1.0))
@@ -84,7 +84,8 @@ def estimates_of(history: History, regression: Regression) -> Estimates:
 
     levels = regression.outcomes.copy()
     levels[:, own] = after
-    persistence = row_dot((before - mean).T, (after - mean).T) / (len(rows) * scale**2)
+    level, variance = before.mean(axis=0), before.var(axis=0)
+    persistence = row_dot((before - level).T, (after - level).T) / (len(rows) * variance)
     with np.errstate(divide="ignore", invalid="ignore"):
         r_squared = 1 - unexplained / (len(rows) * levels.var(axis=0))
         correlations = squares / np.sqrt(np.outer(unexplained, unexplained))

@@ -1,6 +1,6 @@
 """A record of past returns and factors, cut into splits that run in time order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from unicodedata import category
@@ -14,6 +14,7 @@ from ..checks import InputError
 from ..limits import MAX_ASSETS, MAX_FACTORS
 
 SPLITS = ("train", "validation", "test")
+ARRAYS = ("dates", "asset_returns", "benchmark_returns", "risk_free_returns", "factors")
 MAX_ROWS = 100_000
 
 
@@ -51,6 +52,9 @@ class History:
         Labels for the columns. Numbered by default.
     notes : list of str
         Sentences on what was used and what was dropped in making the history.
+    benchmark : str or dict
+        A label too: the column's name, "cash", "mix" or the weights that the benchmark was made of.
+        A stored policy remembers it, and looks for the same in other files.
 
     Raises
     ------
@@ -88,6 +92,7 @@ class History:
     asset_names: tuple[str, ...] = ()
     factor_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    benchmark: str | dict[str, float] | None = None
 
     def __post_init__(self) -> None:
         dates = _days("dates", self.dates, dimensions=1)
@@ -118,8 +123,10 @@ class History:
             asset_names=checks.labels("asset_names", asset_names, assets.shape[1], "asset"),
             factor_names=checks.labels("factor_names", factor_names, factors.shape[1], "factor"),
             notes=_texts("notes", self.notes),
+            benchmark=checked_benchmark(self.benchmark),
         )
-        self._check_contents()
+        self._check_returns()
+        self._check_splits()
 
     def rows(self, split: str) -> range:
         """Return the rows whose returns are traded in a split.
@@ -152,21 +159,32 @@ class History:
     @cached_property
     def scaled_factors(self) -> Array:
         """The factors as observed: mean 0 and variance 1 on the training split. Shape (T, n)."""
+        mean, scale = self._scaling
+        return _read_only((self.factors - mean) / scale)
+
+    @cached_property
+    def _log_returns(self) -> Array:
+        """The assets' discounted log returns and, last, the benchmark's. Shape (T, m + 1)."""
+        assets = np.log1p(self.discounted_returns)
+        return _read_only(np.column_stack([assets, self.benchmark_log_returns]))
+
+    @property
+    def _scaling(self) -> tuple[Array, Array]:
+        """What is taken from the factors, and what they are then divided by."""
         seen = self._training_factors
-        return _read_only((self.factors - seen.mean(axis=0)) / seen.std(axis=0))
+        if self._is_simulated:
+            return np.zeros(seen.shape[1]), np.ones(seen.shape[1])
+        return seen.mean(axis=0), np.where(np.ptp(seen, axis=0) > 0, seen.std(axis=0), 1.0)
+
+    @property
+    def _is_simulated(self) -> bool:
+        return False
 
     @property
     def _training_factors(self) -> Array:
-        return self.factors[: self.rows("train").stop - 1]
+        return self.factors[: max(1, self.rows("train").stop - 1)]
 
-    def _check_contents(self) -> None:
-        for split in SPLITS:
-            if len(self.rows(split)) < 2:
-                raise InputError(
-                    f"the {split} split has {len(self.rows(split))} periods and needs at least 2: "
-                    f"move validation_start ({self.validation_start}) or test_start "
-                    f"({self.test_start})"
-                )
+    def _check_returns(self) -> None:
         names = [*map(repr, self.asset_names), "the benchmark", "the risk-free asset"]
         returns = np.column_stack(
             [self.asset_returns, self.benchmark_returns, self.risk_free_returns]
@@ -177,10 +195,40 @@ class History:
                 f"{names[column]} returns {returns[row, column]:g} on {self.dates[row]}: returns "
                 f"must be above -1, and be decimals, not percentages"
             )
+
+    def _check_splits(self) -> None:
+        for split in SPLITS:
+            if len(self.rows(split)) < 2:
+                raise InputError(
+                    f"the {split} split has {len(self.rows(split))} periods and needs at least 2: "
+                    f"move validation_start ({self.validation_start}) or test_start "
+                    f"({self.test_start})"
+                )
         constant = np.flatnonzero(np.ptp(self._training_factors, axis=0) == 0)
         if constant.size:
             name = self.factor_names[constant[0]]
             raise InputError(f"factor {name!r} is constant on the training split: drop it")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OpenHistory(History):
+    """A history whose splits may be short or empty, and whose factors may be constant.
+
+    Attributes
+    ----------
+    is_simulated
+        Whether it is a learner's sample of a synthetic market. Its factors are then observed as
+        that market shows them, unscaled, so that a policy carries over.
+    """
+
+    is_simulated: bool = False
+
+    @property
+    def _is_simulated(self) -> bool:
+        return self.is_simulated
+
+    def _check_splits(self) -> None:
+        pass
 
 
 def check_size(*, rows: int = 0, assets: int = 0, factors: int = 0) -> None:
@@ -193,6 +241,15 @@ def check_size(*, rows: int = 0, assets: int = 0, factors: int = 0) -> None:
     for noun, (size, limit) in sizes.items():
         if size > limit:
             raise InputError(f"a history can have {limit:,} {noun}, not {size:,}: use fewer")
+
+
+def checked_benchmark(value: object) -> str | dict[str, float] | None:
+    """Return a benchmark's label."""
+    if isinstance(value, Mapping):
+        return {printable(str(k)): checks.number("a weight", v) for k, v in value.items()}
+    if value is not None and not isinstance(value, str):
+        raise InputError(f"benchmark must be a name or weights by name, got {value!r:.80}")
+    return value and printable(value)
 
 
 def printable(text: str) -> str:

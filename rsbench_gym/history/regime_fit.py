@@ -9,6 +9,7 @@ from .. import checks, limits
 from ..arrays import Array, Integers, covariance_root
 from ..checks import InputError
 from ..markets.regimes import Regime, RegimeMarket
+from .covariance import shrunk_covariance
 from .record import History
 
 REGIMES = 3
@@ -27,6 +28,7 @@ class RegimeFit(NamedTuple):
     regimes: Integers
     cuts: tuple[float, ...]
     mix: Array  # of the assets and the benchmark, whose volatility was cut
+    is_wide: bool  # so that the covariance was shrunk
 
 
 def fit_regimes(history: History, count: int) -> RegimeFit:
@@ -37,9 +39,7 @@ def fit_regimes(history: History, count: int) -> RegimeFit:
         history.rows("validation").stop,
         len(history.asset_names),
     )
-    logs = np.column_stack([np.log1p(history.discounted_returns), history.benchmark_log_returns])[
-        :known
-    ]
+    logs = history._log_returns[:known]
     is_risky = logs[train, -1].std() > 1e-3 * logs[train, :-1].std()
     mix = np.eye(m + 1)[-1] if is_risky else np.append(np.full(m, 1 / m), 0.0)
     volatility = np.sqrt(_trailing_mean((logs @ mix) ** 2, train.start) / history.dt)
@@ -47,16 +47,17 @@ def fit_regimes(history: History, count: int) -> RegimeFit:
     cuts = np.quantile(volatility[train], shares[:-1] / shares[-1])
     regimes = np.searchsorted(cuts, volatility)
     periods = np.bincount(regimes[train], minlength=count)
-    if periods.min() < LEAST_PERIODS or len(train) < m + 2:
+    if periods.min() < LEAST_PERIODS:
         raise InputError(
             f"{count} regimes leave one with {periods.min()} of the {len(train):,} training "
-            f"periods: each needs {LEAST_PERIODS}, and all together {m + 2}. Use fewer regimes, or "
-            f"more history"
+            f"periods: each needs {LEAST_PERIODS}. Use fewer regimes, or more history"
         )
     # One more visit, spread as the periods are, so that no change of regime is impossible.
     visits = np.tile(periods / periods.sum(), (count, 1))
     np.add.at(visits, (regimes[train][:-1], regimes[train][1:]), 1)
-    pooled, fitted = np.cov(logs[train].T), []
+    pooled, fitted, is_wide = np.cov(logs[train].T), [], len(train) < m + 2
+    if is_wide:
+        pooled = shrunk_covariance(logs[train] - logs[train].mean(axis=0), len(train) - 1)
     for index, name in enumerate(_names(count)):
         rows = np.array(train)[regimes[train] == index]
         fitted.append(_regime(name, logs[rows], pooled, mix, volatility[rows].mean(), history.dt))
@@ -67,7 +68,7 @@ def fit_regimes(history: History, count: int) -> RegimeFit:
         asset_names=history.asset_names,
         factor_names=("trailing volatility",),
     )
-    return RegimeFit(market, regimes, tuple(cuts.tolist()), mix)
+    return RegimeFit(market, regimes, tuple(cuts.tolist()), mix, is_wide)
 
 
 def shrunk_regimes(fit: RegimeFit, shrinkage: float) -> RegimeMarket:

@@ -7,7 +7,11 @@ import numpy as np
 from .. import checks
 from ..arrays import Array, with_constant
 from ..checks import InputError
+from .covariance import refuse_riskless, shrunk_covariance
 from .record import History
+
+# For a shrunk covariance, the periods that are needed beyond two for each factor.
+LEAST_PERIODS = 12
 
 
 class Regression(NamedTuple):
@@ -27,12 +31,24 @@ class Regression(NamedTuple):
         """The residuals' degrees of freedom, T - n - 1."""
         return len(self.regressors) - len(self.coefficients)
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether there are too many series for their sample covariance to be inverted."""
+        return self.freedom < len(self.outcomes.T)
+
+    def covariance(self, dt: float) -> Array:
+        """Return the residuals' a year: the sample's, or a shrunk one if that `is_wide`."""
+        if self.is_wide:
+            return shrunk_covariance(self.residuals, self.freedom) / dt
+        return self.residuals.T @ self.residuals / (self.freedom * dt)
+
 
 def regress(history: History) -> Regression:
     """Fit the training split, unless it is too short or a factor is redundant."""
     rows = np.array(history.rows("train"))
     m, n = len(history.asset_names), len(history.factor_names)
-    needed = m + 2 * n + 2  # n + 1 coefficients each, and m + n + 1 series to correlate
+    # There are n + 1 coefficients each, and m + n + 1 series to correlate.
+    needed = 2 * n + min(m + 2, LEAST_PERIODS)
     if len(rows) < needed:
         raise InputError(
             f"the training split has {len(rows)} periods, but {m} assets and {n} factors need at "
@@ -56,11 +72,5 @@ def regress(history: History) -> Regression:
             f"factors {checks.quoted(names)} are redundant on the training split: drop one"
         )
     residuals = outcomes - regressors @ coefficients
-    # A steady return leaves only rounding in its residuals, which would pass for a tiny risk.
-    riskless = np.flatnonzero(residuals[:, :m].std(axis=0) < 1e-12)
-    if riskless.size:
-        raise InputError(
-            f"asset {history.asset_names[riskless[0]]!r} has no risk on the training split, so it "
-            f"is redundant beside cash: drop it"
-        )
+    refuse_riskless(residuals, history.asset_names)
     return Regression(regressors, outcomes, coefficients, residuals)

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..arrays import Array, Integers, Mask
 from ..checks import InputError
+from ..markets.active_risk import RiskModel
 from ..markets.interface import BaseMarket
 from ..markets.paths import Paths, Period, SinglePath, Stretch
 from ..markets.scenario import Scenario
+from .covariance import estimated_risk
 from .record import SPLITS, History
 
 # The mandate on a history, where nothing else is asked for.
@@ -23,15 +25,21 @@ class Replay(BaseMarket):
     """The training split gives random windows, unless `in_order`. The others run in order.
 
     In order, each path's episodes follow one another through the split and then start over; the
-    last is shorter if the horizon does not divide the split.
+    last is shorter if the horizon does not divide the split. Given `rows`, it plays those in the
+    split's place.
     """
 
     history: History
     has_covariance = False
     splits = SPLITS
 
-    def __init__(self, history: History, split: str, *, in_order: bool = False) -> None:
-        self.history, self.split, self.rows = history, split, history.rows(split)
+    def __init__(
+        self, history: History, split: str, *, in_order: bool = False, rows: range | None = None
+    ) -> None:
+        self.history, self.split, self.rows = history, split, rows or history.rows(split)
+        if not self.rows:
+            raise InputError(f"{history.name} has no {split} split: it ends before that")
+        self.takes_impact = history._is_simulated
         self.is_ordered = in_order or split != "train"
         self.dt, self.periods = history.dt, len(self.rows)
         self.asset_names, self.factor_names = history.asset_names, history.factor_names
@@ -52,6 +60,9 @@ class Replay(BaseMarket):
         # History has no true H_k. The model's largest, θ(θ + 1) V dt, stands in for it.
         returns = self.history.discounted_returns[self.history.rows("train")]
         return risk_sensitivity * (risk_sensitivity + 1) * np.atleast_2d(np.cov(returns.T))
+
+    def risk_model(self) -> RiskModel:
+        return estimated_risk(self.history)
 
     def on_split(self, split: str | None = None, *, in_order: bool = False) -> "Replay":
         return Replay(self.history, self.split if split is None else split, in_order=in_order)

@@ -3,9 +3,10 @@
 import dataclasses
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from inspect import signature
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -115,6 +116,14 @@ class PriceFiles:
     dated: str | None = None
 
     @classmethod
+    def require_known(cls, function: Callable[..., Any], keywords: Iterable[str]) -> None:
+        """Refuse what a function's `**price_files` has caught that is none of these fields."""
+        known = [field.name for field in dataclasses.fields(cls)]
+        own = [name for name in signature(function).parameters if name != "price_files"]
+        for key in set(keywords) - set(known):
+            raise checks.UnknownKeywordError.of(f"{function.__name__}()", key, [*own, *known])
+
+    @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
         """Take values as Python programs give them: one for several, a number, a dictionary."""
         values = {key: value for key, value in keywords.items() if value is not None}
@@ -135,7 +144,7 @@ class PriceFiles:
                 raise InputError(f"{key} cannot be a {type(value).__name__}: {_FRAMES}")
         return cls(**values)
 
-    def history(self) -> History | None:
+    def history(self, *, is_split: bool = True) -> History | None:
         """Return the history that the flags describe, or None if none of them is given."""
         if not self.prices:
             self._refuse("", "--prices FILE")
@@ -149,7 +158,9 @@ class PriceFiles:
         name = self.prices[0].name.removesuffix(".gz")
         cash, factors = self._cash(), self._factors()
         try:
-            return align(Path(name).stem, assets, benchmark, cash, factors, timing)
+            return align(
+                Path(name).stem, assets, benchmark, cash, factors, timing, is_split=is_split
+            )
         except InputError as error:
             names = [repr(factor.name) for factor in factors or ()]
             if len(names) > 1 and not self.factor_columns and any(n in str(error) for n in names):

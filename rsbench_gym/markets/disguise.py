@@ -1,10 +1,12 @@
 """A market that moves as another does, and shows something else for its factors."""
 
 from abc import abstractmethod
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array, Integers, Mask
+from .active_risk import RiskModel
 from .interface import BaseMarket
 from .paths import Paths, Period, SinglePath
 
@@ -23,6 +25,9 @@ class Disguise(BaseMarket):
 
     def paths(self, start: Array, horizon: int, size: int) -> Paths:
         return self.over(self.behind.paths(start, horizon, size))
+
+    def risk_model(self) -> RiskModel:
+        return replace(self.behind.risk_model(), states=())  # which must not show through
 
     @abstractmethod
     def over(self, paths: Paths) -> "DisguisedPaths":

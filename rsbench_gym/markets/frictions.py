@@ -14,6 +14,7 @@ from ..checks import InputError
 # return is booked as if exactly this share were left.
 RUIN_WEALTH = 1e-3
 WORST_GROWTH = math.log(RUIN_WEALTH)
+MAX_ACTIVE_RISK = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +35,10 @@ class Frictions:
     price_impact : float
         λ, in years: a step loses λ (h - g)'V(h - g)/2 of log return, where g is the last step's
         weights and V the assets' covariance a year. It cannot go with a `transaction_cost`.
+    max_active_risk : float
+        The most that √((h - t)'V(h - t)) may be, where t is the tracker: the volatility a year, as
+        a decimal, that the bet around it is expected to have. A larger bet is scaled down. On a
+        history, t and V are estimated on the training split.
 
     Examples
     --------
@@ -48,6 +53,7 @@ class Frictions:
     long_only: bool = False
     max_leverage: float | None = None
     price_impact: float = 0.0
+    max_active_risk: float | None = None
 
     def __post_init__(self) -> None:
         cost = checks.number("transaction_cost", self.transaction_cost, at_least=0)
@@ -64,6 +70,8 @@ class Frictions:
         )
         if self.max_leverage is not None:
             checks.store(self, max_leverage=checks.positive("max_leverage", self.max_leverage))
+        if self.max_active_risk is not None:
+            checks.store(self, max_active_risk=yearly_risk("max_active_risk", self.max_active_risk))
         if cost and self.price_impact:
             raise InputError(
                 "price_impact cannot go with transaction_cost, since one is paid on the trade from "
@@ -76,7 +84,7 @@ class Frictions:
     @property
     def has_limits(self) -> bool:
         """Whether some weights are not allowed."""
-        return self.long_only or self.max_leverage is not None
+        return self.long_only or self.max_leverage is not None or self.max_active_risk is not None
 
     @property
     def has_costs(self) -> bool:
@@ -85,6 +93,8 @@ class Frictions:
 
     def project(self, weights: Array) -> Array:
         """Return the allowed weights that are nearest to these, in Euclidean distance.
+
+        That leaves out `max_active_risk`, which depends on the market.
 
         Parameters
         ----------
@@ -135,6 +145,16 @@ class Frictions:
 
 
 NO_FRICTIONS = Frictions()
+
+
+def yearly_risk(name: str, value: object) -> float:
+    """Return a bound on active risk, unless it looks like a percentage."""
+    if (risk := checks.positive(name, value)) > MAX_ACTIVE_RISK:
+        raise InputError(
+            f"{name} must be at most {MAX_ACTIVE_RISK:g}, got {risk:g}: it is a decimal, so 5% a "
+            f"year is 0.05"
+        )
+    return risk
 
 
 def drifted(weights: Array, asset_log_returns: Array, growth: Array) -> Array:

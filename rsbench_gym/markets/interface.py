@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..checks import InputError
+from .active_risk import RiskModel
 from .paths import OneOfABatch, Paths, SinglePath
 
 MOMENT_PATHS = 2000
@@ -25,6 +26,8 @@ class BaseMarket(ABC):
         Of the numbers that the market shows the investor.
     has_covariance
         Whether each `Period` has one, so that weights can be held constant within a step.
+    takes_impact
+        Whether price impact can be charged although `has_covariance` is false, by `risk_model`.
     splits
         The parts of a finite record, which `on_split` can play. Empty if paths never run out.
     periods
@@ -39,6 +42,7 @@ class BaseMarket(ABC):
     asset_names: tuple[str, ...]
     factor_names: tuple[str, ...]
     has_covariance = True
+    takes_impact = False
     splits: tuple[str, ...] = ()
     periods = 0
     is_ordered = False
@@ -124,6 +128,20 @@ class BaseMarket(ABC):
             An H that Ψ⁻¹ must exceed. None if the market sets no bound itself.
         """
         return None
+
+    def risk_model(self) -> RiskModel:
+        """Return what an investor can know of the next period's risk, for `max_active_risk`.
+
+        Returns
+        -------
+        RiskModel
+
+        Raises
+        ------
+        InputError
+            If this kind of market has none.
+        """
+        raise InputError(f"{type(self).__name__} has no model of risk: leave out max_active_risk")
 
     def factor_moments(self, start: Array, horizon: int) -> tuple[Array, Array]:
         """Return the factors' means and standard deviations at each step.

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import checks, limits
 from ..arrays import Array, Mask, child_stream, covariance_root, with_constant
 from ..checks import InputError
+from .active_risk import RiskModel
 from .interface import BaseMarket
 from .paths import Paths, Period, SinglePath, Stretch
 
@@ -226,6 +227,9 @@ class Market(BaseMarket):
 
     def path(self, start: Array, horizon: int) -> "SimulatedPath":
         return SimulatedPath(self, start, horizon)
+
+    def risk_model(self) -> RiskModel:
+        return RiskModel(Dynamics(self).tracker, self.covariance)
 
     def factor_moments(self, start: Array, horizon: int) -> tuple[Array, Array]:
         means, covariances = map(

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .. import checks, limits
 from ..arrays import Array, Integers, Mask, child_stream
 from ..checks import InputError
+from .active_risk import RiskModel
 from .interface import BaseMarket
 from .linear import refuse_redundant_assets
 from .paths import Paths, Period, SinglePath, Stretch
@@ -176,6 +177,18 @@ class RegimeMarket(BaseMarket):
         return np.asarray(
             risk_sensitivity * (risk_sensitivity + 1) * self._chain.covariances[riskiest]
         )
+
+    def risk_model(self) -> RiskModel:
+        chain = self._chain
+
+        def after(shares: Array) -> RiskModel:
+            return RiskModel.of(chain.joint_covariance(shares @ chain.transitions) / self.dt)
+
+        # Regimes that show the same factors count by how common they are.
+        shown, groups = np.unique(chain.factors, axis=0, return_inverse=True)
+        shares = (groups.ravel() == np.arange(len(shown))[:, None]) * (chain.stationary + 1e-12)
+        states = zip(shown, map(after, shares / shares.sum(axis=1, keepdims=True)), strict=True)
+        return replace(after(chain.stationary), states=tuple(states))
 
     def factor_moments(self, start: Array, horizon: int) -> tuple[Array, Array]:
         shares, factors = self._chain.shares(horizon), self._chain.factors

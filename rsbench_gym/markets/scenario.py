@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks, limits
 from ..arrays import Array
 from ..checks import InputError
+from .active_risk import RiskLimit
 from .exploration import Exploration, checked_covariance
 from .frictions import NO_FRICTIONS, Frictions
 from .interface import BaseMarket
@@ -104,7 +105,7 @@ class Scenario:
         )
         check_impact(self.frictions, market)
         market.check_horizon(horizon)
-        self.observed  # noqa: B018 - refuses what cannot be shown
+        risk_limit(self.frictions, self.observed)  # both refuse what cannot be
         if (curvature := market.exploration_curvature(theta)) is not None:
             steps = range(horizon if self.noise.varies else 1)
             self.noise.enforce(min(self.noise.limit(k, curvature) for k in steps), theta)
@@ -132,11 +133,24 @@ class Scenario:
 
 def check_impact(frictions: Frictions, market: BaseMarket) -> None:
     """Refuse price impact in a market that has no covariance to charge it by."""
-    if frictions.price_impact and not market.has_covariance:
+    if frictions.price_impact and not (market.has_covariance or market.takes_impact):
         raise InputError(
             "price_impact needs the model's covariance, so it is for synthetic markets only: use "
             "transaction_cost"
         )
+
+
+def risk_limit(frictions: Frictions, market: BaseMarket) -> RiskLimit | None:
+    """Return what enforces `max_active_risk`, if that is set and some weights are within it."""
+    if frictions.max_active_risk is None:
+        return None
+    limit = RiskLimit(market.risk_model(), frictions.max_active_risk, frictions)
+    if limit.least_risk > limit.bound:
+        raise InputError(
+            f"max_active_risk is {limit.bound:g}, but long_only or max_leverage rules out the "
+            f"tracker, and the least that they allow is {limit.least_risk:.4g}: loosen one"
+        )
+    return limit
 
 
 def _checked_start(given: object, market: BaseMarket) -> Array:

@@ -23,7 +23,7 @@ def solve_linear(scenario: Scenario) -> Optimum:
     if shown == "scrambled":
         return Unscrambled(scenario, solve_linear(replace(scenario, observation=PLAIN)))
     if frictions.transaction_cost or frictions.has_limits:
-        if fits_a_grid(scenario):
+        if frictions.max_active_risk is None and fits_a_grid(scenario):
             return GridOptimum(scenario)
         return Bound(
             scenario,
@@ -46,8 +46,8 @@ def solve_regimes(scenario: Scenario) -> Optimum:
     frictions, shown = scenario.frictions, scenario.observation.kind
     if shown == "scrambled":
         return Unscrambled(scenario, solve_regimes(replace(scenario, observation=PLAIN)))
-    if frictions.has_costs:
-        free = replace(frictions, transaction_cost=0.0, price_impact=0.0)
+    if frictions.has_costs or frictions.max_active_risk is not None:
+        free = replace(frictions, transaction_cost=0.0, price_impact=0.0, max_active_risk=None)
         return Bound(scenario, solve_regimes(replace(scenario, frictions=free)))
     if shown == "returns":
         return UnseenRegimes(scenario, RegimeOptimum(replace(scenario, observation=PLAIN)))

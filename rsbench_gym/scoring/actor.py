@@ -96,7 +96,10 @@ class Actor:
         before = last and self._seen(*last)
         actions = self._stage(self._seen(observations, rewards, info)._replace(before=before))
         try:
-            weights = clipped_weights(actions, shape, self._scenario.max_weight)
+            weights = actions
+            for overlay in self._player.overlays:
+                weights = overlay(clipped_weights(weights, shape, sys.float_info.max))
+            weights = clipped_weights(weights, shape, self._scenario.max_weight)
         except InputError as error:
             raise type(error)(
                 f"the policy failed on a batch of {size} observations: {error}"

@@ -15,10 +15,12 @@ from gymnasium.vector.utils import batch_space
 from ..checks import InputError
 from ..envs.common import TaskView, observation_space, spaces, task_of
 from ..envs.episode_batch import Episodes
+from ..envs.task import Task
 from ..optimum.affine_policy import AffinePolicy, as_rules
 from ..policy import Policy
 from .actor import Actor
-from .player import Player
+from .matching import matched
+from .player import Overlaid, Player
 from .wrappers import models
 from .wrappers.layers import Layer, acting, bare_environment, spaces_of, take_apart
 from .wrappers.relay import EarlyEndError
@@ -31,13 +33,17 @@ _TRANSLATORS = (
 )
 
 
-def attach(policy: Policy | Player, env: Any) -> Player:
-    """Make a policy ready to be scored in an environment."""
+def attach(policy: Policy | Player, env: Any, data: Task | None = None) -> Player:
+    """Make a policy ready to be scored in an environment, or with its wrappers on other `data`."""
     wrappers, bottom = take_apart(env)
     bare = bare_environment(env, bottom)
     if isinstance(policy, Player):
         return replace(policy, env=bare)
     policy, task, given = _owner(policy), task_of(bare), acting(wrappers, bare.horizon)
+    policy = matched(policy, data or task, is_wrapped=bool(given))
+    if isinstance(policy, Overlaid):
+        inner, last = policy._parts()
+        return attach(inner, env).overlaid(last)
     if not callable(policy) and not hasattr(policy, "predict"):
         raise InputError(
             f"policy must be callable or have a predict method, got {type(policy).__name__}"

@@ -1,8 +1,7 @@
 """One walk through a split of history, and its statistics."""
 
-import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,23 +11,28 @@ from numpy.typing import NDArray
 from ..arrays import Array, row_dot
 from ..envs.episode_batch import Episodes
 from ..envs.task import Task
+from ..history.record import History
 from ..markets.frictions import drifted
+from ..markets.scenario import Scenario
 from .actor import Actor
-from .display import STATISTICS, UNITS, Grid, Tabular, figure
+from .display import STATISTICS, UNITS, WORST_PERIOD, Grid, Tabular, figure
 from .entropic import certainty_equivalent
 from .player import Player
+from .resampling import block_resamples, certainty_bounds
 
 if TYPE_CHECKING:
     import pandas as pd
 
-RESAMPLES = 2000
+# With fewer periods than this, no resampling can tell skill from luck.
+LEAST_PERIODS = 12
 
 
 class Interval(NamedTuple):
     """A statistic with the ends of its 95% block-bootstrap interval, all in the statistic's unit.
 
     The interval shows how much of a backtest's figure may be luck. It comes from 2,000 resamples
-    of the T periods, in blocks of √T.
+    of the T periods, in blocks. The certainty equivalent's also allows for rare losses that came
+    less often than they might have.
 
     Attributes
     ----------
@@ -71,6 +75,9 @@ class Backtest(Tabular):
         How far it strays from the benchmark: the standard deviation of ΔR over √dt.
     information_ratio : Interval
         The excess return over the tracking error, or 0 if there is no tracking error.
+    sharpe_ratio : Interval
+        Of the portfolio itself, after costs, whatever the benchmark is: the mean of its simple
+        return less that of cash, over their standard deviation and √dt. 0 if they do not vary.
     relative_drawdown : Interval
         The largest fall of wealth over the benchmark from an earlier peak, as a share of it.
     leverage : Interval
@@ -107,6 +114,7 @@ class Backtest(Tabular):
     excess_return: Interval
     tracking_error: Interval
     information_ratio: Interval
+    sharpe_ratio: Interval
     relative_drawdown: Interval
     leverage: Interval
     turnover: Interval
@@ -115,6 +123,16 @@ class Backtest(Tabular):
     log_excess_returns: Array = field(repr=False)
     weights: Array = field(repr=False)
     asset_names: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def worst_return(self) -> float:
+        """The lowest change of wealth over the benchmark in one period: -0.1 is a loss of 10%."""
+        return float(np.expm1(self.log_excess_returns.min()))
+
+    @property
+    def worst_date(self) -> np.datetime64:
+        """The last day of that period."""
+        return np.datetime64(self.dates[self.log_excess_returns.argmin()])
 
     def statistics_frame(self) -> "pd.DataFrame":
         """Return the statistics as a table.
@@ -162,47 +180,42 @@ class Backtest(Tabular):
             [heading, *(figure(unit * end, decimals + 1) for end in getattr(self, statistic))]
             for statistic, (heading, unit, decimals) in STATISTICS.items()
         ]
-        notes = [UNITS]
+        rows.append([WORST_PERIOD, figure(100 * self.worst_return, 2), "", ""])
+        notes = [UNITS, f"The worst period ended on {self.worst_date}."]
         if self.ruined:
             notes.append(f"Ruined on {self.dates[-1]}; the figures stop there.")
         return Grid(["", "value", "95% low", "95% high"], rows, notes)
 
 
 def run_backtest(
-    legs: Iterable[tuple[Player, Task]], rng: np.random.Generator, seed: int
+    legs: Iterable[tuple[Player, Task]], scenario: Scenario, rng: np.random.Generator, seed: int
 ) -> Backtest:
     """Trade every period of each leg's split once, in order, with that leg's policy.
 
     A split is walked as a row of episodes of the horizon. The portfolio is carried from each
-    episode and leg to the next, so only the first purchase starts from cash.
+    episode and leg to the next, so only the first purchase starts from cash. All legs have the
+    assets and the mandate of `scenario`.
     """
-    rest = iter(legs)
-    first = next(rest)
     # On a stream of its own, so that the resamples depend on the seed alone.
-    periods = _trade(itertools.chain([first], rest), rng.spawn(1)[0], seed)
-    returns, weights, growth, dates = (
-        np.array([period[key] for period in periods])
-        for key in ("log_excess_return", "weights", "asset_log_returns", "date")
+    periods = list(walk_through(legs, rng.spawn(1)[0], seed))
+    returns, over_cash, weights, growth, dates = (
+        np.array([period[key][0] for period in periods])
+        for key in ("log_excess_return", "over_cash", "weights", "asset_log_returns", "date")
     )
     held = drifted(
         weights[:-1], growth[:-1], np.log1p(row_dot(weights[:-1], np.expm1(growth[:-1])))
     )
     trades = np.append(0.0, np.abs(weights[1:] - held).sum(axis=1))
-    series = np.stack([returns, np.abs(weights).sum(axis=1), trades])
+    series = np.stack([returns, over_cash, np.abs(weights).sum(axis=1), trades])
 
-    scenario = first[1].scenario
     theta, dt = scenario.risk_sensitivity, scenario.market.dt
-    observed = _statistics(series, theta, dt)
-    # A few resamples at a time, or decades of daily data would take gigabytes.
-    batches = np.array_split(block_resamples(len(returns), rng), 20)
-    parts = [_statistics(series[:, indices], theta, dt) for indices in batches]
-    resampled = {name: np.concatenate([part[name] for part in parts]) for name in observed}
+    intervals = _intervals(lambda each: _statistics(each, dt), series, rng)
+    ends = certainty_bounds(returns, np.zeros(len(returns)), theta, rng)
+    value = float(certainty_equivalent(returns, theta))
     return Backtest(
-        **{
-            name: Interval(float(value), *np.quantile(resampled[name], [0.025, 0.975]).tolist())
-            for name, value in observed.items()
-        },
-        ruined=bool(periods[-1]["ruined"]),
+        certainty_equivalent=Interval(*(each / dt for each in (value, *ends))),
+        **intervals,
+        ruined=bool(periods[-1]["ruined"][0]),
         dates=dates,
         log_excess_returns=returns,
         weights=weights,
@@ -210,68 +223,100 @@ def run_backtest(
     )
 
 
-def block_resamples(length: int, rng: np.random.Generator) -> NDArray[np.int64]:
-    """Return indices for a circular bootstrap in blocks of √length. Shape (RESAMPLES, length)."""
-    block = round(math.sqrt(length))
-    starts = rng.integers(length, size=(RESAMPLES, math.ceil(length / block), 1))
-    return (starts + np.arange(block)).reshape(RESAMPLES, -1)[:, :length] % length
+def advantage(
+    first: Backtest, second: Backtest, risk_sensitivity: float, dt: float, comparisons: int = 1
+) -> Interval:
+    """Return the first's certainty equivalent less the second's, on the periods that both have.
 
-
-def advantage(first: Backtest, second: Backtest, risk_sensitivity: float, dt: float) -> Interval:
-    """Return the first's certainty equivalent less the second's, resampling the same periods."""
+    The intervals of so many `comparisons` all hold together with a chance of 95%.
+    """
     periods = min(len(first.dates), len(second.dates))
-    returns = np.stack([first.log_excess_returns[:periods], second.log_excess_returns[:periods]])
-    resampled = returns[:, block_resamples(periods, np.random.default_rng(0))]
-    gap, gaps = (
-        np.subtract(*certainty_equivalent(r, risk_sensitivity)) / dt for r in (returns, resampled)
-    )
-    return Interval(float(gap), *np.quantile(gaps, [0.025, 0.975]).tolist())
+    own, other = first.log_excess_returns[:periods], second.log_excess_returns[:periods]
+    gap = np.subtract(*certainty_equivalent(np.stack([own, other]), risk_sensitivity))
+    ends = -math.inf, math.inf
+    if periods >= LEAST_PERIODS:
+        ends = certainty_bounds(own, other, risk_sensitivity, np.random.default_rng(0), comparisons)
+    return Interval(*(float(each) / dt for each in (gap, *ends)))
 
 
-def _trade(
-    legs: Iterable[tuple[Player, Task]], rng: np.random.Generator, seed: int
-) -> list[dict[str, Any]]:
-    """Return each period's `info`, up to the end or a ruin."""
+def sharpe_ratio(returns: Array, history: History, rng: np.random.Generator) -> Interval:
+    """Return that of a backtest of the test split, from its ΔR alone."""
+    over_cash = _over_cash(returns, history, history.rows("test")[: len(returns)])
+    return _intervals(lambda each: {"": _ratio(each, history.dt)}, over_cash, rng)[""]
+
+
+def walk_through(
+    legs: Iterable[tuple[Player, Task]], rng: np.random.Generator, seed: int, investors: int = 1
+) -> Iterator[dict[str, NDArray[Any]]]:
+    """Yield each period's `info`, date and return over cash, by investor, until all are ruined."""
     holdings: Array | float = 0.0
-    periods = []
+    is_ruined = np.zeros(investors, dtype=bool)
     for player, task in legs:
-        market = task.scenario.market.on_split(in_order=True)
-        episodes, terminated = Episodes(task.with_scenario(market=market), 1), True
+        market: Any = task.scenario.market.on_split(in_order=True)
+        episodes, has_ended = Episodes(task.with_scenario(market=market), investors), True
         rewards: Any = None
         info: dict[str, Any] = {}
         with Actor(player, seed) as actor:
             actor.start()
-            for _ in range(market.periods):
+            for row in market.rows:
                 last = None
-                if terminated:
+                if has_ended:
                     last = None if rewards is None else (episodes.observe(), rewards, info)
                     episodes.restart(rng)
                     episodes.portfolios.holdings[:] = holdings
                     rewards, info = None, episodes.calendar()
                 weights = actor(episodes.observe(), rewards, info, last)
-                rewards, [terminated], info = episodes.step(weights)
-                dated = info | {"date": episodes.paths.dates}
-                periods.append({key: np.array(value)[0] for key, value in dated.items()})
-                if periods[-1]["ruined"]:
-                    return periods
+                rewards, _, info = episodes.step(weights)
+                over_cash = _over_cash(info["log_excess_return"], market.history, row)
+                more = {"date": episodes.paths.dates, "over_cash": over_cash}
+                yield {key: np.array(value) for key, value in (info | more).items()}
+                is_ruined |= info["ruined"]
+                if is_ruined.all():
+                    return
+                has_ended = episodes.portfolios.steps_left[0] == 0
                 info, holdings = info | episodes.calendar(), episodes.portfolios.holdings.copy()
-    return periods
 
 
-def _statistics(series: Array, risk_sensitivity: float, dt: float) -> dict[str, Array]:
-    """Compute each statistic along the last axis of the returns, gross weights and trades."""
-    returns, gross, trades = series
-    excess = returns.mean(axis=-1) / dt
-    tracking = returns.std(axis=-1, ddof=min(1, returns.shape[-1] - 1)) / math.sqrt(dt)
+def _over_cash(returns: Array, history: History, rows: int | range) -> Array:
+    """Return the portfolio's simple returns less those of cash, given its ΔR on these rows."""
+    growth = np.exp(returns) * (1 + history.benchmark_returns[rows])
+    return np.asarray(growth - 1 - history.risk_free_returns[rows])
+
+
+def _intervals(
+    statistics: Callable[[Array], dict[str, Array]], series: Array, rng: np.random.Generator
+) -> dict[str, Interval]:
+    parts = [statistics(series[..., each]) for each in block_resamples(series.shape[-1], rng)]
+    return {
+        name: Interval(
+            float(value),
+            *np.quantile(np.concatenate([part[name] for part in parts]), [0.025, 0.975]).tolist(),
+        )
+        for name, value in statistics(series).items()
+    }
+
+
+def _statistics(series: Array, dt: float) -> dict[str, Array]:
+    """Compute each along the last axis of ΔR, the returns over cash, gross weights and trades."""
+    returns, over_cash, gross, trades = series
     wealth = returns.cumsum(axis=-1)
     peaks = np.maximum.accumulate(np.maximum(wealth, 0.0), axis=-1)
     return {
-        "certainty_equivalent": certainty_equivalent(returns, risk_sensitivity) / dt,
-        "excess_return": excess,
-        "tracking_error": tracking,
-        # A perfect tracker has only rounding errors to divide, and gets a ratio of 0.
-        "information_ratio": excess / np.where(tracking > 1e-12, tracking, np.inf),
+        "excess_return": returns.mean(axis=-1) / dt,
+        "tracking_error": _volatility(returns, dt),
+        "information_ratio": _ratio(returns, dt),
+        "sharpe_ratio": _ratio(over_cash, dt),
         "relative_drawdown": 0.0 - np.expm1((wealth - peaks).min(axis=-1)),
         "leverage": gross.mean(axis=-1),
         "turnover": trades.mean(axis=-1) / dt,
     }
+
+
+def _volatility(returns: Array, dt: float) -> Array:
+    return np.asarray(returns.std(axis=-1, ddof=min(1, returns.shape[-1] - 1)) / math.sqrt(dt))
+
+
+def _ratio(returns: Array, dt: float) -> Array:
+    """Returns that do not vary have only rounding errors to divide, and get a ratio of 0."""
+    volatility = _volatility(returns, dt)
+    return np.asarray(returns.mean(axis=-1) / dt / np.where(volatility > 1e-12, volatility, np.inf))

@@ -12,10 +12,12 @@ STATISTICS = {
     "excess_return": ("excess return (bp)", 1e4, 0),
     "tracking_error": ("tracking error (bp)", 1e4, 0),
     "information_ratio": ("info. ratio", 1, 2),
+    "sharpe_ratio": ("Sharpe ratio", 1, 2),
     "relative_drawdown": ("drawdown (%)", 100, 0),
     "leverage": ("leverage", 1, 1),
     "turnover": ("turnover", 1, 1),
 }
+WORST_PERIOD = "worst period (%)"
 
 
 class Grid(NamedTuple):

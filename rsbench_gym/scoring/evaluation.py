@@ -102,9 +102,9 @@ def scoring_task(player: Player, exploration: str | None) -> Task:
 
 def backtest_score(legs: Iterable[tuple[Player, Task]], seed: int) -> Score:
     """Return the score of `run_backtest`."""
-    legs, peek = itertools.tee(legs)
-    player, task = next(peek)
-    backtest = run_backtest(legs, scoring_rng(seed), seed)
+    rest = iter(legs)
+    player, task = first = next(rest)
+    backtest = run_backtest(itertools.chain([first], rest), task.scenario, scoring_rng(seed), seed)
     return Score(
         certainty_equivalent=backtest.certainty_equivalent.value * task.scenario.years,
         regret=None,
@@ -119,7 +119,8 @@ def backtest_score(legs: Iterable[tuple[Player, Task]], seed: int) -> Score:
 
 def _regret_score(player: Player, task: Task, episodes: int, seed: int, method: str) -> Score:
     optimum, rng = optimum_of(task.scenario), scoring_rng(seed)
-    exact = regret.exact(player.policy, optimum, task) if method in ("auto", "exact") else None
+    bare = player.bare_policy if method in ("auto", "exact") else None
+    exact = None if bare is None else regret.exact(bare, optimum, task)
     if exact is not None and not player.templates:
         return exact
     refusal = InputError(

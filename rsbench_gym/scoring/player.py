@@ -1,15 +1,29 @@
 """A policy with the wrappers that it is to be scored through."""
 
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
+from ..arrays import Array
 from ..envs.common import TaskView, task_of
 from ..envs.task import Task
+from ..optimum.affine_policy import constant_policy
 from ..policy import Policy
 from .wrappers.layers import Layer
 from .wrappers.snapshot import Snapshot
 from .wrappers.template import Template
+
+
+class Overlay(Protocol):
+    """A change to a policy's weights."""
+
+    @property
+    def constant(self) -> Array | None:
+        """The result, if it is the same whatever the weights were."""
+
+    def __call__(self, weights: Array) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +43,8 @@ class Player:
         The one that the wrappers were made on, since they may show it to the policy.
     takes_tensors
         Whether the environment gave torch's tensors for arrays.
+    overlays
+        What is done last to the weights, in this order, outside all the wrappers.
     """
 
     policy: Policy
@@ -37,6 +53,7 @@ class Player:
     width: int
     reward: str
     takes_tensors: bool
+    overlays: tuple[Overlay, ...] = ()
 
     @property
     def task(self) -> Task:
@@ -53,9 +70,34 @@ class Player:
         groups = itertools.groupby(layers, lambda layer: layer.interface)
         return replace(self, templates=tuple(Template(list(group)) for _, group in groups))
 
+    @property
+    def may_remember(self) -> bool:
+        """Whether its weights might depend on earlier observations."""
+        return bool(self.templates) or hasattr(self.policy, "predict")
+
+    @property
+    def bare_policy(self) -> Policy | None:
+        """A policy that gives the same weights without the overlays, if one is at hand."""
+        if not self.overlays:
+            return self.policy
+        weights = self.overlays[-1].constant
+        return None if weights is None else constant_policy(weights, self.env.num_factors)
+
+    def overlaid(self, last: Overlay) -> "Player":
+        """Return the player with one more change to its weights."""
+        return replace(self, overlays=(*self.overlays, last))
+
     def frozen(self) -> "FrozenPlayer":
         """Return this player as it is now, however its policy trains on."""
         return FrozenPlayer(self, Snapshot(self.policy))
+
+
+class Overlaid(ABC):
+    """A policy that changes another's weights. It is scored as that one is, wrappers and all."""
+
+    @abstractmethod
+    def _parts(self) -> tuple[Policy | Player, Overlay]:
+        """Return the other policy, and the change."""
 
 
 @dataclass(frozen=True, eq=False)

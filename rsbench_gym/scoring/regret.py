@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Observations
-from ..envs.accounts import Portfolios
-from ..envs.episode_batch import Episodes
+from ..envs.episode_batch import Episodes, portfolios_of
 from ..envs.noise import WeightNoise
-from ..envs.rewards import REWARDS
 from ..envs.task import Task
 from ..markets.solved import Optimum, TiltedPaths, TiltedStep
 from ..policy import Policy
@@ -93,13 +91,14 @@ def tilted_steps(
 ) -> Iterator[TiltedStep]:
     """Play tilted episodes. Yield each step, with its trading costs in the gaps."""
     scenario, size, noise = task.scenario, len(paths.factors), WeightNoise(task)
-    portfolios = Portfolios(scenario, size, task.frictions, REWARDS[task.reward])
+    portfolios = portfolios_of(task, size)
     rewards, info = None, dict[str, Array]()
     for index in range(scenario.horizon):
         weights = act(portfolios.observe(paths.factors), rewards, info)
         if noise_rng is not None:
             weights = weights + scenario.noise.draw(noise_rng, size, index, "F")
-        step = paths.advance(index, task.frictions.project(weights))
+        portfolios.expect(paths.factors)
+        step = paths.advance(index, task.allowed(weights, paths.factors))
         covariance = step.period.covariance
         yield step._replace(gaps=step.gaps + portfolios.trading_costs(step.weights, covariance))
         rewards, _, info = portfolios.trade(

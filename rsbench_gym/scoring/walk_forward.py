@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import checks
 from ..checks import InputError
+from ..envs.common import task_of
 from ..envs.task import Task
 from ..history.folds import folds
 from ..history.record import History
@@ -40,7 +41,8 @@ def walk_forward(
         `RSBench/Historical-v0`, for its dataset, mandate (such as the risk sensitivity and the
         horizon), frictions and wrappers. Its split plays no part.
     periods : int
-        How many to trade between fits, at least 2. A single one left over joins the last stretch.
+        How many to trade between fits, from 1. After longer stretches, a single period that is left
+        over joins the last.
     window : int
         The periods in a rolling training split, from 2 to those of the history's own. By default
         it expands from the first period.
@@ -69,13 +71,16 @@ def walk_forward(
     >>> len(score.backtest.dates)
     207
     """
-    history = bare_environment(env, take_apart(env)[1]).history
+    bare = bare_environment(env, take_apart(env)[1])
+    history = bare.history
     if history is None:
         raise InputError("walk_forward needs a history: pass RSBench/Historical-v0")
 
     def leg(fold: History) -> tuple[Player, Task]:
-        player = attach(fit(fold), env)
-        return player, scoring_task(player, None).with_scenario(market=Replay(fold, "test"))
+        # A stored policy matches its scaling to the environment's, which must be the fold's.
+        task = task_of(bare).with_scenario(market=Replay(fold, "test"))
+        player = attach(fit(fold), env, task)
+        return player, scoring_task(player, None).with_scenario(market=task.scenario.market)
 
     # Each stretch is traded before the next fit, which may train the same object on that stretch.
     legs = map(leg, folds(history, periods, window))

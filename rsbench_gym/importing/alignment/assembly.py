@@ -8,9 +8,9 @@ import numpy as np
 from ... import checks
 from ...arrays import Array
 from ...checks import InputError
-from ...history.record import History, check_size
+from ...history.record import History, OpenHistory, check_size
 from ...phrases import counted, listed
-from .benchmark import Benchmark, describe_benchmark
+from .benchmark import Benchmark, benchmark_label, describe_benchmark
 from .column import Column
 from .factors import DERIVED, Factor
 from .overlap import Track, overlap
@@ -45,8 +45,13 @@ def align(
     risk_free: RiskFree,
     factors: Sequence[Factor] | None,
     timing: Timing,
+    *,
+    is_split: bool = True,
 ) -> History:
-    """Return the history of the periods that all series cover. No `factors` derives some."""
+    """Return the history of the periods that all series cover. No `factors` derives some.
+
+    Unless it `is_split`, all its periods are its training split, and however few will do.
+    """
     factors = DERIVED if factors is None else factors
     check_size(assets=len(assets), factors=len(factors))
     names = checks.labels("the list of assets", [a.name for a in assets], len(assets), "asset")
@@ -84,8 +89,10 @@ def align(
     rows, dropped = overlap([*tracks, *states], days, wanted, frequency)
 
     dates = days[rows]
+    starts = dates[-1] + 1, dates[-1] + 1
     try:
-        starts = split_dates(dates, frequency, timing.validation_start, timing.test_start)
+        if is_split:
+            starts = split_dates(dates, frequency, timing.validation_start, timing.test_start)
     except InputError as error:
         raise InputError(" ".join([f"{error}." if dropped else str(error), *dropped])) from None
     dt = _years_a_period(dates[dates < starts[0]], frequency)
@@ -106,11 +113,11 @@ def align(
         *dropped,
         *schedule.account_for(rows),
         *_carry_notes(columns, schedule, rows),
-        *short_training_notes(int((dates[1:] < starts[0]).sum()), frequency),
+        *short_training_notes(int((dates[1:] < starts[0]).sum()), frequency) * is_split,
         *_lag_notes(factors),
         *jump_notes(priced, dates[1:]),
     ]
-    return History(
+    return (History if is_split else OpenHistory)(
         name=name,
         dates=dates,
         asset_returns=_on_rows(returns, rows),
@@ -123,6 +130,7 @@ def align(
         asset_names=names,
         factor_names=tuple(factor.name for factor in factors),
         notes=tuple(notes),
+        benchmark=benchmark_label(benchmark, names),
     )
 
 

@@ -51,6 +51,15 @@ def describe_benchmark(benchmark: Benchmark, assets: Sequence[Column]) -> str:
     return f"{', '.join(parts)}, restored each period"
 
 
+def benchmark_label(benchmark: Benchmark, names: Sequence[str]) -> str | dict[str, float]:
+    """Return what `choose_benchmark` would take to give this benchmark."""
+    if isinstance(benchmark, Column):
+        return benchmark.name
+    if benchmark == dict.fromkeys(names, 1 / len(names)):
+        return MIX
+    return benchmark | {CASH: 1 - sum(benchmark.values())} if benchmark else CASH
+
+
 def _weights(given: Mapping[object, object], names: Sequence[str]) -> dict[str, float]:
     weights = {}
     for key, weight in given.items():

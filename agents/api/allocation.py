@@ -1,0 +1,233 @@
+"""`weights`: what a trained policy would hold in the period after some data ends."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rsbench_gym import History, InputError, checks, load_history
+from rsbench_gym.arrays import Array
+from rsbench_gym.envs.accounts import Portfolios
+from rsbench_gym.envs.single import PortfolioEnv
+from rsbench_gym.envs.task import Task
+from rsbench_gym.history.datasets import HistoryLike
+from rsbench_gym.history.replay import Replay
+from rsbench_gym.importing.price_files import PriceFiles
+from rsbench_gym.markets.scenario import Scenario, risk_limit
+from rsbench_gym.phrases import listed
+from rsbench_gym.scoring.actor import Actor
+from rsbench_gym.scoring.attaching import attach
+from rsbench_gym.scoring.display import Grid, Tabular, as_printed, figure
+from rsbench_gym.scoring.origin import Origin
+
+from ..policies import storage
+from ..policies.sized import SizedPolicy
+from ..runs.tasks import with_defaults_of
+from .execution import errors_in_keywords
+from .run import as_path
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Holdings whose sizes add up to more than this many times wealth must be amounts or percentages.
+MAX_HELD = 50.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Allocation(Tabular):
+    """What `weights` returns. Print it for a table.
+
+    Attributes
+    ----------
+    date : numpy.datetime64
+        The last day of the data that the weights rest on. They are for the period that follows it.
+    weights : pandas.Series
+        Shares of wealth, by asset name. The rest of wealth is in cash.
+    trades : pandas.Series or None
+        The weights less the holdings, if those were given: what to buy, or if negative to sell.
+    notes : tuple of str
+        Sentences on the data that was used, and on the policy.
+
+    Examples
+    --------
+    >>> import rsbench_agents
+    >>> run = rsbench_agents.train([], dataset="us-industries", progress=False)
+    >>> found = rsbench_agents.weights(run.folder / "us-industries" / "equal-weight" / "seed-0")
+    >>> str(found.date), round(float(found.weights["Utils"]), 4), round(found.cash, 4)
+    ('2017-03-31', 0.0833, 0.0)
+    """
+
+    date: np.datetime64
+    weights: "pd.Series[float]"
+    trades: "pd.Series[float] | None" = None
+    notes: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def cash(self) -> float:
+        """The share of wealth that is in no asset. Below 0 it is borrowed."""
+        return 1 - float(self.weights.sum()) + 0.0
+
+    _repr_pretty_ = as_printed
+
+    def _grid(self) -> Grid:
+        columns = {"weight": [*self.weights, self.cash]}
+        if self.trades is not None:
+            trades = np.append(self.trades, -self.trades.sum())
+            columns |= {"held": list(columns["weight"] - trades), "trade": list(trades)}
+        rows = [
+            [name, *(figure(value, 4) for value in values)]
+            for name, *values in zip(
+                [*self.weights.index, "(cash)"], *columns.values(), strict=True
+            )
+        ]
+        dated = f"Shares of wealth for the period after {self.date}, from the data up to that day."
+        return Grid(["asset", *columns], rows, [dated, *self.notes])
+
+
+def weights(
+    policy: Any,
+    *,
+    dataset: HistoryLike | None = None,
+    holdings: "Mapping[str, float] | pd.Series[float] | None" = None,
+    **price_files: Any,
+) -> Allocation:
+    """Return what a trained policy would hold in the period after the data ends.
+
+    Columns are matched by name, the factors get the policy's own scaling, and the limits that it
+    was trained under apply. It acts as at the start of an episode. One with a memory is first shown
+    the last half episode.
+
+    Parameters
+    ----------
+    policy : str, path or policy
+        A run's `<task>/<agent>/seed-<n>` folder, or what `load` or `Run.policy` returned.
+    dataset : str, path or History
+        The data, as for `load_history`. With neither this nor `prices`, the history of the policy's
+        own run.
+    holdings : dict or pandas.Series
+        What is held now, in shares of wealth by asset name. An asset that is left out has 0. With
+        it the result has the trades, and a policy that was trained with costs allows for them.
+    **price_files
+        The data from your own files: `prices`, and the other keywords of `train` for them. The
+        benchmark, the assets and the frequency are by default the policy's. The files need reach
+        back only as far as the factors do: a year, for those that are derived from prices.
+
+    Returns
+    -------
+    Allocation
+
+    Raises
+    ------
+    InputError
+        If the data lacks one of the policy's assets or factors, or the policy does not know them.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, rsbench_agents
+    >>> steps = np.random.default_rng(0).normal(0.005, 0.04, (240, 3))
+    >>> months = pd.date_range("2000-01-31", periods=240, freq="ME", name="Date")
+    >>> pd.DataFrame(np.exp(steps.cumsum(0)), months, ["AAA", "BBB", "INDEX"]).to_csv("funds.csv")
+    >>> run = rsbench_agents.train(
+    ...     "plug-in", prices="funds.csv", benchmark="INDEX", seeds=1, progress=False
+    ... )
+    >>> found = rsbench_agents.weights(run.policy(), prices="funds.csv", holdings={"AAA": 0.5})
+    >>> str(found.date), list(found.trades.index)
+    ('2019-12-31', ['AAA', 'BBB'])
+    """
+    import pandas as pd  # slow to import
+
+    PriceFiles.require_known(weights, price_files)
+    with errors_in_keywords():
+        if isinstance(policy, str | os.PathLike):
+            policy = storage.load(as_path("policy", policy))
+        if not isinstance(origin := getattr(policy, "origin", None), Origin):
+            raise InputError(
+                "this policy does not know its assets and factors: give the folder of one that a "
+                "run has stored. One from an earlier release must still be inside its run folder"
+            )
+        data = _data(policy, origin, dataset, PriceFiles.from_keywords(price_files))
+        held = _held(holdings, data.asset_names)
+        chosen = _next_weights(policy, origin, data, held)
+    notes = [*data.notes, *filter(None, [getattr(policy, "reason", None)])]
+    if holdings is None and origin.frictions.has_costs:
+        notes.append("No holdings were given, so it trades as if from cash.")
+    series = pd.Series(chosen, pd.Index(data.asset_names, name="asset"), name="weight")
+    return Allocation(
+        date=data.dates[-1],
+        weights=series,
+        trades=None if holdings is None else (series - held).rename("trade"),
+        notes=tuple(notes),
+    )
+
+
+def _data(policy: Any, origin: Origin, dataset: HistoryLike | None, files: PriceFiles) -> History:
+    if dataset is not None and files.prices:
+        raise InputError("give only one of --dataset and --prices")
+    if files.prices:
+        files = replace(with_defaults_of(origin, files), assets=files.assets or origin.asset_names)
+    # A policy from a synthetic market has no scaling of its own, and needs a training split's.
+    found = files.history(is_split=origin.factor_means is None) or dataset or _own_history(policy)
+    if found is None:
+        raise InputError("the policy's run has no history here: give --prices or --dataset")
+    return load_history(found)
+
+
+def _own_history(policy: Any) -> Path | None:
+    path: Path | None = policy._history_file
+    return path if path is not None and path.is_file() else None
+
+
+def _held(holdings: Any, names: tuple[str, ...]) -> Array:
+    if not (holdings is None or hasattr(holdings, "items")):
+        raise InputError(f"--holdings must be shares of wealth by asset name, got {holdings!r:.80}")
+    held = dict.fromkeys(names, 0.0)
+    for name, share in () if holdings is None else holdings.items():
+        if str(name) not in held:
+            raise InputError(f"--holdings has {name!r}, which is not among {listed(names, 30)}")
+        held[str(name)] += checks.number(f"the holding of {name!r}", share)
+    if (total := sum(map(abs, held.values()))) > MAX_HELD:
+        raise InputError(
+            f"--holdings add up to {total:,.6g} times wealth: give shares of it, as 0.25 for 25%"
+        )
+    return np.array([*held.values()])
+
+
+def _next_weights(policy: Any, origin: Origin, data: History, held: Array) -> Array:
+    frictions, last = replace(origin.frictions, max_active_risk=None), len(data.dates) - 1
+    scenario = Scenario(
+        market=Replay(data, "validation", rows=range(1, last + 1)),
+        initial_factors=np.zeros(len(data.factor_names)),
+        risk_sensitivity=0.0,
+        horizon=origin.horizon,
+        max_weight=origin.max_weight,
+    )
+    task = Task(scenario, frictions=replace(frictions, price_impact=0.0))
+    player, account = attach(policy, PortfolioEnv(task, None)), Portfolios(scenario, 1, frictions)
+    account.holdings[:] = held[: account.num_holdings]
+    first = max(0, last - origin.horizon // 2) if player.may_remember else last
+    with Actor(player, 0) as actor:
+        actor.start()
+        for factors in data.scaled_factors[first:, None]:
+            chosen = actor(account.observe(factors), None, {})
+            account.steps_left -= 1
+    if origin.frictions.max_active_risk is None or isinstance(policy, SizedPolicy):
+        return np.asarray(frictions.project(chosen)[0])
+    return _within_active_risk(policy, origin, chosen[0], data)
+
+
+def _within_active_risk(policy: Any, origin: Origin, chosen: Array, data: History) -> Array:
+    """Apply the bound as the policy's environment did, with the risk of its training split."""
+    if (path := _own_history(policy)) is None:
+        raise InputError(
+            "the policy was trained under max_active_risk, whose model of risk is in its run "
+            "folder: put it back there"
+        )
+    limit = risk_limit(origin.frictions, Replay(load_history(path), "train"))
+    assert limit is not None
+    names, own = data.asset_names, origin.asset_names
+    places = [*map(names.index, own)] if set(own) <= set(names) else slice(None)
+    chosen[places] = limit.project(chosen[places])
+    return chosen

@@ -1,0 +1,106 @@
+"""A task in which each seed learns from one simulated history, in words, tables and figures."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rsbench_gym.history.simulation import training_periods
+from rsbench_gym.scoring.display import figure
+
+from ..runs.results import Result
+from ..runs.tasks import RunTask
+from .regret_view import regret_table
+from .sentences import count, describe, training_notes, warnings
+from .sizes import fallbacks, size_tables
+from .summary import Standing, standings
+from .tables import Cell, Row, Table
+from .view import Drawings, View
+
+
+def sample_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
+    """Return the view of a task's results, whose policies are in this run folder."""
+    assert task.sample is not None
+    found = standings(results)
+    learners = sorted((each for each in found if not each.is_baseline), key=_median)
+    tracker = next((each for each in found if each.agent == "tracker"), None)
+
+    def drawings() -> Drawings:
+        from . import backtest_figures, regret_figures, weight_figures
+
+        return {
+            "scores": lambda: regret_figures.regret_over_samples(learners, tracker),
+            "curves": lambda: backtest_figures.selection_curves(results),
+            **weight_figures.drawings(task, results, folder),
+        }
+
+    tables = {"Regret over samples (bp a year)": _spread(learners, tracker, results)}
+    tables["Baselines, which know the model"] = regret_table([r for r in results if r.is_baseline])
+    training = training_periods(task.sample)
+    return View(
+        name=task.name,
+        description=describe(task),
+        answer=" ".join(
+            [*_answer(task, learners, tracker), *fallbacks(task, results), *warnings(results)]
+        ),
+        method=(
+            f"Each seed draws its own history of {count(task.sample, 'period')}, the same for "
+            f"every learner, and sees nothing else. The first {training:,} are its training split "
+            f"and the rest its validation split. Its policy is then scored on the true market."
+        ),
+        tables=tables | size_tables(results),
+        agents=[result.agent for result in results],
+        drawings=drawings,
+    )
+
+
+def percentile(regrets: Sequence[float], share: float) -> float:
+    """Return NumPy's usual quantile, or infinity if an infinite regret has a part in it."""
+    if math.isinf(np.quantile(regrets, share, method="higher")):
+        return math.inf
+    return float(np.quantile(np.nan_to_num(regrets), share))
+
+
+def _median(standing: Standing) -> float:
+    return percentile(standing.regrets, 0.5)
+
+
+def _spread(
+    learners: Sequence[Standing], tracker: Standing | None, results: Sequence[Result]
+) -> Table:
+    rows, notes = [], []
+    for each in [*learners, *filter(None, [tracker])]:
+        texts = [figure(percentile(each.regrets, share)) for share in (0.5, 0.9, 1.0)]
+        if each.is_baseline:
+            texts += ["", ""]
+        else:
+            wins = "" if tracker is None else str(sum(r < tracker.regret for r in each.regrets))
+            texts += [wins, str(len(each.regrets))]
+        rows.append(Row(each.agent, each.is_baseline, [Cell(text) for text in texts]))
+        remarks = {
+            f"{count(each.diverged, 'seed')} diverged, which counts as infinite": each.diverged,
+            "a few episodes carry some estimates, which are probably too low": each.is_lower_bound,
+            "scored in closed form without the bounds on the weights": each.ignores_bounds,
+        }
+        notes += [f"{each.agent}: {remark}." for remark, applies in remarks.items() if applies]
+    if any(each.is_upper_bound for each in learners):
+        notes.append("Regret is measured from an upper bound on the optimum.")
+    if tracker is not None:
+        notes.append(
+            "The tracker here knows the model. A learner's own is estimated from its sample."
+        )
+    headings = ["median", "90th percentile", "worst", "better than the tracker", "samples"]
+    return Table(headings, rows, notes + training_notes(results))
+
+
+def _answer(task: RunTask, learners: Sequence[Standing], tracker: Standing | None) -> list[str]:
+    sentences = [
+        f"From {count(task.sample or 0, 'period')}, {each.agent} ends with a median regret of "
+        f"{figure(_median(each))} bp a year over {count(len(each.regrets), 'sample')}, and a 90th "
+        f"percentile of {figure(percentile(each.regrets, 0.9))}."
+        for each in learners
+    ]
+    if tracker is not None:
+        sentences.append(f"The tracker, which takes no bet, has {figure(tracker.regret)}.")
+    return sentences

@@ -1,0 +1,94 @@
+"""What a trained policy must remember of the data that it learnt from."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+from .. import checks
+from ..envs.task import Task
+from ..history.record import checked_benchmark
+from ..markets.frictions import Frictions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """The meaning of a stored policy's inputs and outputs. It is that policy's `origin`.
+
+    Attributes
+    ----------
+    asset_names, factor_names
+        In the order of its weights, and of its observations.
+    factor_means, factor_scales
+        It observes (factor - mean)/scale. None if it takes what a synthetic market shows.
+    first_date, last_date
+        Of the returns that it was fitted, chosen or sized on, if those were real.
+    dt, horizon
+        The years in a period, and the periods in an episode.
+    max_weight, frictions
+        Those that it was trained under. If trading had a cost, it observes its holdings.
+    benchmark
+        Of a history from files or frames: a column's name, "cash", "mix" or weights by asset.
+    """
+
+    asset_names: tuple[str, ...]
+    factor_names: tuple[str, ...]
+    factor_means: tuple[float, ...] | None = None
+    factor_scales: tuple[float, ...] | None = None
+    first_date: str | None = None
+    last_date: str | None = None
+    dt: float
+    horizon: int
+    max_weight: float
+    frictions: Frictions
+    benchmark: str | dict[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("asset_names", "factor_names"):
+            names = getattr(self, key)
+            checks.store(self, **{key: checks.labels(key, names, len(names), "")})
+        for key in ("factor_means", "factor_scales") if self.factor_means is not None else ():
+            figures = checks.array(key, getattr(self, key), factors=len(self.factor_names))
+            checks.store(self, **{key: tuple(figures.tolist())})
+        checks.store(
+            self,
+            frictions=checks.record("friction", self.frictions, Frictions),
+            benchmark=checked_benchmark(self.benchmark),
+        )
+        checks.positive("dt", self.dt)
+        checks.positive("max_weight", self.max_weight)
+        checks.integer("horizon", self.horizon, at_least=1)
+
+    @classmethod
+    def of(cls, task: Task) -> Self:
+        """Return that of a policy that is made for a task, from all but any test split."""
+        scenario, learnt = task.scenario, dict[str, Any]()
+        market, history = scenario.observed, scenario.market.history
+        if history is not None:
+            means, scales = history._scaling
+            learnt = {
+                "factor_means": means,
+                "factor_scales": scales,
+                "benchmark": history.benchmark,
+            }
+            if not history._is_simulated:
+                first, last = history.dates[[1, history.rows("validation").stop - 1]]
+                learnt |= {"first_date": str(first), "last_date": str(last)}
+        return cls(
+            asset_names=market.asset_names,
+            factor_names=market.factor_names,
+            dt=market.dt,
+            horizon=scenario.horizon,
+            max_weight=scenario.max_weight,
+            frictions=task.frictions,
+            **learnt,
+        )
+
+    @classmethod
+    def stored(cls, content: Mapping[str, Any]) -> Self:
+        """Return the origin whose `content` this is."""
+        return checks.record("key of origin", content, cls)
+
+    @property
+    def content(self) -> dict[str, Any]:
+        """For JSON."""
+        return asdict(self)
