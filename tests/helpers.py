@@ -19,7 +19,15 @@ REFERENCE = json.loads((FIXTURES / "reference-values.json").read_text())
 SYNTHETIC, HISTORICAL = "RSBench/Synthetic-v0", "RSBench/Historical-v0"
 HARD = ("impact", "band", "long-only", "crashes", "volatility", "trend", "hidden", "scrambled")
 # Those of the paper's market, where nothing is hard and so no policy is naive.
-BASELINES = ("optimal", "kelly", "fractional-kelly", "tracker", "equal-weight", "cash")
+BASELINES = (
+    "optimal",
+    "kelly",
+    "fractional-kelly",
+    "tracker",
+    "equal-weight",
+    "min-variance",
+    "cash",
+)
 
 
 def scenario_named(name, /, **changes):

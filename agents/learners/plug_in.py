@@ -90,23 +90,17 @@ class PlugIn(AffineLearner):
 
 
 def fit_history(history: History, risk_sensitivity: float) -> AffinePolicy:
-    """Return the myopic investor of a regression on all of a history, shrunk by its own evidence.
+    """Return the myopic investor of a regression on all of a history.
 
     The bet around the tracker is V⁻¹α/(θ + 1), where α is what the assets are expected to earn
-    beyond their covariance with the benchmark. James and Stein's rule keeps the share of α's
-    coefficients that their noise alone does not explain.
+    beyond their covariance with the benchmark.
     """
     rows = range(1, len(history.dates))
     risk, states = estimated_risk(history, rows), with_constant(history.scaled_factors[:-1])
     covariance = risk.covariance * history.dt
     edges = history._log_returns[rows, :-1] + covariance.diagonal() / 2 - covariance @ risk.tracker
-    coefficients, _, rank, _ = np.linalg.lstsq(states, edges, rcond=1e-8)
-    bets = np.linalg.solve(covariance, coefficients.T)
-    # If α is 0, this is chi-squared with a degree of freedom for each coefficient.
-    evidence = float(np.sum(states @ coefficients * (states @ bets.T)))
-    count = int(rank) * len(covariance)
-    kept = max(0.0, 1 - max(count - 2, 0) / evidence) if evidence > 0 else 0.0
-    rules = kept * bets / (risk_sensitivity + 1)
+    coefficients = np.linalg.lstsq(states, edges, rcond=1e-8)[0]
+    rules = np.linalg.solve(covariance, coefficients.T) / (risk_sensitivity + 1)
     rules[:, -1] += risk.tracker
     return from_rules(rules)
 

@@ -25,7 +25,6 @@ from .sized import RISK_BUDGET, Bet, Evidence, SizedPolicy, sized_policy
 FOLDS = 4
 # Closer together near 0, since a policy that has overfitted may bet hundreds of times too much.
 SIZES = np.append(0.0, np.geomspace(0.001, 1, 31).round(5))
-CAUTION = 0.0
 
 Fit = Callable[[History], Policy]
 
@@ -147,7 +146,7 @@ def _choose(legs: Sequence[tuple[Player, Task, RiskLimit]]) -> tuple[float, Evid
     gains = values - values[0]
     errors = (returns - returns[0]).std(axis=1) / math.sqrt(len(periods)) / dt
     is_ruined = np.any([period["ruined"] for period in periods], axis=0)
-    best = int(np.where(is_ruined, -np.inf, gains - CAUTION * errors).round(12).argmax())
+    best = int(np.where(is_ruined, -np.inf, gains).round(12).argmax())
     return float(SIZES[best]), Evidence(
         first_date=str(periods[0]["date"][0]),
         last_date=str(periods[-1]["date"][0]),

@@ -24,6 +24,13 @@ class RiskModel:
     states
         If risk changes and the factors show how: each value of them, with the model that then
         holds. The two fields above are then the long run's.
+
+    Examples
+    --------
+    >>> import numpy as np, rsbench_gym
+    >>> risk = rsbench_gym.load_scenario("merton").market.risk_model()
+    >>> round(float(risk.active_risk(np.array([0.5]))), 4)
+    0.1
     """
 
     tracker: Array
@@ -32,12 +39,32 @@ class RiskModel:
 
     @classmethod
     def of(cls, joint: Array) -> "RiskModel":
-        """Return it from the yearly covariance of the assets and, last, the benchmark."""
+        """Return it from the yearly covariance of the assets and, last, the benchmark.
+
+        Parameters
+        ----------
+        joint : array of shape (m + 1, m + 1)
+            That covariance.
+
+        Returns
+        -------
+        RiskModel
+        """
         covariance = joint[:-1, :-1]
         return cls(np.linalg.solve(covariance, joint[:-1, -1]).astype(np.float64), covariance)
 
     def active_risk(self, weights: Array) -> Array:
-        """Return √((h - tracker)'V(h - tracker)) for each row of weights."""
+        """Return √((h - tracker)'V(h - tracker)) for each row of weights.
+
+        Parameters
+        ----------
+        weights : array of shape (m,) or (batch, m)
+            Shares of wealth.
+
+        Returns
+        -------
+        array of shape () or (batch,)
+        """
         bets = weights - self.tracker
         return np.asarray(np.sqrt(np.maximum(row_dot(bets @ self.covariance, bets), 0.0)))
 

@@ -80,12 +80,15 @@ def scores():
                     yield f"{name}-{kind}-{method}-{exploration}", np.array(figures)
 
 
-def trainings(name):
+def trainings(name, *flags):
     with tempfile.TemporaryDirectory() as folder:
-        assert main([*TRAININGS[name], "--steps", "2400", "--seeds", "1", "--out", folder]) == 0
+        assert (
+            main([*TRAININGS[name], *flags, "--steps", "2400", "--seeds", "1", "--out", folder])
+            == 0
+        )
         for path in sorted(Path(folder).rglob("*.csv")):
             with path.open(encoding="utf-8") as file:
-                rows = list(csv.DictReader(file))
+                rows = [row for row in csv.DictReader(file) if row.get("agent") != "min-variance"]
             columns = ("steps", "selected_step", "certainty_equivalent_bp", "regret_bp")
             table = [[float(row.get(column) or 0) for column in columns] for row in rows]
             yield path.relative_to(folder).as_posix(), np.array(table)

@@ -28,4 +28,5 @@ def test_seeded_scores():
 @pytest.mark.slow  # torch rounds differently on other processors, and learners may get better
 @pytest.mark.parametrize("name", record.TRAININGS)
 def test_short_trainings(name):
-    assert_as_released(name, record.trainings(name), 1e-6)
+    as_released = ["--set", "sizing=off", "risk_budget=off"]
+    assert_as_released(name, record.trainings(name, *as_released), 1e-6)

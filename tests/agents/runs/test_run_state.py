@@ -80,5 +80,5 @@ def test_divergence_is_named_in_every_table_and_is_never_nan(tmp_path):
     assert methods == ["diverged", "exact", "diverged", "backtest"]
     assert "nan" not in {cell.lower() for row in rows for cell in row.values()}
     assert "actor-critic diverged in 1 of 2 seeds" in page
-    assert page.count("<td>diverged</td>") == 2
+    assert page.count("<td>diverged</td>") == 4  # two tables of scores, and two of verdicts
     assert ">nan" not in page

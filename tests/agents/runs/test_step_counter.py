@@ -54,7 +54,7 @@ def test_nothing_that_a_learner_holds_leads_to_the_model(name, task, tmp_path, m
 
     monkeypatch.setattr(Agent, "function", lambda _: watched)
     train(Job(task=task, agent=agent, seed=0), tmp_path, lambda _: True)
-    assert len(held) == 4
+    assert len(held) == 3 + ((name, task) != ("plug-in", INDUSTRIES))  # which needs no rounds
     assert knows_the_answer(task.training_envs(1, "log"))
     assert not knows_the_answer(held)
 

@@ -16,6 +16,7 @@ from rsbench_gym import InputError, evaluate, load_history
 
 MERTON = RunTask.synthetic("merton", horizon=4)
 INDUSTRIES = RunTask.historical("us-industries")
+UNSIZED = ("risk_budget=off", "sizing=off")
 
 
 def make_job(task, agent="ppo", steps=600, *overrides, **fields):
@@ -32,7 +33,7 @@ def test_on_history_validation_picks_the_policy_and_the_test_split_plays_no_part
     returns = history.asset_returns.copy()
     returns[history.rows("test").start :] *= -1
     tasks = [INDUSTRIES, RunTask.historical(replace(history, asset_returns=returns))]
-    jobs = [make_job(task, "actor-critic", 10_000) for task in tasks]
+    jobs = [make_job(task, "actor-critic", 10_000, *UNSIZED) for task in tasks]
     ours, theirs = (train(job, tmp_path / str(i), always) for i, job in enumerate(jobs))
     policies = [load(job.folder(tmp_path / str(i))) for i, job in enumerate(jobs)]
     assert_array_equal(*(policy.loadings for policy in policies))
@@ -59,7 +60,7 @@ def test_pretraining_plays_the_model_first_and_history_after(tmp_path):
     other = replace(INDUSTRIES, history=replace(history, asset_returns=returns))
     curves = []
     for index, task in enumerate([INDUSTRIES, other]):
-        job = make_job(task, "actor-critic", 4800, pretrain=0.5)
+        job = make_job(task, "actor-critic", 4800, *UNSIZED, pretrain=0.5)
         curve = train(job, tmp_path / str(index), always).curve
         curves.append({p.steps: p for p in curve if p.split == "validation"})
     assert 2400 in curves[0]

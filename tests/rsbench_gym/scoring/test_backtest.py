@@ -2,10 +2,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.signal import lfilter
 
 from rsbench_gym import evaluate
-from rsbench_gym.scoring.backtest import block_resamples
+from rsbench_gym.scoring.backtest import advantage
 from tests.helpers import HISTORICAL, constant, tiny_history
 
 
@@ -56,12 +55,21 @@ def test_every_period_of_a_split_is_traded_once_without_exploration(split):
     assert test.excess_return.low < test.excess_return.value < test.excess_return.high
 
 
-def test_the_block_bootstrap_covers_the_mean_of_an_autocorrelated_series():
-    # Resampling single periods would cover it only three times in four.
-    rng = np.random.default_rng(0)
-    resamples, covered = block_resamples(400, rng), 0
-    for _ in range(300):
-        series = lfilter([1], [1, -0.5], rng.standard_normal(400))
-        low, high = np.quantile(series[resamples].mean(axis=1), [0.025, 0.975])
-        covered += low < 0 < high
-    assert 0.87 < covered / 300 < 0.98
+def test_the_sharpe_ratio_is_of_simple_returns_over_cash_after_costs():
+    history = tiny_history(risk_free_returns=np.linspace(0, 0.009, 10))
+    env = gym.make(HISTORICAL, dataset=history, split="test", horizon=2, transaction_cost=0.01)
+    # All in the first asset: only the first purchase costs anything.
+    over_cash = np.array([1.1 * np.exp(-0.01) - 1.007, -0.208, 0.041])
+    expected = over_cash.mean() / over_cash.std(ddof=1) * 12**0.5
+    assert evaluate(constant(1, 0), env).backtest.sharpe_ratio.value == pytest.approx(expected)
+
+
+def test_the_worst_period_is_shown():
+    test = score(constant(2, -1)).backtest
+    assert (test.worst_return, str(test.worst_date)) == (pytest.approx(-0.5), "2000-09-30")
+    assert "worst period (%) -50.00" in " ".join(str(test).split())
+
+
+def test_a_few_periods_settle_no_comparison():
+    first, second = (score(constant(weight, 0)).backtest for weight in (0, 4.9))
+    assert advantage(first, second, 3.0, 1 / 12)[1:] == (-np.inf, np.inf)

@@ -68,7 +68,7 @@ def test_a_small_steady_lead_is_significant_because_the_periods_are_paired():
     ("env_id", "keywords", "message"),
     [
         (SYNTHETIC, {"periods": 12}, "needs a history"),
-        (HISTORICAL, {"periods": 1}, "at least 2"),
+        (HISTORICAL, {"periods": 0}, "at least 1"),
         (HISTORICAL, {"periods": 12, "window": 481}, "window must be at most 480"),
     ],
 )

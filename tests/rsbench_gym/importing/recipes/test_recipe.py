@@ -1,3 +1,5 @@
+import zipfile
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -203,3 +205,20 @@ def test_french_industries_with_the_predictors_of_goyal_and_welch(tmp_path, monk
     assert history.asset_returns.mean(axis=1).argmin() == row(history, "1987-10-31")
     assert history.benchmark_returns[-1] == pytest.approx(0.045298)
     assert_allclose(history.factors[-1], [np.log(69.313136 / 4769.83), 0.0524, -0.0122, 0.009])
+
+
+@needs_real_files
+def test_frenchs_own_downloads_are_enough_for_a_history(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "10_Industry_Portfolios_CSV.zip").symlink_to(
+        REAL_FILES / "french_10industry_CSV.zip"
+    )
+    with zipfile.ZipFile("F-F_Research_Data_Factors_CSV.zip", "w") as archive:
+        archive.write(REAL_FILES / "french_factors_202412.CSV", "F-F_Research_Data_Factors.CSV")
+    history = load_history("french-industries")
+    assert list(history.dates[[1, -1]].astype(str)) == ["1950-01-31", "2024-12-31"]
+    crash = row(history, "1987-10-31")
+    assert history.benchmark_returns[crash] == pytest.approx(-0.2324 + 0.0060)
+    assert [history.risk_free_returns[crash], history.factors[crash, 0]] == pytest.approx(
+        [0.006] * 2
+    )
