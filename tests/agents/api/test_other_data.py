@@ -200,7 +200,7 @@ def test_a_policy_of_4093f63_takes_its_origin_from_its_run_folder():
         load(folder), gym.make(HISTORICAL, dataset=history, split="test", horizon=origin.horizon)
     )
     old = load_run(stored / "history-run").score().backtest.sharpe_ratio
-    assert old == pytest.approx(sharpe.backtest.sharpe_ratio)
+    assert_allclose(old, sharpe.backtest.sharpe_ratio)
 
     shutil.copytree(folder, "moved")
     assert load(Path("moved")).origin is None
