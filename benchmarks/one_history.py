@@ -1,7 +1,8 @@
 """Learning from little data: python benchmarks/one_history.py {laboratory,real} FOLDER [AGENT ...]
 
 laboratory  20 samples of 600 months from each of three markets, against the targets for regret
-real        the bundled histories with costs of 10 bp, against the limits on ruin and tracking error
+real        the bundled histories with costs of 10 bp and 500,000 steps, against the limits on
+            ruin and tracking error
 
 Runs go into FOLDER, and the same command goes on where it stopped. The status is 1 if a target is
 missed.
@@ -23,6 +24,7 @@ TARGETS = {
     "ppo": ((230, 275), (160, 200), (30, 75)),
 }
 DATASETS = ("us-industries", "us-size-value", "us-size-momentum")
+REAL_TERMS = {"transaction_cost": 0.001, "seeds": 3, "steps": 500_000}
 BASELINES = ("tracker", "equal-weight", "min-variance", "optimal")
 MAX_TRACKING_ERROR_BP = 1200
 
@@ -66,12 +68,12 @@ def real(folder: Path, agents: list[str]) -> list[str]:
     cells, misses = dict[str, dict[str, str]](), []
     for agent in agents or learner_names():
         for dataset in DATASETS:
-            results = measure(folder, agent, dataset=dataset, transaction_cost=0.001, seeds=3)
+            results = measure(folder, agent, dataset=dataset, **REAL_TERMS)
             for name in (*BASELINES, agent):
                 rows = results[results["agent"] == name]
                 values, risk = rows["certainty_equivalent_bp"], rows["tracking_error_bp"].max()
                 spread = f" ({values.min():,.0f} to {values.max():,.0f})"
-                text = f"{values.median():,.0f}{spread * (values.max() > values.min() + 1)}"
+                text = f"{values.median():,.0f}{spread if values.max() > values.min() + 1 else ''}"
                 is_ruined = rows["ruined"].any()
                 text = "ruined" if is_ruined else f"{text}; {risk / 100:.1f}%"
                 cells.setdefault(name, {})[dataset] = text

@@ -37,7 +37,9 @@ if __name__ == "__main__":
         leaderboard.overall_figure(board, 3.6).savefig(DOCS / "regret.png", dpi=130)
         leaderboard.task_figure(board).savefig(DOCS / "regret-by-task.png", dpi=130)
     view = leaderboard_view(board)
-    parts = [view.answer, *(markdown(*item) for item in view.tables.items())]
+    real = tuple(task.name for task in run.request.tasks if task.has_splits)  # in docs/results.md
+    tables = [item for item in view.tables.items() if not item[0].startswith(real)]
+    parts = [view.answer, *(markdown(*item) for item in tables)]
     page = DOCS / "leaderboard.md"
     before, rest = page.read_text(encoding="utf-8").split(START)
     content = "\n\n".join([before + START, *parts, END + rest.split(END)[1]])

@@ -77,7 +77,7 @@ def _scores(results: Sequence[Result]) -> Table:
         for statistic, (_, unit, decimals) in STATISTICS.items():
             value, low, high = (unit * end for end in getattr(backtest, statistic))
             cells.append(Cell(figure(value, decimals), span(low, high, decimals)))
-        cells.append(Cell(figure(100 * backtest.worst_return, 2), str(backtest.worst_date)))
+        cells.insert(1, Cell(figure(100 * backtest.worst_return, 2), str(backtest.worst_date)))
         rows.append(Row(name, result.is_baseline, cells))
         if backtest.ruined:
             notes.append(f"{name}: ruined on {backtest.dates[-1]}; its figures stop there.")
@@ -92,8 +92,8 @@ def _scores(results: Sequence[Result]) -> Table:
         for result in results
         if result.pretrain
     )
-    headings = [*(heading for heading, _, _ in STATISTICS.values()), WORST_PERIOD]
-    return Table(headings, rows, notes + training_notes(results))
+    first, *others = (heading for heading, _, _ in STATISTICS.values())
+    return Table([first, WORST_PERIOD, *others], rows, notes + training_notes(results))
 
 
 def _lead_row(result: Result, gap: Interval | None, among: Sequence[Result]) -> Row:

@@ -49,7 +49,7 @@ def test_a_near_ruin_is_called_worse_and_its_period_is_shown():
     ]
     tables = backtest_view(task, results, Path()).tables
     scores, verdicts = (
-        {row.name: row.cells[-1] for row in tables[title].rows}
+        {row.name: row.cells[1] for row in tables[title].rows}
         for title in ("Scores", "Certainty equivalent against tracker")
     )
     assert float(scores["bold"].text) == pytest.approx(-99.85, abs=0.05)
