@@ -10,6 +10,7 @@ import rsbench_gym  # noqa: F401 - registers the environments
 
 # Loaded when first used, so that `rsbench --help` stays quick.
 _ON_DEMAND = {
+    "Accounting": ".accounting",
     "Assignment": ".learners.assignment",
     "baseline": ".policies.baselines",
     "load": ".policies.storage",
@@ -17,6 +18,7 @@ _ON_DEMAND = {
 }
 
 __all__ = [
+    "Accounting",
     "Assignment",
     "Run",
     "baseline",
@@ -29,6 +31,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from .accounting import Accounting
     from .api import Run, benchmark, load_run, train, weights
     from .learners.assignment import Assignment
     from .policies.baselines import baseline

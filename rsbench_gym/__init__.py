@@ -25,6 +25,7 @@ _ON_DEMAND = {
     "Game": ".envs.game",
     "History": ".history.record",
     "ParallelGame": ".envs.parallel_game",
+    "PathRecord": ".envs.path_record",
     "Score": ".scoring.score",
     "Solution": ".optimum.solution",
     "calibrate": ".history.calibration",
@@ -37,6 +38,7 @@ _ON_DEMAND = {
     "random_scenario": ".markets.generator",
     "read_prices": ".importing.reader",
     "read_table": ".importing.reader",
+    "record_paths": ".envs.path_record",
     "save_history": ".history.archive",
     "save_scenario": ".markets.scenario_file",
     "simulate_history": ".history.simulation",
@@ -47,6 +49,7 @@ _ON_DEMAND = {
 if TYPE_CHECKING:
     from .envs.game import Game
     from .envs.parallel_game import ParallelGame as ParallelGame
+    from .envs.path_record import PathRecord, record_paths
     from .history.archive import save_history
     from .history.calibration import calibrate
     from .history.datasets import load_history
@@ -82,6 +85,7 @@ __all__ = [
     "InputError",
     "Market",
     "Observation",
+    "PathRecord",
     "Regime",
     "RegimeMarket",
     "Scenario",
@@ -97,6 +101,7 @@ __all__ = [
     "random_scenario",
     "read_prices",
     "read_table",
+    "record_paths",
     "save_history",
     "save_scenario",
     "simulate_history",

@@ -9,7 +9,7 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
-from rsbench_gym import History, InputError
+from rsbench_gym import History, InputError, PathRecord
 
 from .training_envs import TrainingGame
 
@@ -90,7 +90,7 @@ class Learner(Protocol):
 
 
 def _only_in_a_run(*_: object) -> NoReturn:
-    raise InputError("only an assignment from train or benchmark has rounds and a game")
+    raise InputError("only an assignment from train or benchmark has rounds, records and a game")
 
 
 def _as_it_is(policy: Any, **_: object) -> Any:
@@ -144,6 +144,10 @@ class Assignment:
     size_bet : function
         `size_bet(policy)` is `rsbench_agents.size_bet` on that history, and takes its keywords. On
         a market whose paths never run out it returns the policy as it is.
+    record_paths : function
+        `record_paths(episodes)` returns a `PathRecord` of new paths. Each period counts as a step,
+        and trading on it again is free. It also takes a `seed`. On a history it returns the one
+        path of the training split or, with `split="all"`, of both, and takes no steps.
 
     Examples
     --------
@@ -174,6 +178,7 @@ class Assignment:
     in_rounds: Callable[[Callable[["Assignment"], Learner]], Iterator[Any]] = _only_in_a_run
     read_history: Callable[[], History | None] = lambda: None
     size_bet: Callable[..., Any] = _as_it_is
+    record_paths: Callable[..., PathRecord] = _only_in_a_run
 
 
 AgentFunction = Callable[[Assignment], Any]

@@ -1,12 +1,15 @@
 """Stable-Baselines3's PPO with the entropic backup."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from stable_baselines3 import PPO
 
 from .assignment import Assignment
 from .deep.on_policy import OnPolicyLearner
+from .deep.path_ppo import PathPPO
+from .recorded import replays_paths
 from .rollout import episodes_per_round
 
 
@@ -27,6 +30,7 @@ class PPOLearner(OnPolicyLearner):
         )
 
 
-def train(assignment: Assignment) -> Iterator[PPO]:
-    """Be the agent `ppo`."""
-    return assignment.in_rounds(PPOLearner)
+def train(assignment: Assignment, half_lives: Sequence[int] = ()) -> Iterator[PPO]:
+    """Be the agent `ppo`, or with moving averages `recurrent-ppo`."""
+    learner = PathPPO if replays_paths(assignment) else PPOLearner
+    return assignment.in_rounds(partial(learner, half_lives=half_lives))

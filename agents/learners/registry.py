@@ -54,10 +54,13 @@ class Agent:
     def stored(cls, name: str, record: dict[str, Any]) -> Self:
         """Return the agent of an entry in run.json. A setting that it lacks has its default.
 
-        But one that was begun without risk control goes on without, so that its seeds stay alike.
+        But one that was begun without risk control or recorded paths goes on without, so that its
+        seeds stay alike.
         """
         if _REFERENCE not in record and _FUNCTION not in record:
-            return cls(name, default_settings(name) | dict.fromkeys(RISK_CONTROL, OFF) | record)
+            earlier = dict.fromkeys(RISK_CONTROL, OFF) | {"learns_from": "rewards"}
+            settings = {key: earlier.get(key, now) for key, now in default_settings(name).items()}
+            return cls(name, settings | record)
         return cls(_checked_name(name), record)
 
     @property
@@ -74,6 +77,11 @@ class Agent:
     def plays_game(self) -> bool:
         """Whether it is known to train in the game, which only a model can be made into."""
         return self._is_built_in and bool(learner_file(self.name).get("plays_game"))
+
+    @property
+    def reads_returns(self) -> bool:
+        """Whether it may learn from the returns in `info`, as for all we know a user's does."""
+        return not self._is_built_in or bool(learner_file(self.name).get("reads_returns"))
 
     @property
     def needs_new_process(self) -> bool:

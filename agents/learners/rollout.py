@@ -34,9 +34,11 @@ class Rollout(NamedTuple):
     log_returns: Array
 
 
-def episodes_per_round(assignment: Assignment, multiple_of: int) -> int:
-    """Return how many whole episodes make a round of about the setting `round_steps`."""
-    steps = min(assignment.settings["round_steps"], assignment.steps // MIN_ROUNDS)
+def episodes_per_round(
+    assignment: Assignment, multiple_of: int, setting: str = "round_steps"
+) -> int:
+    """Return how many whole episodes make a round of about a setting's steps."""
+    steps = min(assignment.settings[setting], assignment.steps // MIN_ROUNDS)
     return multiple_of * max(1, int(steps) // assignment.horizon // multiple_of)
 
 

@@ -11,8 +11,9 @@ from ..policies.sized import RISK_BUDGET
 
 FORMAT = 1
 MAX_COUNT = 10**12
-# A file's other keys: whether the learner trains in the game, and the values of a text setting.
-_NOT_SETTINGS = ("format", "plays_game", "choices")
+# A file's other keys: whether the learner trains in the game or reads the returns in `info`, and
+# the values of a text setting.
+_NOT_SETTINGS = ("format", "plays_game", "reads_returns", "choices")
 OFF = "off"
 # The settings that every learner has, for a history. `OFF` lifts either.
 RISK_CONTROL = {"risk_budget": RISK_BUDGET, "sizing": "on"}

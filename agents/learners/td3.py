@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from stable_baselines3 import TD3
-from stable_baselines3.common.noise import NormalActionNoise
 
+from ..sb3.replay import BatchedNoise
 from .assignment import Assignment
 from .deep.off_policy import OffPolicyLearner, start_at
 
@@ -15,8 +14,10 @@ class TD3Learner(OffPolicyLearner):
     """TD3, with normal noise of the chosen spread."""
 
     def _build(self, **arguments: Any) -> TD3:
-        spread = np.full(self._scales.num_assets, self._spread / self._scales.max_weight)
-        model = self._entropic(TD3, action_noise=NormalActionNoise(0 * spread, spread), **arguments)
+        scales = self._scales
+        spread = self._spread / scales.max_weight
+        noise = BatchedNoise(spread, arguments["env"].num_envs, scales.num_assets)
+        model = self._entropic(TD3, action_noise=noise, **arguments)
         start_at(model.actor.mu[-2], self._squashed_start)
         return model
 

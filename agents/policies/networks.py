@@ -66,7 +66,7 @@ class NetworkPolicy:
 
 
 class NetworkPolicyWithMemory(Remembering, NetworkPolicy):
-    """A recurrent network, or one on stacked frames."""
+    """A recurrent network, or one on stacked frames or moving averages."""
 
     _act = NetworkPolicy._act
 
@@ -111,7 +111,7 @@ def load_network(path: Path, description: Mapping[str, Any]) -> NetworkPolicy:
     with torch.random.fork_rng(devices=[]):  # initial weights must not use the caller's stream
         network = kind(observed, _space(description["action_space"]), **arguments)
     network.load_state_dict(parameters["policy"])
-    stacks = any(step["kind"] == "stack" for step in description["observations"])
+    stacks = any(step["kind"] in ("stack", "averages") for step in description["observations"])
     remembers = stacks or hasattr(network, "lstm_actor")
     return (NetworkPolicyWithMemory if remembers else NetworkPolicy)(network, description)
 

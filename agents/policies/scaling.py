@@ -15,6 +15,9 @@ from rsbench_gym.arrays import Mask
 from rsbench_gym.scoring.wrappers.layers import COUNTING, Layer, spaces_of
 from rsbench_gym.scoring.wrappers.snapshot import Snapshot
 
+from ..memory import observed_with_averages
+from ..sb3.averages import VecMovingAverages
+
 MAX_CHOICES = 100_000
 
 Step = dict[str, Any]  # in JSON, named by its "kind"
@@ -43,6 +46,9 @@ def describe_layers(layers: Sequence[Layer]) -> dict[str, list[Step]]:
         elif name == "FrameStackObservation":
             zeros = wrapper.padding_type != "reset"
             observations.append({"kind": "stack", "frames": wrapper.stack_size, "zeros": zeros})
+        elif type(wrapper) is VecMovingAverages:
+            step = {"factors": wrapper.factors, "half_lives": wrapper.half_lives}
+            observations.append({"kind": "averages", **step})
         elif isinstance(wrapper, gym.ActionWrapper | VectorActionWrapper):
             actions.insert(0, _action_step(layer))
         else:
@@ -59,6 +65,10 @@ def scaled_observations(
             bound = step.get("bound", np.inf)
             scaled = (rows - np.ravel(step["mean"])) / np.ravel(step["scale"])
             rows = scaled.clip(-bound, bound).astype(np.float32)
+        elif step["kind"] == "averages":
+            rows, memory[index] = observed_with_averages(
+                step["half_lives"], step["factors"], rows, memory.get(index), starts
+            )
         else:
             padding = np.tile(rows * (not step["zeros"]), step["frames"])
             before = np.where(starts[:, None], padding, memory.get(index, padding))

@@ -39,14 +39,15 @@ MANIFEST_FILE = "policy.json"
 AFFINE_FILE = "affine.npz"
 MODEL_FILE = "model.zip"
 RISK_FILE = "risk.npz"
-POLICY_FILES = (AFFINE_FILE, MODEL_FILE, RISK_FILE)
+NETWORK_FILE = "network.npz"
+POLICY_FILES = (AFFINE_FILE, MODEL_FILE, RISK_FILE, NETWORK_FILE)
 # In a task's folder. A baseline that has no file of its own is solved again from it.
 SCENARIO_FILE = "scenario.toml"
 HISTORY_FILE = "history.npz"
 RUN_FILE = "run.json"
 DIVERGED_KIND = "diverged"
 NOT_STORED_KIND = "own"
-KINDS = ("affine", "sb3", "sb3-actor-critic", "sb3-sac", "sb3-td3", "sized")
+KINDS = ("affine", "sb3", "sb3-actor-critic", "sb3-sac", "sb3-td3", "sized", "pathwise")
 LIBRARIES = ("rsbench-gym", "gymnasium", "numpy", "scipy", "pandas", "stable-baselines3", "torch")
 
 CallablePolicy = Callable[[ArrayLike], Array]
@@ -142,7 +143,11 @@ def rebuild(path: Path, manifest: Mapping[str, Any]) -> CallablePolicy:
         if kind == "affine":
             with (path / AFFINE_FILE).open("rb") as file, np.load(file) as arrays:
                 return AffinePolicy(loadings=arrays["loadings"], intercepts=arrays["intercepts"])
-        from . import networks  # loads torch
+        if kind == "pathwise":
+            from .trading_network import load_pathwise  # loads torch
+
+            return load_pathwise(path / NETWORK_FILE, manifest["network"])
+        from . import networks
 
         description = manifest["network"]
         if kind in networks.FIXED_KINDS:
@@ -187,6 +192,9 @@ def save(player: Player, folder: Path) -> dict[str, Any]:
     if type(policy) is AffinePolicy and not player.layers:  # a subclass may hold more
         np.savez(folder / AFFINE_FILE, loadings=policy.loadings, intercepts=policy.intercepts)
         return {"kind": "affine"}
+    ours = sys.modules.get(f"{__package__}.trading_network")
+    if ours and isinstance(policy, ours.PathwisePolicy) and not player.layers:
+        return {"kind": "pathwise", "network": policy.save(folder / NETWORK_FILE)}
     if sb3 is None or not isinstance(policy, sb3.BaseAlgorithm):
         return {"kind": NOT_STORED_KIND, "reason": f"it is {_kind_of(player)}"}
     from . import networks

@@ -21,6 +21,8 @@ LEGEND_CHARACTERS = 115  # in a row
 SPARE_COLOURS = ("#E7298A", "#66A61E", "#FF7F00", "#17BECF", "#444444", "#3F3FFF", "#E6C700")
 COLOURS = {
     "ppo": "#0072B2",
+    "recurrent-ppo": "#1B3A6B",
+    "pathwise": "#E31A1C",
     "a2c": "#56B4E9",
     "sac": "#7B3294",
     "td3": "#B89BD9",

@@ -120,6 +120,7 @@ def stored_result(task: RunTask, folder: Path) -> Result:
         curve=tuple(read_curve(folder / CURVE_FILE)) if "steps" in manifest else (),
         is_stored=manifest["kind"] in storage.KINDS,
         outside_assignment=manifest.get("outside_assignment", False) or manifest.get("steps") == 0,
+        sees=manifest.get("sees", ""),
         notes=tuple(notes),
         sizings=(Sizing.stored(manifest["sizing"]),) if "sizing" in manifest else (),
         diagnosis=read_diagnosis(folder, task.model.market.asset_names),

@@ -24,6 +24,19 @@ MAX_SEEDS = 1000
 MAX_FIRST_SEED = 10**9
 
 
+def obstacle(agent: Agent, task: RunTask) -> str:
+    """Return why an agent cannot run on a task, or nothing if it can."""
+    if not agent.plays_game:
+        return ""
+    try:
+        game_market(task.game_model)
+    except InputError as error:
+        return f"{agent.name} cannot run: {error}"
+    if task.model.risk_sensitivity == 0:
+        return f"there is no game at risk_sensitivity 0: use kelly-npg, not {agent.name}"
+    return ""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Request:
     """Every agent on every task with every seed.
@@ -63,14 +76,11 @@ class Request:
         for task in self.tasks:
             if task.name.lower() in taken or Path(task.name).name != task.name:
                 raise InputError(f"a task cannot be called {task.name!r}: rename its file")
-            for agent in self.agents:
-                if agent.plays_game:
-                    with checks.inside(f"{agent.name} cannot run"):
-                        game_market(task.game_model)
-                if agent.plays_game and task.model.risk_sensitivity == 0:
-                    raise InputError(
-                        f"there is no game at risk_sensitivity 0: use kelly-npg, not {agent.name}"
-                    )
+        for agent in self.agents:
+            reasons = [obstacle(agent, task) for task in self.tasks]
+            # A benchmark marks the tasks that an agent cannot run on, and does the rest.
+            if (any if self.suite is None else all)(reasons):
+                raise InputError(next(filter(None, reasons), "there is no task"))
 
     @property
     def command(self) -> str:
@@ -100,6 +110,7 @@ class Request:
                 in_suite=self.suite is not None,
             )
             for task, agent, seed in itertools.product(self.parts, self.agents, self.seed_range)
+            if self.suite is None or not obstacle(agent, task)
         ]
 
     def save(self, run_folder: Path) -> None:

@@ -15,6 +15,8 @@ from ..policies.sized import Sizing
 
 FORMAT = 1
 RESULTS_FILE = "results.csv"
+# What an agent can learn from. Each tells more of the market than those before it.
+SIGHTS = ("rewards only", "returns", "recorded paths", "the game")
 CURVE_FILE = "learning_curve.csv"
 DIVERGED = "diverged"  # in place of a score's method
 
@@ -75,6 +77,8 @@ class Result:
         Whether the run has the policy itself, and not only its score.
     outside_assignment
         Whether the agent used an environment from `gym.make`, or never its assignment's.
+    sees
+        The most that its training was shown: one of `SIGHTS`, if that is known.
     notes
         Clauses on anything else that is unusual about the training.
     sizings
@@ -93,6 +97,7 @@ class Result:
     curve: tuple[CurvePoint, ...] = ()
     is_stored: bool = False
     outside_assignment: bool = False
+    sees: str = ""
     notes: tuple[str, ...] = ()
     sizings: tuple[Sizing, ...] = ()
     diagnosis: Diagnosis | None = field(default=None, compare=False)

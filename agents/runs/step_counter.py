@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
-from rsbench_gym import Game, History, InputError
+from rsbench_gym import Game, History, InputError, PathRecord, checks, record_paths
 from rsbench_gym.arrays import Array, Observations
 from rsbench_gym.envs.game import game_market
 
@@ -56,7 +56,7 @@ class StepCounter(Uncopyable):
     ) -> None:
         self._task, self._before_step = task, before_step
         self.steps, self.slots, self.on_model, self.has_played_game = 0, 0, on_model, False
-        self.periods_read = 0
+        self.periods_read, self.has_recorded = 0, False
         self._seeds, self._process = np.random.default_rng(seed).spawn(1)[0], os.getpid()
 
     @property
@@ -73,6 +73,7 @@ class StepCounter(Uncopyable):
             make_game=lambda num_envs: self.game(num_envs),
             read_history=lambda: self.history(),
             size_bet=lambda policy, **keywords: self.sized(policy, **keywords),
+            record_paths=lambda *arguments, **keywords: self.record(*arguments, **keywords),
             risk_sensitivity=self._task.model.risk_sensitivity,
             horizon=self._task.model.horizon,
             folder=folder,
@@ -92,6 +93,21 @@ class StepCounter(Uncopyable):
         if not self._task.has_splits:
             return policy
         return size_bet(policy, self._past.scoring_env("validation"), **keywords)
+
+    def record(
+        self, episodes: int = 1, seed: int | None = None, split: str = "train"
+    ) -> PathRecord:
+        """Return new paths, or the history's one."""
+        seed = int(self._seeds.integers(2**63)) if seed is None else seed
+        task = self._task.on_model() if self.on_model else self._task
+        env = task.training_env("log", split)
+        count = checks.integer("episodes", episodes, at_least=1) * env.horizon
+        self.has_recorded = True
+        if not task.has_splits:
+            return cast(PathRecord, self._take(record_paths, count, count, env, episodes, seed))
+        record = record_paths(env)
+        self.periods_read = max(self.periods_read, record.factors.shape[1])
+        return record
 
     def env(
         self, reward: str = "utility", *, numeric_info: bool = False, split: str = "train"
@@ -188,7 +204,7 @@ class StepCounter(Uncopyable):
         env.action_space.seed(int(self._seeds.integers(2**63)))
         return env
 
-    def _take(self, step: Callable[..., Any], count: int, slots: int, *actions: ArrayLike) -> Any:
+    def _take(self, step: Callable[..., Any], count: int, slots: int, *actions: Any) -> Any:
         if os.getpid() != self._process:
             raise InputError(ONE_PROCESS)
         self._before_step(count)

@@ -1,4 +1,4 @@
-"""The standard suite: frozen tasks, a budget and a number of seeds."""
+"""The standard suites: frozen tasks, a budget and a number of seeds."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -6,13 +6,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from rsbench_gym import checks, files, load_history, load_scenario
+from rsbench_gym import Frictions, checks, files, load_history, load_scenario
 
 from ..policies.baselines import FIRST_BASELINES
 from .tasks import RunTask
 
 FORMAT = 1
-STANDARD = "standard-v1"
+# What runs if no suite is named stays as it was released.
+STANDARD, LATEST = "standard-v1", "standard-v2"
+# Of standard-v1, whose file cannot change.
+FIRST_QUICK = ("predictable", "hedging", "hard-benchmark", "risk-averse")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,6 +30,10 @@ class Suite:
         Those that are scored beside them.
     probes
         What each task is there to find out, by its name.
+    abilities
+        The names of the tasks that test each.
+    quick
+        Those of a rough ranking.
     """
 
     name: str
@@ -36,6 +43,8 @@ class Suite:
     baselines: tuple[str, ...]
     tasks: dict[str, RunTask]
     probes: dict[str, str]
+    abilities: dict[str, list[str]]
+    quick: tuple[str, ...]
 
     def select(self, names: Sequence[str]) -> tuple[RunTask, ...]:
         """Return the named tasks in the suite's order, or all if none is named."""
@@ -52,6 +61,10 @@ def load_suite(name: str = STANDARD) -> Suite:
     content = files.read_toml(path)
     files.check_format(content, FORMAT)
     entries = content["tasks"]
+    abilities: dict[str, list[str]] = {}
+    for task, entry in entries.items():
+        if "ability" in entry:
+            abilities.setdefault(entry["ability"], []).append(task)
     return Suite(
         name=name,
         steps=content["steps"],
@@ -60,11 +73,15 @@ def load_suite(name: str = STANDARD) -> Suite:
         baselines=tuple(content.get("baselines", FIRST_BASELINES)),
         tasks={task: _task(path.with_suffix(""), task, entry) for task, entry in entries.items()},
         probes={task: entry["probes"] for task, entry in entries.items()},
+        abilities=abilities,
+        quick=tuple(content.get("quick", FIRST_QUICK)),
     )
 
 
 def _task(folder: Path, name: str, entry: Mapping[str, Any]) -> RunTask:
     scenario = replace(load_scenario(folder / f"{entry.get('scenario', name)}.toml"), name=name)
     if "dataset" not in entry:
-        return RunTask(scenario)
-    return RunTask(scenario, replace(load_history(entry["dataset"]), name=name), entry["shrinkage"])
+        return RunTask(scenario, sample=entry.get("sample"))
+    history = replace(load_history(entry["dataset"]), name=name)
+    frictions = Frictions(transaction_cost=entry.get("transaction_cost", 0.0))
+    return RunTask(scenario, history, entry["shrinkage"], frictions)

@@ -1,5 +1,6 @@
 """Any agent's training, with a learning curve, checkpoints and a final score."""
 
+import itertools
 import math
 import shutil
 import tempfile
@@ -24,7 +25,7 @@ from .folders import checkpoints_of, publish, scratch_for
 from .jobs import Job, describe, stored_result, worst_score
 from .kept_policy import KeptPolicy
 from .logs import Log, open_log
-from .results import CURVE_FILE, CurvePoint, Result, read_curve, write_curve
+from .results import CURVE_FILE, SIGHTS, CurvePoint, Result, read_curve, write_curve
 from .scores import write_diagnosis, write_score
 from .step_counter import StepCounter
 
@@ -254,6 +255,11 @@ class _Training:
         position.seconds, self._clock = position.seconds + now - self._clock, now
         position.steps = self._counter.used
 
+    def _sees(self) -> str:
+        counter = self._counter
+        used = True, self._job.agent.reads_returns, counter.has_recorded, counter.has_played_game
+        return [*itertools.compress(SIGHTS, used)][-1]
+
     def _write_records(self, folder: Path, more: Mapping[str, Any]) -> None:
         job, position, notes = self._job, self.position, [*self._notes]
         self._clock_in()
@@ -268,6 +274,7 @@ class _Training:
             "selected_step": position.selected_step,
             "seconds": round(position.seconds, 1),
             "outside_assignment": self._marker.exists(),
+            "sees": self._sees(),
             "notes": notes,
         }
         describe(folder, job.task, job.agent.name, job.seed, details | position.stored | {**more})

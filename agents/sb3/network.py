@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium.spaces import Box
+from scipy.linalg import block_diag
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from rsbench_gym.arrays import Array
 
 
-# Stored models name this class by its module path: keep it importable from here.
+# Stored models name these classes by their module path: keep them importable from here.
 class ScaledState(BaseFeaturesExtractor):
     """Standardises the factors and the clock, drops the running return, and passes holdings on.
 
@@ -37,6 +38,27 @@ class ScaledState(BaseFeaturesExtractor):
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         return (observations[:, self._kept] - self.mean) / self.scale
+
+
+class WhitenedState(ScaledState):
+    """A `ScaledState` whose outputs are uncorrelated too, as moving averages are far from being."""
+
+    matrix: torch.Tensor
+
+    def __init__(self, observation_space: Box, factors: int) -> None:
+        super().__init__(observation_space, factors)
+        self.register_buffer("matrix", torch.eye(self.features_dim))
+
+    def whiten(self, mean: Array, of_factors: Array, of_holdings: Array, start: Array) -> None:
+        """Take the factors' mean and whitening, and the same for any holdings."""
+        size = self.features_dim
+        self.mean[:] = torch.as_tensor(np.concatenate([mean, [0.5], start])[:size])
+        self.matrix[:] = torch.as_tensor(
+            block_diag(of_factors, [12**0.5], of_holdings)[:size, :size]
+        )
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return super().forward(observations) @ self.matrix
 
 
 def policy_kwargs(factors: int, layers: Sequence[int]) -> dict[str, Any]:

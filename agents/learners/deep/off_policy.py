@@ -8,10 +8,14 @@ from gymnasium.spaces import Box
 from stable_baselines3 import SAC, TD3
 from stable_baselines3.common.torch_layers import create_mlp
 
+from rsbench_gym import checks
+
 from ...sb3.network import ScaledState
 from ...sb3.replay import EntropicReplayBuffer
 from ..assignment import State
+from ..recorded import replays_paths
 from .base import SB3Learner
+from .replayed_env import ReplayedEnvs
 
 Algorithm = TypeVar("Algorithm", SAC, TD3)
 
@@ -22,10 +26,13 @@ class OffPolicyLearner(SB3Learner):
     """Builds its algorithm on `EntropicReplayBuffer`."""
 
     model: SAC | TD3
+    _replayed: ReplayedEnvs | None = None
     # A smooth Q has a smooth gradient to follow. With nothing bootstrapped, one is enough.
     architecture: ClassVar = {"activation_fn": torch.nn.SiLU, "n_critics": 1}
 
     def learn_round(self, seed: int, progress: float) -> dict[str, float]:
+        if self._replayed is not None:
+            self._replayed.load(self._assignment.record_paths(self._num_envs(), seed))
         for group in self._buffer.optimizer.param_groups:
             group["lr"] = self._settings["learning_rate"] * (1 - progress)
         return super().learn_round(seed, progress)
@@ -37,15 +44,27 @@ class OffPolicyLearner(SB3Learner):
         super().restore(state)
         self._buffer.restore(state)
 
+    def _played(self, envs: Any) -> tuple[Any, float]:
+        assignment, settings = self._assignment, self._settings
+        if not replays_paths(assignment):
+            return super()._played(envs)
+        record = assignment.record_paths(self._num_envs(), assignment.seed)
+        self._replayed = ReplayedEnvs(
+            record, checks.integer("copies", settings["copies"], at_least=2)
+        )
+        return self._replayed, settings["friction_spread" if record.frictions else "replay_spread"]
+
     def _entropic(self, algorithm: type[Algorithm], **arguments: Any) -> Algorithm:
         settings, assignment = self._settings, self._assignment
         round_steps = self._num_envs() * assignment.horizon
+        copies = 1 if self._replayed is None else settings["copies"]
+        per_update = settings["steps_per_update" if copies == 1 else "replay_per_update"]
         model = algorithm(
             gamma=0.0,
             train_freq=assignment.horizon,
-            gradient_steps=2 * math.ceil(round_steps / settings["steps_per_update"] / 2),
+            gradient_steps=2 * math.ceil(round_steps / per_update / 2),
             batch_size=settings["batch_size"],
-            buffer_size=max(round_steps, min(settings["buffer_size"], assignment.steps)),
+            buffer_size=copies * max(round_steps, min(settings["buffer_size"], assignment.steps)),
             learning_starts=0,
             replay_buffer_class=EntropicReplayBuffer,
             **arguments,
@@ -55,6 +74,7 @@ class OffPolicyLearner(SB3Learner):
         layers = create_mlp(scaling.features_dim, 1, settings["value_layers"], torch.nn.Tanh)
         buffer.value = torch.nn.Sequential(scaling, *layers)
         buffer.optimizer = torch.optim.Adam(buffer.value.parameters())
+        buffer.copies = copies
         buffer.risk_sensitivity = assignment.risk_sensitivity
         buffer.reward_scale = settings["reward_scale"]
         start_at(layers[-1], 0.0)

@@ -33,7 +33,10 @@ class Template:
         self._original = layers[0].inner
         self.num_envs = None if self._interface == "single" else int(wrappers[0].num_envs)
         self.takes_any_size = all(
-            layer.library_name in ("VecNormalize", "VecFrameStack")
+            (
+                layer.library_name in ("VecNormalize", "VecFrameStack")
+                or vars(type(layer.wrapper)).get("_takes_any_size", False)
+            )
             and layer.wrapper.observation_space.shape is not None
             for layer in layers
         )
