@@ -28,6 +28,7 @@ _ON_DEMAND = {
     "PathRecord": ".envs.path_record",
     "Score": ".scoring.score",
     "Solution": ".optimum.solution",
+    "UnitScale": ".envs.unit_scale",
     "calibrate": ".history.calibration",
     "diagnose": ".scoring.corrections",
     "evaluate": ".scoring.evaluation",
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from .envs.game import Game
     from .envs.parallel_game import ParallelGame as ParallelGame
     from .envs.path_record import PathRecord, record_paths
+    from .envs.unit_scale import UnitScale
     from .history.archive import save_history
     from .history.calibration import calibrate
     from .history.datasets import load_history
@@ -91,6 +93,7 @@ __all__ = [
     "Scenario",
     "Score",
     "Solution",
+    "UnitScale",
     "calibrate",
     "diagnose",
     "evaluate",

@@ -1,4 +1,4 @@
-"""Rewrite docs/leaderboard.md and its figures: python scripts/publish_leaderboard.py RUN_FOLDER"""
+"""Rewrite the published figures: python scripts/publish_leaderboard.py RUN_FOLDER"""
 
 import sys
 from pathlib import Path
@@ -6,11 +6,13 @@ from pathlib import Path
 from rsbench_agents.report import leaderboard_figures as leaderboard
 from rsbench_agents.report.drawing import style
 from rsbench_agents.report.leaderboard_view import leaderboard_view
+from rsbench_agents.report.published import sheet_to_publish
 from rsbench_agents.report.ranking import Leaderboard
 from rsbench_agents.report.tables import Cell, Table
 from rsbench_agents.runs.run_state import RunState
+from rsbench_agents.runs.suite import load_suite
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS, PUBLISHED = (Path(__file__).parents[1] / name for name in ("docs", "data/published"))
 START, END = "<!-- scripts/publish_leaderboard.py writes from here -->", "<!-- to here -->"
 
 
@@ -33,13 +35,18 @@ if __name__ == "__main__":
         sys.exit(f"{run.folder} is not a finished run of rsbench benchmark")
     run.read_results()
     board = Leaderboard(run.request, run.results)
+    sheet_to_publish(board).write(PUBLISHED / f"{run.request.suite}.csv")
     with style(board.agents):
         leaderboard.overall_figure(board, 3.6).savefig(DOCS / "regret.png", dpi=130)
         leaderboard.task_figure(board).savefig(DOCS / "regret-by-task.png", dpi=130)
+        abilities = load_suite(run.request.suite).abilities
+        leaderboard.profile_figure(board, abilities).savefig(DOCS / "profile.png", dpi=130)
     view = leaderboard_view(board)
-    real = tuple(task.name for task in run.request.tasks if task.has_splits)  # in docs/results.md
-    tables = [item for item in view.tables.items() if not item[0].startswith(real)]
-    parts = [view.answer, *(markdown(*item) for item in tables)]
+    left_out = ("Beside the published runs", "Normalised regret on each task")
+    parts = [
+        view.answer,
+        *(markdown(*each) for each in view.tables.items() if each[0] not in left_out),
+    ]
     page = DOCS / "leaderboard.md"
     before, rest = page.read_text(encoding="utf-8").split(START)
     content = "\n\n".join([before + START, *parts, END + rest.split(END)[1]])

@@ -13,7 +13,7 @@ from ..learners.registry import AgentsLike, choose_agents
 from ..learners.settings import as_overrides, split_override
 from ..runs.logs import require_tensorboard
 from ..runs.request import Request
-from ..runs.suite import STANDARD, load_suite
+from ..runs.suite import LATEST, QUICK_STEPS, STANDARD, load_suite
 from ..runs.tasks import DEFAULT_DATASET, DEFAULT_SCENARIO, RunTask
 from .execution import carry_out, errors_in_keywords, resumed, started, workers_of
 from .run import Run
@@ -187,6 +187,7 @@ def benchmark(
     agent: AgentsLike | None = None,
     *,
     suite: str | None = None,
+    quick: bool = False,
     tasks: Sequence[str] | str | None = None,
     task: Sequence[str] | str | None = None,
     steps: int | None = None,
@@ -201,14 +202,18 @@ def benchmark(
     """Run agents on a suite of fixed tasks with one budget and several seeds, and rank them.
 
     Figures can stand beside published ones only with the suite's own tasks, steps and seeds. The
-    report says where a run departs from those.
+    report says where a run departs from those, and shows the built-in learners' published figures
+    beside it.
 
     Parameters
     ----------
     agent : str, function, or a list or dict of them
         As for `train`. By default the suite's learners.
     suite : str
-        By default "standard-v1".
+        "standard-v2", which has the hard markets, or by default "standard-v1".
+    quick : bool
+        For a rough ranking in a few minutes: four tasks, one seed and 150,000 steps, and by
+        default "standard-v2". `tasks`, `seeds` and `steps` still replace those.
     tasks : str or list of str
         Some of the suite's tasks. By default all.
     task : str or list of str
@@ -258,9 +263,13 @@ def benchmark(
         pool, progress = workers_of(workers, scheduler), checks.boolean("progress", progress)
         if resume is not None:
             others = {"suite": suite, "task": names, "steps": steps, "seeds": seeds, "set": set}
-            state = resumed(resume, "benchmark", agent, others | {"out": out})
+            state = resumed(resume, "benchmark", agent, others | {"out": out, "quick": quick})
         else:
-            chosen, overrides = load_suite(STANDARD if suite is None else suite), as_overrides(set)
+            usual = LATEST if checks.boolean("quick", quick) else STANDARD
+            chosen, overrides = load_suite(usual if suite is None else suite), as_overrides(set)
+            if quick:
+                names, seeds = names or chosen.quick, 1 if seeds is None else seeds
+                steps = QUICK_STEPS if steps is None else steps
             if any(split_override(text)[0].rpartition(".")[2] == "steps" for text in overrides):
                 raise InputError(
                     "all agents of a benchmark have one budget: use --steps, not --set"

@@ -16,6 +16,7 @@ from rsbench_gym.scoring.display import UNITS, as_printed
 from ..learners.registry import AgentLike, agent_name
 from ..policies.storage import load
 from ..report.overview import task_view, views_of
+from ..report.published import published_sheet
 from ..report.ranking import Leaderboard
 from ..report.sentences import count
 from ..report.terminal import print_view
@@ -77,6 +78,14 @@ class Run:
         History has no optimum, so it has no rows here. Nor has an agent that lacks a seed.
         """
         return _frame(Leaderboard(self._state.request, self._state.results).sheet())
+
+    @property
+    def published(self) -> "pd.DataFrame":
+        """The built-in learners' published runs on a benchmark's suite, if it has any.
+
+        A row has a `task`, an `agent` and a `seed`, and its `regret_bp` after `within_steps`.
+        """
+        return _frame(published_sheet(self._state.request.suite))
 
     @property
     def curves(self) -> "pd.DataFrame":
@@ -166,7 +175,7 @@ class Run:
         kind : str
             "curves" (learning curves; the default, if there are any), "scores", "weights",
             "diagnosis" or, on history, "wealth". Some markets also have "funds" or "path" (one
-            episode). A leaderboard has "curves" and "tasks".
+            episode). A leaderboard has "curves", "tasks" and, from standard-v2 on, "profile".
 
         Returns
         -------

@@ -9,6 +9,7 @@ def benchmark(
     *,
     agent: Names = None,
     suite: str | None = None,
+    quick: bool = False,
     task: Names = None,
     seeds: int | None = None,
     steps: int | None = None,
@@ -18,18 +19,20 @@ def benchmark(
     out: Path | None = None,
     resume: Path | None = None,
 ) -> int:
-    """Run agents on the standard suite with several seeds, and rank them.
+    """Run agents on a standard suite with several seeds, and rank them.
 
     Parameters
     ----------
     agent
-        Learners by name, or your own as package.module:function. By default all built-in ones but
-        kelly-npg. The baselines are always scored.
+        Learners by name, or your own as package.module:function. By default the suite's own.
+        The baselines are always scored.
     suite
-        By default standard-v1.
+        standard-v2, which has the hard markets, or by default standard-v1.
+    quick
+        A rough ranking in a few minutes: four tasks, one seed and 150,000 steps, by default of
+        standard-v2.
     task
-        Some of merton, predictable, hedging, hard-benchmark, risk-averse, daily, large,
-        us-industries and us-history. By default all.
+        Some of the suite's tasks, such as predictable, hedging or large. By default all.
     seeds
         How many times to train each agent on each task. By default 5.
     steps

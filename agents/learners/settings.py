@@ -11,9 +11,9 @@ from ..policies.sized import RISK_BUDGET
 
 FORMAT = 1
 MAX_COUNT = 10**12
-# A file's other keys: whether the learner trains in the game or reads the returns in `info`, and
-# the values of a text setting.
-_NOT_SETTINGS = ("format", "plays_game", "reads_returns", "choices")
+# A file's other keys: whether the learner trains in the game or reads the returns in `info`, the
+# settings that only learning from rewards has, and the values of a text setting.
+_NOT_SETTINGS = ("format", "plays_game", "reads_returns", "for_rewards", "choices")
 OFF = "off"
 # The settings that every learner has, for a history. `OFF` lifts either.
 RISK_CONTROL = {"risk_budget": RISK_BUDGET, "sizing": "on"}
@@ -48,9 +48,11 @@ def as_overrides(given: Mapping[str, Any] | Sequence[str] | str | None) -> tuple
 def chosen_settings(learners: Sequence[str], overrides: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Return each learner's settings after overrides of the form [LEARNER.]KEY=VALUE.
 
-    A key without a learner goes to all of them that have it. Later overrides win.
+    A key without a learner goes to all of them that have it. Later overrides win. One that only
+    learning from rewards has chooses that way, or it would do nothing.
     """
     settings = {name: default_settings(name) for name in learners}
+    told: set[str] = set()  # what to learn from
     for override in overrides:
         target, text = split_override(override)
         if not settings:
@@ -63,6 +65,10 @@ def chosen_settings(learners: Sequence[str], overrides: Sequence[str]) -> dict[s
         for name in names:
             if key in settings[name]:
                 settings[name][key] = _checked(name, key, _parsed(text), settings[name][key])
+            if key == "learns_from":
+                told.add(name)
+            elif name not in told and key in learner_file(name).get("for_rewards", ()):
+                settings[name]["learns_from"] = "rewards"
     return settings
 
 

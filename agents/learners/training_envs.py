@@ -34,6 +34,8 @@ class Uncopyable:
 class TrainingEnv(Uncopyable, Env[Any, Any]):
     """One environment's `reset` and `step`."""
 
+    risk_sensitivity: float
+
     def __init__(
         self,
         num_factors: int,

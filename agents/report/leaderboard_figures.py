@@ -1,21 +1,32 @@
 """Figures of a benchmark: the ranking, and regret against the samples used."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from ..policies.baselines import BASELINES
 from ..runs.curves import CURVE_SPACING
-from .drawing import Picture, add_legend, colour, grid, log_scale, new_figure, steps_scale
+from .drawing import (
+    Picture,
+    add_legend,
+    colour,
+    grid,
+    log_scale,
+    new_figure,
+    plain_numbers,
+    steps_scale,
+)
 from .ranking import Leaderboard
 
 COLUMNS = 4
 POINTS = 14
 # A regret of more times the tracker's would flatten all else.
 HIGHEST_SHOWN = 30.0
+SHADED = (0.003, 1.5)  # the normalised regrets at the two ends of a profile's colours
 
 
 def overall_picture(board: Leaderboard) -> Picture | None:
@@ -25,7 +36,7 @@ def overall_picture(board: Leaderboard) -> Picture | None:
     return Picture(
         overall_figure(board),
         "Regret against samples",
-        "The interquartile mean over tasks and seeds, with its 95% interval, of each policy as "
+        "The interquartile mean over tasks and seeds, with any 95% interval, of each policy as "
         "last scored within so many steps. The dashed baselines are given the model.",
     )
 
@@ -42,11 +53,54 @@ def task_picture(board: Leaderboard) -> Picture | None:
     )
 
 
+def profile_picture(board: Leaderboard, abilities: Mapping[str, Sequence[str]]) -> Picture | None:
+    """Draw what each learner is good at."""
+    if not board.learners or not board.units:
+        return None
+    return Picture(
+        profile_figure(board, abilities),
+        "Profile by ability",
+        "Normalised regret on the tasks that test each ability: 0 is the optimum, and from 1 on "
+        "the tracker is as good. A blank means that the agent has no result there.",
+    )
+
+
+def profile_figure(board: Leaderboard, abilities: Mapping[str, Sequence[str]]) -> Figure:
+    """Draw a grid of agents by abilities."""
+    played = {name: [t for t in tasks if t in board.units] for name, tasks in abilities.items()}
+    columns, agents = {name: tasks for name, tasks in played.items() if tasks}, _learners(board)
+    found = [[board.normalised(agent, tasks) for tasks in columns.values()] for agent in agents]
+    values = np.array([[math.nan if each is None else each.value for each in row] for row in found])
+    figure = new_figure(1.0 + 0.38 * max(len(agents), 4))
+    axes, shades = figure.add_subplot(), LogNorm(*SHADED)
+    image = axes.imshow(values.clip(*SHADED), cmap="viridis_r", norm=shades, aspect="auto")
+    for (row, column), value in np.ndenumerate(values):
+        if each := found[row][column]:
+            text = (
+                f"{value:.3f}"
+                if value < 0.1
+                else f"{value:.2f}"
+                if value < 100
+                else f"{value:,.0f}"
+            )
+            ink = "white" if value > math.sqrt(math.prod(SHADED)) else "black"
+            axes.text(
+                column, row, "≥ " * each.is_lower_bound + text, color=ink, ha="center", va="center"
+            )
+    axes.set_xticks(range(len(columns)), columns, fontsize=9)
+    axes.set_yticks(range(len(agents)), agents)
+    axes.tick_params(length=0, labeltop=True, labelbottom=False)
+    axes.grid(False)
+    axes.spines[:].set_visible(False)
+    figure.colorbar(image, label="regret over the tracker's", format=plain_numbers(), pad=0.01)
+    return figure
+
+
 def overall_figure(board: Leaderboard, height: float = 4.4) -> Figure:
     """Draw the normalised regret over all tasks."""
     figure = new_figure(height)
     axes = figure.add_subplot()
-    _draw(axes, board, list(board.units), 1.0, bands=True)
+    _draw(axes, board, board.fresh, 1.0, bands=True)
     axes.set_ylabel("normalised regret (the optimum is 0)")
     add_legend(figure, [axes])
     return figure
@@ -54,15 +108,15 @@ def overall_figure(board: Leaderboard, height: float = 4.4) -> Figure:
 
 def task_figure(board: Leaderboard) -> Figure:
     """Draw the regret on each task."""
-    columns = min(COLUMNS, len(board.units))
-    rows = math.ceil(len(board.units) / columns)
+    columns = min(COLUMNS, len(board.fresh))
+    rows = math.ceil(len(board.fresh) / columns)
     figure = new_figure(0.8 + 2.7 * rows)
     panels = grid(figure, rows, columns)
     flat = [axes for row in panels for axes in row]
-    for axes, task in zip(flat, board.units, strict=False):
+    for axes, task in zip(flat, board.fresh, strict=False):
         _draw(axes, board, [task], board.units[task], bands=False)
         axes.set_title(task)
-    for axes in flat[len(board.units) :]:
+    for axes in flat[len(board.fresh) :]:
         axes.set_visible(False)
     for row in panels:
         row[0].set_ylabel("regret (bp a year)")
@@ -93,7 +147,7 @@ def _draw(axes: Axes, board: Leaderboard, tasks: Sequence[str], unit: float, ban
 
 
 def _has_curves(board: Leaderboard) -> bool:
-    return any(_steps(board, agent, list(board.units)) for agent in _learners(board))
+    return any(_steps(board, agent, board.fresh) for agent in _learners(board))
 
 
 def _learners(board: Leaderboard) -> list[str]:

@@ -10,10 +10,11 @@ from rsbench_gym.scoring.display import WORST_PERIOD, figure
 
 from ..policies.baselines import BASELINES
 from ..runs.results import Result
-from ..runs.suite import load_suite
+from ..runs.suite import LATEST, load_suite
 from ..runs.tasks import RunTask
-from .iqm import Estimate, interquartile_mean
-from .ranking import Leaderboard
+from .iqm import LEAST_SEEDS, Estimate, interquartile_mean
+from .published import Published
+from .ranking import STAGES, Leaderboard
 from .regret_view import METHOD
 from .sentences import count, period, training_notes, warnings
 from .sizes import fallbacks
@@ -21,9 +22,7 @@ from .summary import backtest_of, leads, outcome
 from .tables import Cell, Row, Table, span
 from .view import Drawings, View
 
-# The shares of the budget at which the table also shows the overall figure.
-STAGES = (0.1, 0.3)
-MISSING = "failed"
+MISSING, IMPOSSIBLE = "failed", "n/a"
 
 
 def leaderboard_view(board: Leaderboard) -> View:
@@ -31,9 +30,11 @@ def leaderboard_view(board: Leaderboard) -> View:
     suite = load_suite(str(board.request.suite))
 
     def drawings() -> Drawings:
-        from .leaderboard_figures import overall_picture, task_picture
+        from .leaderboard_figures import overall_picture, profile_picture, task_picture
 
-        return {"curves": lambda: overall_picture(board), "tasks": lambda: task_picture(board)}
+        profile = {"profile": lambda: profile_picture(board, suite.abilities)}
+        curves = {"curves": lambda: overall_picture(board), "tasks": lambda: task_picture(board)}
+        return (profile if suite.abilities else {}) | curves
 
     tables = _tables(board)
     next(iter(tables.values())).notes.extend(training_notes(board.all_results))
@@ -69,9 +70,11 @@ def _answer(board: Leaderboard) -> list[str]:
         if kelly := board.overall.get("fractional-kelly"):
             sentences.append(f"With the model known, fractional Kelly has {_cell(kelly, 3).text}.")
     elif board.tasks and board.learners:
-        sentences.append("No learner finished all its runs.")
+        sentences.append("No learner has a result on every task.")
     if changes := _departures(board):
         sentences.append(f"This departs from {board.request.suite}: {'; '.join(changes)}.")
+    if board.request.suite != LATEST:
+        sentences.append(f"The suite {LATEST} has harder markets: name it with --suite.")
     return sentences
 
 
@@ -79,6 +82,8 @@ def _tables(board: Leaderboard) -> dict[str, Table]:
     found = {}
     if board.tasks:
         found["Normalised regret over all synthetic tasks"] = _overall(board)
+        if board.units and (published := Published(board)).sees:
+            found["Beside the published runs"] = _beside_published(board, published)
         found["Regret on each task (bp a year)"] = _by_task(board, in_bp=True)
         found["Normalised regret on each task"] = _by_task(board, in_bp=False)
     for task in board.request.tasks:
@@ -106,30 +111,55 @@ def _overall(board: Leaderboard) -> Table:
     rows = []
     for agent in board.agents:
         is_baseline = agent in BASELINES
-        cells = [_cell(board.overall.get(agent), 3)]
+        cells = [_cell(board.overall.get(agent), 3) if board.applies(agent) else Cell(IMPOSSIBLE)]
         for steps in stages:
-            early = None if is_baseline else board.normalised(agent, list(board.units), steps)
+            is_shown = not is_baseline and agent in board.overall
+            early = board.normalised(agent, board.fresh, steps) if is_shown else None
             cells.append(Cell("") if early is None else _cell(early, 3))
-        rows.append(Row(_marked(board, agent), is_baseline, cells))
+        rows.append(Row(_marked(board, agent), is_baseline, [*cells, Cell(board.sees(agent))]))
     notes = [
-        "Each figure is the interquartile mean of all runs, so it leaves out an agent's best and "
-        "worst quarter. Intervals resample the seeds within each task. An early figure is blank "
-        "if some run had not been scored by then."
+        f"Each figure is the interquartile mean of all runs, so it leaves out an agent's best and "
+        f"worst quarter. Intervals resample the seeds within each task, and need {LEAST_SEEDS} "
+        f"seeds. An early figure is blank if some run had not been scored by then.",
+        "Agents that see more have an easier task. Returns show what any other action would have "
+        "earned, recorded paths can be traded again for free, and the game's costs have no noise "
+        "of returns in them.",
     ]
-    notes += [
-        f"{name} plays the game, whose costs have no noise of returns in them, so it learns more "
-        f"from a step than the others can."
-        for name, agent in board.learners.items()
-        if agent.plays_game
-    ]
-    return Table(["final", *(f"within {steps:,} steps" for steps in stages)], rows, notes)
+    if sampled := [task for task in board.units if task not in board.fresh]:
+        notes.append(
+            f"Early figures leave out {', '.join(sampled)}, where steps bring no new data."
+        )
+    if not all(map(board.applies, board.agents)):
+        notes.append(f"{IMPOSSIBLE}: it cannot play every task, so it is not ranked overall.")
+    return Table(["final", *(f"within {steps:,} steps" for steps in stages), "sees"], rows, notes)
+
+
+def _beside_published(board: Leaderboard, published: Published) -> Table:
+    is_final = published.steps == load_suite(str(board.request.suite)).steps
+    tasks = list(board.units) if is_final else board.fresh
+    entries = [(_marked(board, a), False, board.sees(a), board, a) for a in board.learners]
+    others = [(f"{a} (published)", True, sees, published, a) for a, sees in published.sees.items()]
+    rows = []
+    for name, is_reference, sees, source, agent in (*entries, *others):
+        found = [source.normalised(agent, each) for each in (tasks, *([task] for task in tasks))]
+        cells = [
+            Cell("") if each is None else _cell(each, 3, with_interval=False) for each in found
+        ]
+        rank = math.inf if found[0] is None else found[0].value
+        rows.append((rank, Row(name, is_reference, [*cells, Cell(sees)])))
+    note = "Normalised regret on this run's tasks. The published runs have the suite's seeds"
+    note += "." if is_final else f", and are shown as they stood within {published.steps:,} steps."
+    ordered = [row for _, row in sorted(rows, key=lambda row: row[0])]
+    return Table(["all", *tasks, "sees"], ordered, [note], has_room=False)
 
 
 def _by_task(board: Leaderboard, *, in_bp: bool) -> Table:
     rows = []
     for agent in board.agents:
         cells = [
-            _cell(board.regret(agent, task), 1)
+            Cell(IMPOSSIBLE)
+            if not board.applies(agent, task)
+            else _cell(board.regret(agent, task), 1)
             if in_bp
             else _cell(board.by_task[agent, task], 3, with_interval=False)
             for task in board.tasks
@@ -159,6 +189,9 @@ def _caveats(board: Leaderboard) -> list[str]:
     ]
     notes = {
         "≥: a few episodes carry the estimate, so the regret is probably larger.": rough,
+        f"{IMPOSSIBLE}: the market has no such baseline, or no game to learn from.": not all(
+            board.applies(agent, task) for agent in board.agents for task in board.tasks
+        ),
         "inf: the expected utility is minus infinity, or the training diverged.": infinite,
         f"Measured from an upper bound: {', '.join(sorted(board.bounded))}.": board.bounded,
         f"Diverged: {'; '.join(diverged)}.": diverged,
@@ -172,7 +205,7 @@ def _history(board: Leaderboard, task: RunTask) -> Table:
     rows, [tracker] = [], board.results(task.name, "tracker")
     others = [r for a in board.agents if a != "tracker" for r in board.results(task.name, a)]
     outcomes = [*zip(others, map(outcome, others, leads(task, others, tracker)), strict=True)]
-    for agent in board.agents:
+    for agent in (each for each in board.agents if board.applies(each, task.name)):
         if not (results := board.results(task.name, agent)):
             rows.append((-math.inf, Row(agent, False, [Cell(MISSING), *[Cell("")] * 4])))
             continue
@@ -227,7 +260,7 @@ def _cell(found: Estimate | None, decimals: int, *, with_interval: bool = True) 
         return Cell(MISSING)
     if found.is_lower_bound:
         return Cell(f"≥ {figure(found.value, decimals)}")
-    if not with_interval or found.low == found.high:
+    if not with_interval or not found.low < found.high:
         return Cell(figure(found.value, decimals))
     if decimals > 1 and found.high < 0.01:
         decimals += 1  # or the interval's ends would look the same

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ..policies.baselines import BASELINES
-from ..runs.request import Request
-from ..runs.results import Result, Sheet
+from ..runs.request import Request, obstacle
+from ..runs.results import SIGHTS, Result, Sheet
 from .iqm import Estimate, estimate
 from .summary import regret_bp
 
@@ -17,11 +17,22 @@ LEADERBOARD_FILE = "leaderboard.csv"
 ALL_TASKS = "all"
 # In basis points a year. Where the tracker is this close to the optimum, nothing is normalised.
 LEAST_UNIT = 1e-6
+# The shares of the budget at which the overall figure is shown too.
+STAGES = (0.1, 0.3)
 
 _NORMALISED = ("normalised_regret", "normalised_regret_low", "normalised_regret_high")
 _REGRET = ("regret_bp", "regret_low_bp", "regret_high_bp")
 _TERMS = ("suite", "budget", "seeds", "outside_assignment")
-_COLUMNS = ("agent", "task", *_NORMALISED, *_REGRET, "is_lower_bound", *_TERMS, "is_upper_bound")
+_COLUMNS = (
+    "agent",
+    "task",
+    *_NORMALISED,
+    *_REGRET,
+    "is_lower_bound",
+    *_TERMS,
+    "is_upper_bound",
+    "sees",
+)
 
 
 class Leaderboard:
@@ -35,6 +46,8 @@ class Leaderboard:
         The names of those with a known optimum. History has none, so it is not ranked.
     units
         The tracker's regret in basis points a year, on the tasks where that can be divided by.
+    fresh
+        Of those, the tasks whose paths never run out, where more steps bring more data.
     bounded
         The tasks whose regrets are measured from an upper bound.
     overall
@@ -56,6 +69,7 @@ class Leaderboard:
             self._results[result.task, result.agent].append(result)
         units = {t: regret_bp(r.score) for t in self.tasks for r in self.results(t, "tracker")}
         self.units = {task: unit for task, unit in units.items() if LEAST_UNIT < unit < math.inf}
+        self.fresh = [t.name for t in request.tasks if t.name in self.units and not t.sample]
         self.bounded = {result.task for result in self.all_results if result.score.is_upper_bound}
         scored = {result.agent for result in self.all_results}
         everyone = [*(name for name in BASELINES if name in scored), *self.learners]
@@ -70,6 +84,22 @@ class Leaderboard:
         """Return an agent's runs on a task, or none if any is missing: luck must not pick them."""
         found = self._results[task, agent]
         return found if agent in BASELINES or len(found) == self.request.seeds else []
+
+    def applies(self, agent: str, task: str | None = None) -> bool:
+        """Return whether an agent can play a task or, by default, all that are ranked."""
+        if task is None:
+            return all(self.applies(agent, each) for each in self.units)
+        if agent in BASELINES:
+            return bool(self._results[task, agent])
+        [played] = (each for each in self.request.tasks if each.name == task)
+        return not obstacle(self.learners[agent], played)
+
+    def sees(self, agent: str) -> str:
+        """Return the most that an agent was shown in any run, if that is known."""
+        if agent in BASELINES:
+            return "the model"
+        seen = {result.sees for result in self.all_results if result.agent == agent}
+        return max(seen & {*SIGHTS}, key=SIGHTS.index, default="")
 
     def is_flagged(self, agent: str) -> bool:
         """Return whether any run of an agent was outside its assignment."""
@@ -99,6 +129,7 @@ class Leaderboard:
                 "budget": self.learners[agent].steps if agent in self.learners else self.budget,
                 "seeds": self.request.seeds,
                 "outside_assignment": self.is_flagged(agent),
+                "sees": self.sees(agent),
             }
             found: list[tuple[str, Estimate | None, Estimate | None]]
             found = [(ALL_TASKS, self.overall.get(agent), None)]
@@ -111,11 +142,11 @@ class Leaderboard:
                     )
                     row |= zip(_NORMALISED, score or (), strict=False)
                     row |= zip(_REGRET, regret or (), strict=False)
-                    rows.append(row | terms)
+                    rows.append({k: v for k, v in row.items() if v == v} | terms)  # not NaN
         return Sheet(_COLUMNS, rows)
 
     def _estimate(self, agent: str, units: dict[str, float], steps: float) -> Estimate | None:
-        runs = [[_regret_within(r, steps) for r in self.results(task, agent)] for task in units]
+        runs = [[regret_within(r, steps) for r in self.results(task, agent)] for task in units]
         if not all(runs) or any(None in row for row in runs):
             return None
         # A baseline counts once for each seed, so that it loses the same share to trimming.
@@ -123,9 +154,9 @@ class Leaderboard:
         return estimate(table[..., 0] / [[unit] for unit in units.values()], table[..., 1])
 
 
-def _regret_within(result: Result, steps: float) -> tuple[float, bool] | None:
-    """Return the regret, and whether it is only a lower bound."""
+def regret_within(result: Result, steps: float) -> tuple[float, bool] | None:
+    """Return the regret as last scored by then, and whether it is only a lower bound."""
     if steps >= result.steps:
         return regret_bp(result.score), result.score.is_lower_bound
-    scored = [point for point in result.curve if point.steps <= steps]
+    scored = [point for point in result.curve if point.steps <= steps and not point.split]
     return (scored[-1].regret_bp or 0.0, scored[-1].is_lower_bound) if scored else None

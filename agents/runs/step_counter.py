@@ -99,11 +99,10 @@ class StepCounter(Uncopyable):
     ) -> PathRecord:
         """Return new paths, or the history's one."""
         seed = int(self._seeds.integers(2**63)) if seed is None else seed
-        task = self._task.on_model() if self.on_model else self._task
-        env = task.training_env("log", split)
+        env = self._task.training_env("log", split)
         count = checks.integer("episodes", episodes, at_least=1) * env.horizon
         self.has_recorded = True
-        if not task.has_splits:
+        if not self._task.has_splits:
             return cast(PathRecord, self._take(record_paths, count, count, env, episodes, seed))
         record = record_paths(env)
         self.periods_read = max(self.periods_read, record.factors.shape[1])
@@ -124,7 +123,9 @@ class StepCounter(Uncopyable):
             return self._take(envs.now.step, 1, 1, action)
 
         spaces = envs.now.observation_space, envs.now.action_space
-        return self._seeded(TrainingEnv(envs.now.num_factors, reward, *spaces, reset, step), envs)
+        env = TrainingEnv(envs.now.num_factors, reward, *spaces, reset, step)
+        env.risk_sensitivity = envs.now.risk_sensitivity
+        return self._seeded(env, envs)
 
     def envs(
         self,

@@ -14,6 +14,7 @@ from .tasks import RunTask
 FORMAT = 1
 # What runs if no suite is named stays as it was released.
 STANDARD, LATEST = "standard-v1", "standard-v2"
+QUICK_STEPS = 150_000  # a stage at which figures are published too
 # Of standard-v1, whose file cannot change.
 FIRST_QUICK = ("predictable", "hedging", "hard-benchmark", "risk-averse")
 

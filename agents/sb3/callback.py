@@ -1,11 +1,17 @@
 """Regret, recorded during anyone's own training."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 from stable_baselines3.common.callbacks import BaseCallback
 
-from rsbench_gym import Score, checks, evaluate
+from rsbench_gym import InputError, Score, checks, evaluate
+from rsbench_gym.envs.common import task_of
+from rsbench_gym.scoring.wrappers.layers import bare_environment, take_apart
+
+BEST_FILE = "best_model.zip"
 
 
 class RegretCallback(BaseCallback):
@@ -28,11 +34,18 @@ class RegretCallback(BaseCallback):
         How many to simulate for each score, by default 1,024. A backtest does not use it.
     seed : int
         Fixes the simulation, or the bootstrap. It is the same for every score.
+    best_model_save_path : str or path
+        A folder in which to keep the model with the best score so far, as `best_model.zip`, with
+        any `VecNormalize` beside it as `vecnormalize.pkl`. It must not hold one already. The best
+        of several scores flatters it, so score it again with another seed. On history, choosing on
+        the test split is refused.
 
     Attributes
     ----------
     scores : dict
         The `Score` at each number of steps.
+    best_steps : int or None
+        The number of steps with the best of those.
 
     Examples
     --------
@@ -49,13 +62,29 @@ class RegretCallback(BaseCallback):
     """
 
     def __init__(
-        self, env: gym.Env[Any, Any], every: int = 100_000, *, episodes: int = 1024, seed: int = 0
+        self,
+        env: gym.Env[Any, Any],
+        every: int = 100_000,
+        *,
+        episodes: int = 1024,
+        seed: int = 0,
+        best_model_save_path: str | os.PathLike[str] | None = None,
     ) -> None:
         super().__init__()
         self._env, self._seed = env, checks.integer("seed", seed, at_least=0)
         self._episodes = checks.integer("episodes", episodes, at_least=2)
         self._every = checks.integer("every", every, at_least=1)
         self.scores: dict[int, Score] = {}
+        self.best_steps: int | None = None
+        self._folder = None if best_model_save_path is None else Path(best_model_save_path)
+        if self._folder is None:
+            return
+        market = task_of(bare_environment(env, take_apart(env)[1])).scenario.market
+        if getattr(market, "split", None) == "test":
+            raise InputError("the test split must not choose a model: pass the validation split")
+        if (self._folder / BEST_FILE).exists():
+            raise InputError(f"{self._folder / BEST_FILE} exists already: choose another folder")
+        self._folder.mkdir(parents=True, exist_ok=True)
 
     def _on_training_start(self) -> None:
         self._score()
@@ -73,6 +102,18 @@ class RegretCallback(BaseCallback):
         score = evaluate(self.model, self._env, self._episodes, self._seed)
         self._scored_at = self.model.num_timesteps
         self.scores[self._scored_at] = score
+        if score.certainty_equivalent >= max(s.certainty_equivalent for s in self.scores.values()):
+            self.best_steps = self._scored_at
+            self._keep()
         for name in ("regret", "certainty_equivalent"):
             if (value := getattr(score, name)) is not None:
                 self.logger.record(f"eval/{name}_bp", score.basis_points(value))
+
+    def _keep(self) -> None:
+        if (folder := self._folder) is None:
+            return
+        parts = {BEST_FILE: self.model, "vecnormalize.pkl": self.model.get_vec_normalize_env()}
+        for name, part in parts.items():
+            if part is not None:  # replaced only once the new one is whole
+                part.save(str(folder / f"partial-{name}"))
+                (folder / f"partial-{name}").replace(folder / name)

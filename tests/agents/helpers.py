@@ -1,9 +1,15 @@
 """Training without a run folder."""
 
+from collections.abc import Iterator
+from types import SimpleNamespace
+
+import numpy as np
+
 from rsbench_agents.learners.registry import choose_agents
 from rsbench_agents.policies import storage
 from rsbench_agents.runs.step_counter import StepCounter
 from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.sb3 import VecMovingAverages
 from rsbench_gym import evaluate
 from rsbench_gym.scoring.attaching import attach
 
@@ -16,7 +22,7 @@ def store(policy, env, folder):
 class Trainee:
     def __init__(self, agent, scenario, steps, *overrides, seed=0, **frictions):
         self.task = RunTask.synthetic(scenario, **frictions)
-        self.counter, self.steps, self.seed = StepCounter(self.task), steps, seed
+        self.counter, self.steps, self.seed = StepCounter(self.task, seed), steps, seed
         [agent] = choose_agents(agent, overrides)
         assignment = self.counter.assignment(
             steps=steps,
@@ -27,6 +33,9 @@ class Trainee:
         self.learner = agent.function()(assignment)
 
     def train(self):
+        if isinstance(self.learner, Iterator):  # it has no rounds
+            self.learner = SimpleNamespace(policy=[*self.learner][-1])
+            return self
         while True:
             progress = min(1, self.counter.steps / self.steps)
             self.learner.learn_round(self.seed + self.counter.steps, progress)
@@ -38,6 +47,8 @@ class Trainee:
 
     def weights(self, observations):
         policy = self.learner.policy
+        if isinstance(wrapper := getattr(policy, "env", None), VecMovingAverages):
+            observations = wrapper._shown(observations, np.ones(1, dtype=bool))[0]
         if hasattr(policy, "predict"):
             return policy.predict(observations, deterministic=True)[0]
         return policy(observations)

@@ -29,3 +29,15 @@ def test_an_override_goes_to_one_learner_or_to_all_that_have_the_key():
 def test_a_bad_override_is_refused(override, message):
     with pytest.raises(InputError, match=message):
         chosen_settings(["ppo", "npg"], [override])
+
+
+@pytest.mark.parametrize(
+    ("overrides", "source"),
+    [
+        (["epochs=2"], "paths"),
+        (["learning_rate=0.001"], "rewards"),
+        (["learns_from=paths", "learning_rate=0.001"], "paths"),
+    ],
+)
+def test_a_setting_that_only_learning_from_rewards_has_is_never_ignored(overrides, source):
+    assert chosen_settings(["ppo"], overrides)["ppo"]["learns_from"] == source

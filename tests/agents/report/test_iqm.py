@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rsbench_agents.report.iqm import estimate
+from rsbench_agents.report.iqm import bounds, estimate
 
 
 def test_the_best_and_the_worst_quarter_are_left_out():
@@ -15,7 +15,7 @@ def test_tasks_are_not_resampled():
     assert estimate(np.array([[1.0] * 4, [5.0] * 4]))[:3] == (3, 3, 3)
 
 
-def test_the_interval_is_that_of_scipys_bootstrap_of_independent_samples():
+def test_the_interval_is_scipys_bootstrap_widened_as_students_is():
     runs = np.random.default_rng(0).lognormal(np.arange(6)[:, None] / 4, 0.5, (6, 5))
     theirs = stats.bootstrap(
         tuple(runs),
@@ -23,7 +23,16 @@ def test_the_interval_is_that_of_scipys_bootstrap_of_independent_samples():
         method="percentile",
         random_state=1,
     )
-    assert estimate(runs)[1:3] == pytest.approx(theirs.confidence_interval, rel=0.02)
+    value, stretch = estimate(runs).value, (5 / 4) ** 0.5 * 2.776 / 1.96
+    widened = [value + stretch * (end - value) for end in theirs.confidence_interval]
+    assert estimate(runs)[1:3] == pytest.approx(widened, rel=0.03)
+
+
+def test_an_interval_is_given_only_with_enough_seeds_to_hold_it():
+    rng = np.random.default_rng(0)
+    assert np.isnan(estimate(rng.random((12, 3)))[1:3]).all()
+    low, high = np.transpose([bounds(rng.normal(9, 1, (1, 4)), 400) for _ in range(400)])
+    assert np.mean((low < 9) & (high > 9)) > 0.92
 
 
 def test_infinite_regrets_never_give_nan():

@@ -4,6 +4,8 @@ from dataclasses import astuple, fields
 import numpy as np
 
 from rsbench_agents.runs.suite import load_suite
+from rsbench_gym import evaluate
+from rsbench_gym.files import bundled, read_toml
 
 # Published figures rest on these tasks. A change needs a new suite, not a new digest.
 DIGESTS = {
@@ -47,3 +49,16 @@ def test_a_digest_sees_a_small_change():
     assert digest(task.changed(risk_sensitivity=task.scenario.risk_sensitivity + 1e-4)) != digest(
         task
     )
+
+
+def test_the_files_of_standard_v2_never_change():
+    path = bundled("suites")["standard-v2"]
+    contents = [read_toml(file) for file in (path, *sorted(path.with_suffix("").iterdir()))]
+    assert hashlib.sha256(repr(contents).encode()).hexdigest()[:16] == "2d5f014935f15110"
+
+
+def test_no_task_of_standard_v2_has_its_optimum_where_learners_start():
+    for task in load_suite("standard-v2").tasks.values():
+        if not task.has_splits:
+            start = task.baselines()["equal-weight"]
+            assert evaluate(start, task.scoring_env(), 32).regret_bp > 50, task.name

@@ -71,7 +71,7 @@ def test_pretraining_plays_the_model_first_and_history_after(tmp_path):
 @pytest.mark.parametrize(
     "job",
     [
-        *(make_job(MERTON, agent) for agent in learner_names()),
+        *(make_job(MERTON, agent) for agent in learner_names() if agent != "pathwise"),
         make_job(MERTON, "sac", 600, "buffer_size=100"),
         make_job(INDUSTRIES, "a2c", 1200, pretrain=0.6),
     ],
@@ -86,6 +86,12 @@ def test_a_stopped_training_goes_on_to_the_very_same_policy(job, tmp_path):
     assert (resumed.curve, resumed.steps) == (straight.curve, straight.steps)
     assert resumed.score.certainty_equivalent == straight.score.certainty_equivalent
     assert [path.name for path in job.folder(tmp_path / "stopped").parent.iterdir()] == ["seed-0"]
+
+
+def test_a_stopped_pathwise_begins_again_and_ends_the_same(tmp_path):
+    job = make_job(MERTON, "pathwise", 600, "least_updates=3")
+    assert train(job, tmp_path / "stopped", lambda steps: steps < 100) is None
+    assert train(job, tmp_path / "stopped", always) == train(job, tmp_path / "straight", always)
 
 
 def test_a_crash_while_storing_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):

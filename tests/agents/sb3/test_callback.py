@@ -8,8 +8,8 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecNormalize
 
 from rsbench_agents.sb3 import NativeVecEnv, RegretCallback
-from rsbench_gym import evaluate
-from tests.helpers import SYNTHETIC
+from rsbench_gym import InputError, evaluate
+from tests.helpers import HISTORICAL, SYNTHETIC
 
 ENV = gym.make(SYNTHETIC, horizon=4)
 
@@ -39,3 +39,21 @@ def test_it_changes_nothing_that_is_learned():
     watched = model().learn(200, RegretCallback(ENV, every=40, episodes=8))
     actions = [m.predict(np.ones(4), deterministic=True)[0] for m in (watched, model().learn(200))]
     assert_array_equal(*actions)
+
+
+def test_it_keeps_the_best_model_with_its_statistics(tmp_path):
+    callback = RegretCallback(ENV, every=400, episodes=64, best_model_save_path=tmp_path)
+    agent = model().learn(800, callback)
+    agent.policy.action_net.bias.data += 3
+    agent.learn(40, callback, reset_num_timesteps=False)
+    best = min(callback.scores.values(), key=lambda score: score.regret)
+    assert callback.scores[callback.best_steps] == best != callback.scores[840]
+    envs = VecNormalize.load(tmp_path / "vecnormalize.pkl", model().env.venv)
+    assert evaluate(A2C.load(tmp_path / "best_model.zip"), envs, 64).regret == best.regret
+    with pytest.raises(InputError, match="exists already"):
+        RegretCallback(ENV, best_model_save_path=tmp_path)
+
+
+def test_the_test_split_may_not_choose_the_model(tmp_path):
+    with pytest.raises(InputError, match="pass the validation split"):
+        RegretCallback(gym.make(HISTORICAL, split="test"), best_model_save_path=tmp_path)

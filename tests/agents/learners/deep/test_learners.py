@@ -4,16 +4,17 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import stable_baselines3
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from rsbench_agents import load
-from rsbench_gym import InputError, evaluate, random_scenario, solve
+from rsbench_agents.learners.deep.replayed_env import ReplayedEnvs
+from rsbench_gym import InputError, evaluate, random_scenario, record_paths, solve
 from tests.agents.helpers import Trainee
 from tests.helpers import SYNTHETIC, scenario_named
 
 
 @pytest.mark.parametrize(
-    ("agent", "steps"), [("ppo", 400_000), ("a2c", 400_000), ("sac", 100_000), ("td3", 200_000)]
+    ("agent", "steps"), [("ppo", 100_000), ("a2c", 400_000), ("sac", 100_000), ("td3", 100_000)]
 )
 def test_a_short_training_closes_much_of_the_gap_by_responding_to_the_factors(agent, steps):
     trainee = Trainee(agent, "predictable", steps).train()
@@ -57,3 +58,23 @@ def test_a_policy_for_another_market_or_a_damaged_one_is_refused(tmp_path):
     model.write_bytes(model.read_bytes()[:1000])
     with pytest.raises(InputError, match="cannot load the policy"):
         load(tmp_path)
+
+
+def test_recurrent_ppo_remembers_more_than_the_last_returns_and_so_does_its_file(tmp_path):
+    trainee = Trainee("recurrent-ppo", "trend", 250_000, "replayed_steps=1").train()
+    trainee.store(tmp_path)
+    assert trainee.regret() < 150  # the best policy without a memory has about 185
+    again = evaluate(load(tmp_path), trainee.task.scoring_env(), 1024)
+    assert again.regret_bp == pytest.approx(trainee.regret(), rel=1e-4)
+
+
+def test_copies_of_a_path_earn_what_the_environment_pays():
+    keywords = {"scenario": "impact", "horizon": 3, "exploration_cov": 0, "reward": "log"}
+    real = gym.make_vec(SYNTHETIC, 4, **keywords)
+    replayed = ReplayedEnvs(record_paths(real, 4, seed=5), copies=2)
+    assert_allclose(replayed.reset()[0][1::2], real.reset(seed=5)[0])
+    for actions in np.random.default_rng(0).normal(size=(3, 8, 3)).astype(np.float32):
+        ours, theirs = replayed.step(actions), real.step(actions[1::2])
+        assert_allclose(ours[1][1::2], theirs[1], atol=1e-6)
+        assert_allclose(ours[0][1::2, 2:], theirs[0][:, 2:], atol=1e-6)
+        assert_array_equal(ours[2][1::2], theirs[2])
