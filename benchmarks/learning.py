@@ -1,8 +1,9 @@
-"""How close each learner gets: python benchmarks/learning.py {targets,per-step,unseen} FOLDER
+"""How close each learner gets: python benchmarks/learning.py PART FOLDER FOLDER
 
 targets   every learner on `predictable` and `hedging`, seeds 0 to 2, against its target
 per-step  the paper's learners there, with one block of parameters for each step
 unseen    every learner with its default settings on random markets that played no part in tuning
+strong    the learners that record paths on those markets, at 500,000 steps
 
 Runs go into FOLDER, and the same command goes on where it stopped. The status is 1 if a target is
 missed.
@@ -13,6 +14,7 @@ import csv
 import json
 import statistics
 import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rsbench_agents.cli import main as rsbench
@@ -50,6 +52,8 @@ def measure(folder: Path, scenario: str, agents: list[str], *flags: str) -> tupl
         "others": ([agent for agent in agents if agent != "kelly-npg"], []),
     }
     for group, (names, extra) in groups.items():
+        if not set(names) <= set(agents):
+            continue
         out = folder / f"{Path(scenario).stem}-{group}"
         fresh = ["--scenario", scenario, "--agent", *names, *extra, *flags, "--out", str(out)]
         with contextlib.redirect_stdout(sys.stderr):
@@ -100,18 +104,23 @@ def per_step(folder: Path) -> None:
     print_table({name: measure(folder, name, agents, *flags) for name in SCENARIOS}, agents)
 
 
-def unseen(folder: Path) -> None:
+def unseen(folder: Path, agents: Sequence[str] = tuple(TARGETS), *flags: str) -> None:
     columns = {}
     for name, scenario in UNSEEN.items():
         path = folder / f"{name}.toml"
         if not path.exists():
             save_scenario(scenario, path)
-        columns[name] = measure(folder, str(path), list(TARGETS), "--seeds", "1")
-    print_table(columns, [*TARGETS, "fractional-kelly", "tracker"])
+        columns[name] = measure(folder, str(path), list(agents), "--seeds", "1", *flags)
+    print_table(columns, [*agents, "fractional-kelly", "tracker"])
+
+
+def strong(folder: Path) -> None:
+    unseen(folder, ["pathwise", "ppo", "recurrent-ppo", "sac", "td3"], "--steps", "500000")
 
 
 if __name__ == "__main__":
-    suites = {"targets": targets, "per-step": per_step, "unseen": unseen}
+    suites: dict[str, Callable[[Path], list[str] | None]]
+    suites = {"strong": strong} | {"targets": targets, "per-step": per_step, "unseen": unseen}
     if len(sys.argv) != 3 or sys.argv[1] not in suites:
         sys.exit(__doc__)
     suite_folder = Path(sys.argv[2], sys.argv[1])

@@ -21,6 +21,7 @@ MARKETS = ("predictable", "us-industries", "no-edge")
 # The most regret allowed on each, in basis points a year: the median and the 90th percentile.
 TARGETS = {
     "plug-in": ((190, 250), (145, 175), (15, 60)),
+    "pathwise": ((190, 250), (145, 175), (15, 60)),
     "ppo": ((230, 275), (160, 200), (30, 75)),
 }
 DATASETS = ("us-industries", "us-size-value", "us-size-momentum")

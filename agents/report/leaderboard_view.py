@@ -137,10 +137,13 @@ def _overall(board: Leaderboard) -> Table:
 def _beside_published(board: Leaderboard, published: Published) -> Table:
     is_final = published.steps == load_suite(str(board.request.suite)).steps
     tasks = list(board.units) if is_final else board.fresh
+    entries: list[tuple[str, bool, str, Leaderboard | Published, str]]
     entries = [(_marked(board, a), False, board.sees(a), board, a) for a in board.learners]
-    others = [(f"{a} (published)", True, sees, published, a) for a, sees in published.sees.items()]
+    entries += [
+        (f"{a} (published)", True, sees, published, a) for a, sees in published.sees.items()
+    ]
     rows = []
-    for name, is_reference, sees, source, agent in (*entries, *others):
+    for name, is_reference, sees, source, agent in entries:
         found = [source.normalised(agent, each) for each in (tasks, *([task] for task in tasks))]
         cells = [
             Cell("") if each is None else _cell(each, 3, with_interval=False) for each in found

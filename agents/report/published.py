@@ -60,7 +60,8 @@ class Published:
         self.steps = min((steps for steps in stages if steps >= board.budget), default=budget)
         self._units, self.sees = board.units, dict[str, str]()
         self._runs: dict[tuple[str, str], list[tuple[float, bool]]] = defaultdict(list)
-        for row in published_sheet(board.request.suite).rows:
+        rows: Sequence[Any] = published_sheet(board.request.suite).rows
+        for row in rows:
             if row["within_steps"] == self.steps and row["agent"] not in board.learners:
                 self._runs[row["agent"], row["task"]].append(
                     (row["regret_bp"], row["is_lower_bound"])

@@ -45,7 +45,7 @@ class RegretCallback(BaseCallback):
     scores : dict
         The `Score` at each number of steps.
     best_steps : int or None
-        The number of steps with the best of those.
+        The number of steps with the best of those, leaving out the untrained model's.
 
     Examples
     --------
@@ -102,7 +102,8 @@ class RegretCallback(BaseCallback):
         score = evaluate(self.model, self._env, self._episodes, self._seed)
         self._scored_at = self.model.num_timesteps
         self.scores[self._scored_at] = score
-        if score.certainty_equivalent >= max(s.certainty_equivalent for s in self.scores.values()):
+        trained = [each.certainty_equivalent for steps, each in self.scores.items() if steps]
+        if self._scored_at and score.certainty_equivalent >= max(trained):
             self.best_steps = self._scored_at
             self._keep()
         for name in ("regret", "certainty_equivalent"):
