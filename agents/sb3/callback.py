@@ -1,5 +1,6 @@
 """Regret, recorded during anyone's own training."""
 
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -76,6 +77,7 @@ class RegretCallback(BaseCallback):
         self._every = checks.integer("every", every, at_least=1)
         self.scores: dict[int, Score] = {}
         self.best_steps: int | None = None
+        self._best = -math.inf
         self._folder = None if best_model_save_path is None else Path(best_model_save_path)
         if self._folder is None:
             return
@@ -102,9 +104,8 @@ class RegretCallback(BaseCallback):
         score = evaluate(self.model, self._env, self._episodes, self._seed)
         self._scored_at = self.model.num_timesteps
         self.scores[self._scored_at] = score
-        trained = [each.certainty_equivalent for steps, each in self.scores.items() if steps]
-        if self._scored_at and score.certainty_equivalent >= max(trained):
-            self.best_steps = self._scored_at
+        if self._scored_at and score.certainty_equivalent > self._best:
+            self.best_steps, self._best = self._scored_at, score.certainty_equivalent
             self._keep()
         for name in ("regret", "certainty_equivalent"):
             if (value := getattr(score, name)) is not None:

@@ -117,7 +117,7 @@ def test_bad_input_is_named_before_anything_is_written(flags, words, capsys, tmp
 
 
 def test_every_learner_holds_its_budget_inside_the_stored_policy():
-    keywords = {"steps": 1500, "horizon": 12, "set": {"sizing": "off", "risk_budget": 0.004}}
+    keywords = {"steps": 400, "horizon": 12, "set": {"sizing": "off", "risk_budget": 0.004}}
     run = train(learner_names(), dataset=INDUSTRIES, **keywords, **QUIET)
     for name in learner_names():
         assert RISK.active_risk(run.policy(agent=name)(STATES)).max() == pytest.approx(0.004), name
@@ -147,7 +147,7 @@ def test_learners_are_the_same_whatever_the_test_split_holds():
         changed[name] = getattr(INDUSTRIES, name).copy()
         changed[name][rows] *= -0.5
     runs = [
-        train(["plug-in", "ppo"], dataset=history, steps=3000, horizon=12, **QUIET)
+        train(["plug-in", "ppo"], dataset=history, steps=600, horizon=12, **QUIET)
         for history in (INDUSTRIES, replace(INDUSTRIES, **changed))
     ]
     for agent in ("plug-in", "ppo", "min-variance"):

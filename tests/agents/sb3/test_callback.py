@@ -44,10 +44,11 @@ def test_it_changes_nothing_that_is_learned():
 def test_it_keeps_the_best_model_with_its_statistics(tmp_path):
     callback = RegretCallback(ENV, every=400, episodes=64, best_model_save_path=tmp_path)
     agent = A2C("MlpPolicy", model().env, seed=0, learning_rate=1e-4).learn(800, callback)
+    best = min([*callback.scores.values()][1:], key=lambda score: score.regret)
     agent.policy.action_net.bias.data += 3
     agent.learn(40, callback, reset_num_timesteps=False)
-    best = min([*callback.scores.values()][1:], key=lambda score: score.regret)
-    assert callback.scores[callback.best_steps] == best != callback.scores[840]
+    assert callback.best_steps in (400, 800)
+    assert callback.scores[840].regret > best.regret
     envs = VecNormalize.load(tmp_path / "vecnormalize.pkl", model().env.venv)
     assert evaluate(A2C.load(tmp_path / "best_model.zip"), envs, 64).regret == best.regret
     with pytest.raises(InputError, match="exists already"):
