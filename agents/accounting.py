@@ -141,6 +141,7 @@ class Accounting:
         changes, growths = [], []
         for step, period in enumerate(self._steps()):
             clock = self.time_left[step].expand(episodes, 1)
+            running = running * (clock < 1)  # a history's path runs through several episodes
             shown = held if self._frictions.has_costs else held[:, :0]
             actions = policy(torch.cat([self.factors[:, step], clock, running, shown], dim=1))
             if actions.shape != (episodes, m):

@@ -48,7 +48,8 @@ class Trainer:
             COSTLY_BATCHES if record.frictions.has_costs else 1
         )
         self._batch = math.ceil(batch / self._length)
-        self._critic = perceptron(self._inputs.shape[-1], self._settings["value_layers"], 1)
+        width, layers = self._inputs.shape[-1], self._settings["value_layers"]
+        self._critic = perceptron(width, layers, 1) if layers else torch.nn.Linear(width, 1)
         self._value_unit = 1 / (self._theta + 1) if network.shape["layers"] else 0.0
 
     def climb(self, episodes: int, periods: int, rate: float, *, is_linear: bool) -> None:

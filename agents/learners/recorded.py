@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from rsbench_gym import PathRecord
+from rsbench_gym import InputError, PathRecord
 from rsbench_gym.arrays import Array
 
 from ..memory import with_averages
@@ -64,6 +64,8 @@ def replays_paths(assignment: Assignment) -> bool:
 
 def growing_records(assignment: Assignment, shares: Sequence[float]) -> Iterator[PathRecord]:
     """Yield all that has been recorded, when each of these shares of the budget is spent."""
+    if assignment.steps < assignment.horizon:
+        raise InputError(f"it needs one episode of {assignment.horizon:,} steps: raise --steps")
     record = None
     totals = {max(1, int(share * assignment.steps) // assignment.horizon) for share in shares}
     for total in sorted(totals):

@@ -11,6 +11,7 @@ from ..policies.sized import RISK_BUDGET
 
 FORMAT = 1
 MAX_COUNT = 10**12
+LEAST = {"copies": 2}  # any other count may be 1
 # A file's other keys: whether the learner trains in the game or reads the returns in `info`, the
 # settings that only learning from rewards has, and the values of a text setting.
 _NOT_SETTINGS = ("format", "plays_game", "reads_returns", "for_rewards", "choices")
@@ -102,5 +103,5 @@ def _checked(learner: str, key: str, value: object, like: object) -> object:
             raise InputError(f"{key} must be a list such as {like}, got {value!r}")
         return [checks.integer(key, item, at_least=1, at_most=MAX_COUNT) for item in value]
     if isinstance(like, int):
-        return checks.integer(key, value, at_least=1, at_most=MAX_COUNT)
+        return checks.integer(key, value, at_least=LEAST.get(key, 1), at_most=MAX_COUNT)
     return checks.positive(key, value)

@@ -82,7 +82,7 @@ def _tables(board: Leaderboard) -> dict[str, Table]:
     found = {}
     if board.tasks:
         found["Normalised regret over all synthetic tasks"] = _overall(board)
-        if board.units and (published := Published(board)).sees:
+        if (published := Published(board)).sees and published.tasks:
             found["Beside the published runs"] = _beside_published(board, published)
         found["Regret on each task (bp a year)"] = _by_task(board, in_bp=True)
         found["Normalised regret on each task"] = _by_task(board, in_bp=False)
@@ -135,8 +135,7 @@ def _overall(board: Leaderboard) -> Table:
 
 
 def _beside_published(board: Leaderboard, published: Published) -> Table:
-    is_final = published.steps == load_suite(str(board.request.suite)).steps
-    tasks = list(board.units) if is_final else board.fresh
+    tasks = published.tasks
     entries: list[tuple[str, bool, str, Leaderboard | Published, str]]
     entries = [(_marked(board, a), False, board.sees(a), board, a) for a in board.learners]
     entries += [
@@ -150,8 +149,10 @@ def _beside_published(board: Leaderboard, published: Published) -> Table:
         ]
         rank = math.inf if found[0] is None else found[0].value
         rows.append((rank, Row(name, is_reference, [*cells, Cell(sees)])))
-    note = "Normalised regret on this run's tasks. The published runs have the suite's seeds"
-    note += "." if is_final else f", and are shown as they stood within {published.steps:,} steps."
+    note = (
+        f"Normalised regret on the tasks shown. The published runs have the suite's seeds, and are "
+        f"as they stood within {published.steps:,} steps."
+    )
     ordered = [row for _, row in sorted(rows, key=lambda row: row[0])]
     return Table(["all", *tasks, "sees"], ordered, [note], has_room=False)
 

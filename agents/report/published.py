@@ -50,6 +50,8 @@ class Published:
     ----------
     steps
         The first stage that is no earlier than that budget, or else the last.
+    tasks
+        Those of the leaderboard's that have figures at that stage.
     sees
         By agent, for those that the leaderboard has not run itself.
     """
@@ -58,6 +60,7 @@ class Published:
         budget = load_suite(str(board.request.suite)).steps
         stages = [round(share * budget) for share in STAGES if board.learners]
         self.steps = min((steps for steps in stages if steps >= board.budget), default=budget)
+        self.tasks = list(board.units) if self.steps == budget else board.fresh
         self._units, self.sees = board.units, dict[str, str]()
         self._runs: dict[tuple[str, str], list[tuple[float, bool]]] = defaultdict(list)
         rows: Sequence[Any] = published_sheet(board.request.suite).rows

@@ -94,11 +94,13 @@ class Leaderboard:
         [played] = (each for each in self.request.tasks if each.name == task)
         return not obstacle(self.learners[agent], played)
 
-    def sees(self, agent: str) -> str:
-        """Return the most that an agent was shown in any run, if that is known."""
+    def sees(self, agent: str, task: str = ALL_TASKS) -> str:
+        """Return the most that an agent was shown on a task, or on any, if that is known."""
         if agent in BASELINES:
-            return "the model"
-        seen = {result.sees for result in self.all_results if result.agent == agent}
+            return "" if agent in ("cash", "equal-weight") else "the model"
+        seen = {
+            r.sees for r in self.all_results if r.agent == agent and task in (r.task, ALL_TASKS)
+        }
         return max(seen & {*SIGHTS}, key=SIGHTS.index, default="")
 
     def is_flagged(self, agent: str) -> bool:
@@ -129,7 +131,6 @@ class Leaderboard:
                 "budget": self.learners[agent].steps if agent in self.learners else self.budget,
                 "seeds": self.request.seeds,
                 "outside_assignment": self.is_flagged(agent),
-                "sees": self.sees(agent),
             }
             found: list[tuple[str, Estimate | None, Estimate | None]]
             found = [(ALL_TASKS, self.overall.get(agent), None)]
@@ -140,6 +141,7 @@ class Leaderboard:
                     row["is_upper_bound"] = bool(
                         self.bounded & ({task} if regret else self.units.keys())
                     )
+                    row["sees"] = self.sees(agent, task)
                     row |= zip(_NORMALISED, score or (), strict=False)
                     row |= zip(_REGRET, regret or (), strict=False)
                     rows.append({k: v for k, v in row.items() if v == v} | terms)  # not NaN

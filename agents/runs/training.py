@@ -265,6 +265,10 @@ class _Training:
         self._clock_in()
         if self._counter.has_played_game and not job.agent.plays_game:
             notes.append("it played the game, whose costs have no noise of returns in them")
+        if job.pretrain and not self._counter.steps:
+            notes.append("it only reads its history, so it did no pretraining")
+        if job.agent.settings.get("learns_from") == "rewards" and not job.task.is_finite:
+            notes.append("its settings made it learn from rewards alone, not from recorded paths")
         details = {
             "settings": job.agent.record,
             "sources": self._sources,

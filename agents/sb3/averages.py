@@ -39,6 +39,8 @@ class VecMovingAverages(VecEnvWrapper):
     _takes_any_size = True  # so one copy can score all episodes at once
 
     def __init__(self, venv: VecEnv, half_lives: Sequence[int] = HALF_LIVES) -> None:
+        if np.ndim(half_lives) != 1:
+            raise InputError(f"half_lives must be a list, such as [2, 12], got {half_lives!r}")
         self.half_lives = [checks.integer("a half-life", each, at_least=1) for each in half_lives]
         space = venv.observation_space
         # Of our own observations, only the time left is bounded.

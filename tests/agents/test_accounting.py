@@ -82,3 +82,11 @@ def test_a_wrong_shape_is_named():
         accounting.trade(torch.zeros(4))
     with pytest.raises(InputError, match=r"shape \(2, 3\), got \(2, 4\)"):
         accounting.play(lambda observations: observations)
+
+
+def test_along_a_history_the_running_return_starts_again_with_the_clock():
+    shown = []
+    accounting = Accounting(record_paths(gym.make(HISTORICAL, split="validation")))
+    returns = accounting.play(lambda seen: shown.append(seen[0]) or torch.full((1, 12), 0.1))
+    assert shown[60][4:].tolist() == [1, 0]
+    assert shown[62][5] == pytest.approx(returns[0, 60:62].sum())

@@ -8,8 +8,6 @@ from gymnasium.spaces import Box
 from stable_baselines3 import SAC, TD3
 from stable_baselines3.common.torch_layers import create_mlp
 
-from rsbench_gym import checks
-
 from ...sb3.network import ScaledState
 from ...sb3.replay import EntropicReplayBuffer
 from ..assignment import State
@@ -49,9 +47,7 @@ class OffPolicyLearner(SB3Learner):
         if not replays_paths(assignment):
             return super()._played(envs)
         record = assignment.record_paths(self._num_envs(), assignment.seed)
-        self._replayed = ReplayedEnvs(
-            record, checks.integer("copies", settings["copies"], at_least=2)
-        )
+        self._replayed = ReplayedEnvs(record, settings["copies"])
         return self._replayed, settings["friction_spread" if record.frictions else "replay_spread"]
 
     def _entropic(self, algorithm: type[Algorithm], **arguments: Any) -> Algorithm:

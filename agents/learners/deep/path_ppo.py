@@ -10,51 +10,21 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnv
 
 from ...sb3.averages import VecMovingAverages
-from ...sb3.buffer import EntropicRolloutBuffer
 from ...sb3.network import WhitenedState, policy_kwargs
 from ...sb3.vec_env import NativeVecEnv
 from ..assignment import Assignment
 from ..recorded import Units
 from ..rollout import episodes_per_round
 from .base import ModelLearner
+from .paired_buffer import PairedBuffer
 from .replayed_env import ReplayedEnvs
 
 # The published network is the mean of those from this share of the budget on.
 AVERAGE_FROM = 0.4
 # A learner's noise on any one weight stays under this share of the bound.
 MOST_NOISE = 0.3
-# The critic's targets reach this far down the path, as in TD(λ).
-VALUE_TRACE = 0.9
 # With more assets than this, there is less evidence on each, and the actor slows down.
 FEW_ASSETS = 3
-
-
-class PairedBuffer(EntropicRolloutBuffer):
-    """Measures each advantage from the mean of those of the same period's copies."""
-
-    def __init__(self, *args: Any, copies: int, periods: int, **kwargs: Any) -> None:
-        self._copies, self._periods = copies, periods
-        super().__init__(*args, **kwargs)
-
-    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
-        trace, self.gae_lambda = self.gae_lambda, VALUE_TRACE
-        super().compute_returns_and_advantage(last_values, dones)
-        returns, self.gae_lambda = self.returns, trace
-        super().compute_returns_and_advantage(last_values, dones)
-        self.returns, groups = returns, self.advantages.reshape(-1, self._copies)
-        groups -= groups.mean(axis=1, keepdims=True)
-
-    def get(self, batch_size: int | None = None) -> Any:
-        """Keep a period's copies in one minibatch, where they average each other's noise."""
-        names = ("observations", "actions", "values", "log_probs", "advantages", "returns")
-        for name in () if self.generator_ready else names:
-            array = getattr(self, name)
-            setattr(self, name, array.reshape(self.buffer_size * self.n_envs, -1))
-        self.generator_ready = True
-        periods = np.random.permutation(len(self.actions) // self._copies)  # noqa: NPY002
-        order = (periods[:, None] * self._copies + np.arange(self._copies)).ravel()
-        for rows in np.array_split(order, max(1, len(periods) // self._periods)):
-            yield self._get_samples(rows)
 
 
 class PathPPO(ModelLearner):
@@ -68,10 +38,8 @@ class PathPPO(ModelLearner):
 
     def __init__(self, assignment: Assignment, half_lives: Sequence[int] = ()) -> None:
         self._assignment, self._settings = assignment, (settings := assignment.settings)
-        self._half_lives, self._episodes = (
-            half_lives,
-            episodes_per_round(assignment, 1, "replay_round"),
-        )
+        self._half_lives = half_lives
+        self._episodes = episodes_per_round(assignment, 1, "replay_round")
         record = assignment.record_paths(self._episodes, assignment.seed)  # only for its scales
         theta = assignment.risk_sensitivity
         self._units = units = Units.of(record, half_lives, theta)

@@ -35,7 +35,7 @@ def test_the_seed_fixes_the_policy_and_it_reloads(agent, tmp_path):
     ids=["least", "wide", "tight"],
 )
 def test_odd_markets_and_the_smallest_budget_give_a_finite_policy(agent, scenario):
-    assert np.isfinite(Trainee(agent, scenario, 1).train().regret())
+    assert np.isfinite(Trainee(agent, scenario, scenario.horizon).train().regret())
 
 
 @each
