@@ -220,7 +220,7 @@ def _history(board: Leaderboard, task: RunTask) -> Table:
         tests = [backtest_of(result) for result in results if not result.diverged]
         cells = [
             Cell(figure(value, 0).replace("-inf", lost)),
-            Cell(span(low, high, 0).replace("-inf", lost) if low < high else ""),
+            Cell(span(low, high, 0).replace("-inf", lost) if low + 1 < high else ""),
             Cell(_leverage([test.leverage.value for test in tests])),
             Cell(figure(100 * min(test.worst_return for test in tests)) if tests else ""),
             Cell("" if agent == "tracker" else _tally(verdicts)),

@@ -141,7 +141,7 @@ class Leaderboard:
                     row["is_upper_bound"] = bool(
                         self.bounded & ({task} if regret else self.units.keys())
                     )
-                    row["sees"] = self.sees(agent, task)
+                    row["sees"] = self.sees(agent, task) or math.nan
                     row |= zip(_NORMALISED, score or (), strict=False)
                     row |= zip(_REGRET, regret or (), strict=False)
                     rows.append({k: v for k, v in row.items() if v == v} | terms)  # not NaN

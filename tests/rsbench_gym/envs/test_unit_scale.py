@@ -39,7 +39,9 @@ def test_a_run_stores_a_stock_model_with_it(tmp_path):
     def stock(assignment):
         from stable_baselines3 import A2C
 
-        return A2C("MlpPolicy", UnitScale(assignment.make_env())).learn(10)
+        return A2C("MlpPolicy", UnitScale(assignment.make_env()), learning_rate=0.0, seed=0).learn(
+            10
+        )
 
     run = train(stock, scenario="predictable", horizon=2, seeds=1, out=tmp_path, progress=False)
     assert_allclose(run.policy()([0, 0, 1, 0]), 1 / 3, atol=0.1)
