@@ -28,5 +28,7 @@ def test_seeded_scores():
 @pytest.mark.slow  # torch rounds differently on other processors, and learners may get better
 @pytest.mark.parametrize("name", record.TRAININGS)
 def test_short_trainings(name):
-    as_released = ["--set", "sizing=off", "risk_budget=off", "learns_from=rewards"]
+    as_released = ["--set", "sizing=off", "risk_budget=off"]
+    if {"ppo", "sac", "td3"} & set(record.TRAININGS[name]):
+        as_released.append("learns_from=rewards")
     assert_as_released(name, record.trainings(name, *as_released), 1e-6)
