@@ -1,4 +1,4 @@
-"""How close each learner gets: python benchmarks/learning.py PART FOLDER FOLDER
+"""How close each learner gets: python benchmarks/learning.py PART FOLDER
 
 targets   every learner on `predictable` and `hedging`, seeds 0 to 2, against its target
 per-step  the paper's learners there, with one block of parameters for each step
@@ -120,7 +120,7 @@ def strong(folder: Path) -> None:
 
 if __name__ == "__main__":
     suites: dict[str, Callable[[Path], list[str] | None]]
-    suites = {"strong": strong} | {"targets": targets, "per-step": per_step, "unseen": unseen}
+    suites = {"targets": targets, "per-step": per_step, "unseen": unseen, "strong": strong}
     if len(sys.argv) != 3 or sys.argv[1] not in suites:
         sys.exit(__doc__)
     suite_folder = Path(sys.argv[2], sys.argv[1])

@@ -23,6 +23,7 @@ TARGETS = {
     "plug-in": ((190, 250), (145, 175), (15, 60)),
     "pathwise": ((190, 250), (145, 175), (15, 60)),
     "ppo": ((230, 275), (160, 200), (30, 75)),
+    "recurrent-ppo": ((230, 275), (160, 200), (30, 75)),
 }
 DATASETS = ("us-industries", "us-size-value", "us-size-momentum")
 REAL_TERMS = {"transaction_cost": 0.001, "seeds": 3, "steps": 500_000}
@@ -39,8 +40,10 @@ def measure(folder: Path, agent: str, **keywords: Any) -> pd.DataFrame:
     return run.results
 
 
-def print_row(*cells: str) -> None:
-    print("|", " | ".join(cells), "|")
+def print_table(columns: tuple[str, ...], cells: dict[str, dict[str, str]]) -> None:
+    rows = [[agent, *row.values()] for agent, row in cells.items()]
+    for row in (["agent", *columns], ["---"] * (1 + len(columns)), *rows):
+        print("|", " | ".join(row), "|")
 
 
 def laboratory(folder: Path, agents: list[str]) -> list[str]:
@@ -57,10 +60,7 @@ def laboratory(folder: Path, agents: list[str]) -> list[str]:
             cells.setdefault(agent, {})[market] = f"{median:.0f} / {tail:.0f} / {own.max():.0f}"
             if not (median <= most_median and tail <= most_tail and own.max() < float("inf")):
                 misses.append(f"{agent} on {market}: {cells[agent][market]}")
-    print_row("agent", *MARKETS)
-    print_row(*["---"] * (1 + len(MARKETS)))
-    for agent, row in cells.items():
-        print_row(agent, *row.values())
+    print_table(MARKETS, cells)
     return misses
 
 
@@ -80,10 +80,7 @@ def real(folder: Path, agents: list[str]) -> list[str]:
                 cells.setdefault(name, {})[dataset] = text
                 if name == agent and (is_ruined or not risk <= MAX_TRACKING_ERROR_BP):
                     misses.append(f"{agent} on {dataset}: {text}")
-    print_row("agent", *DATASETS)
-    print_row(*["---"] * (1 + len(DATASETS)))
-    for name, row in cells.items():
-        print_row(name, *row.values())
+    print_table(DATASETS, cells)
     return misses
 
 

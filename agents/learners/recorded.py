@@ -12,6 +12,7 @@ from rsbench_gym.arrays import Array
 
 from ..memory import with_averages
 from .assignment import Assignment
+from .scales import steadied_covariance
 
 # The most periods that scales are measured on.
 SCALE_PERIODS = 100_000
@@ -45,9 +46,8 @@ class Units:
         """Measure them on a record, for its factors followed by these moving averages."""
         record = record[: math.ceil(SCALE_PERIODS / record.factors.shape[1])]
         features, returns = _rows(with_averages(half_lives, record.factors), record.asset_returns)
-        (periods, m), mean = returns.shape, features.mean(axis=0)
-        prior = m * np.mean(returns**2) * np.eye(m)
-        covariance = (returns.T @ returns + prior) / (periods + m) / record.dt
+        m, mean = returns.shape[1], features.mean(axis=0)
+        covariance = steadied_covariance(returns) / record.dt
         most = min(m * record.max_weight, record.frictions.max_leverage or math.inf)
         return cls(
             mean=mean,

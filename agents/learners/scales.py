@@ -17,6 +17,13 @@ from .rollout import Envs, watch
 MAX_NOISE_RISK = 0.15
 
 
+def steadied_covariance(returns: Array) -> Array:
+    """Return the second moments of rows of returns, kept positive definite however few they are."""
+    samples, assets = returns.shape
+    prior = assets * np.mean(returns**2) * np.eye(assets)
+    return np.asarray((returns.T @ returns + prior) / (samples + assets))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MarketScales:
     """What a learner has seen of its market before it starts to learn.
@@ -40,12 +47,10 @@ class MarketScales:
         seen = watch(envs, assignment.horizon, assignment.seed)
         factors = np.concatenate(seen.factors[:-1])
         returns = np.concatenate(seen.log_returns)[:, :-1]
-        samples, assets = returns.shape
-        prior = assets * np.mean(returns**2) * np.eye(assets)
         return cls(
             mean=factors.mean(axis=0),
             scale=np.where(np.ptp(factors, axis=0) > 0, factors.std(axis=0), 1.0),
-            covariance=(returns.T @ returns + prior) / (samples + assets),
+            covariance=steadied_covariance(returns),
             max_weight=float(cast(Box, envs.single_action_space).high[0]),
         )
 

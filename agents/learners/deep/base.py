@@ -10,6 +10,7 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
+from stable_baselines3.common.vec_env import VecEnv
 
 from ...sb3.averages import VecMovingAverages
 from ...sb3.network import ScaledState, policy_kwargs
@@ -18,6 +19,12 @@ from ..assignment import Assignment, State
 from ..divergence import require_finite
 from ..rollout import episodes_per_round
 from ..scales import MarketScales
+
+
+def as_vec_env(envs: Any, half_lives: Sequence[int]) -> VecEnv:
+    """Return a native batch as a model sees it, with any moving averages."""
+    native = NativeVecEnv(envs, infos=False)
+    return VecMovingAverages(native, half_lives) if half_lives else native
 
 
 class ModelLearner:
@@ -82,13 +89,10 @@ class SB3Learner(ModelLearner):
         )
         # Start fully invested in equal weights, the usual choice of one who knows nothing.
         self._start = min(1 / scales.num_assets, scales.max_weight / 2)
-        native, mean, scale = (
-            NativeVecEnv(envs, infos=False),
-            *(np.tile(each, 1 + len(half_lives)) for each in (scales.mean, scales.scale)),
-        )
+        mean, scale = (np.tile(each, 1 + len(half_lives)) for each in (scales.mean, scales.scale))
         self.model = self._build(
             policy="MlpPolicy",
-            env=VecMovingAverages(native, half_lives) if half_lives else native,
+            env=as_vec_env(envs, half_lives),
             learning_rate=settings["learning_rate"],
             policy_kwargs=policy_kwargs(len(mean), settings["layers"]) | self.architecture,
             seed=assignment.seed,

@@ -7,15 +7,12 @@ from typing import Any, cast
 import numpy as np
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecEnv
 
-from ...sb3.averages import VecMovingAverages
 from ...sb3.network import WhitenedState, policy_kwargs
-from ...sb3.vec_env import NativeVecEnv
 from ..assignment import Assignment
 from ..recorded import Units
 from ..rollout import episodes_per_round
-from .base import ModelLearner
+from .base import ModelLearner, as_vec_env
 from .paired_buffer import PairedBuffer
 from .replayed_env import ReplayedEnvs
 
@@ -38,7 +35,6 @@ class PathPPO(ModelLearner):
 
     def __init__(self, assignment: Assignment, half_lives: Sequence[int] = ()) -> None:
         self._assignment, self._settings = assignment, (settings := assignment.settings)
-        self._half_lives = half_lives
         self._episodes = episodes_per_round(assignment, 1, "replay_round")
         record = assignment.record_paths(self._episodes, assignment.seed)  # only for its scales
         theta = assignment.risk_sensitivity
@@ -55,11 +51,13 @@ class PathPPO(ModelLearner):
             "seed": assignment.seed,
             "device": "cpu",
         }
-        self._published = PPO("MlpPolicy", self._shown(assignment.make_envs(1, "log")), **common)
+        self._published = PPO(
+            "MlpPolicy", as_vec_env(assignment.make_envs(1, "log"), half_lives), **common
+        )
         size = self._envs.num_envs * assignment.horizon
         self.model = PPO(
             "MlpPolicy",
-            self._shown(self._envs),
+            as_vec_env(self._envs, half_lives),
             n_steps=assignment.horizon,
             batch_size=size,  # the buffer cuts it up
             n_epochs=settings["epochs"],
@@ -103,10 +101,6 @@ class PathPPO(ModelLearner):
             self._mean.n_averaged.zero_()
         self._mean.update_parameters(self.model.policy)
         return figures
-
-    def _shown(self, envs: Any) -> VecEnv:
-        native = NativeVecEnv(envs, infos=False)
-        return VecMovingAverages(native, self._half_lives) if self._half_lives else native
 
     def _parts(self) -> dict[str, torch.nn.Module | torch.optim.Optimizer]:
         policy = self.model.policy
