@@ -16,7 +16,7 @@ from .tables import Cell, Row, Table, regret_cell
 from .view import Drawings, View
 
 METHOD = (
-    "Learners see only what the environment returns. Baselines are given the true model. All are "
+    "Learners are never given the model. Baselines are given the true model. All are "
     "scored with exploration off."
 )
 _COMPARED = {
