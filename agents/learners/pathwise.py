@@ -17,8 +17,9 @@ from .pathwise_trainer import Trainer
 from .recorded import Units, growing_records, memory_helps
 from .risk_control import sizing_keywords
 
-# The shares of the budget after which it trains. All but the last are for the learning curve.
-STAGES = (0.01, 0.03, 0.1, 0.3, 1.0)
+# The shares of the budget after which it trains. All but the last are only for the learning curve,
+# and go without the longest spell.
+STAGES = (0.02, 0.1, 0.3, 1.0)
 MOST_HELD_OUT = 0.5
 # The perceptron's first spell has this share of the rate: it may have little to add but noise.
 FIRST_SPELL = 0.3
@@ -55,9 +56,10 @@ def fit_paths(assignment: Assignment, record: PathRecord) -> PathwisePolicy:
     rate = settings["learning_rate"]
     episodes = len(record) - int(min(settings["held_out"], MOST_HELD_OUT) * len(record))
     trainer.climb(episodes, settings["linear_passes"] * periods, rate, is_linear=True)
-    for spell in range(settings["spells"]):
+    is_last = periods + record.horizon > assignment.steps
+    for spell in range(settings["spells"] - (not is_last)):
         before = deepcopy(network)
-        work = settings["passes"] * periods * 2**spell
+        work = settings["passes"] * periods * (spell + 1)
         trainer.climb(episodes, work, rate if spell else rate * FIRST_SPELL, is_linear=False)
         lead = trainer.lead(before, slice(episodes, None)) if episodes < len(record) else 0.0
         if lead < CLEAR_LEAD:

@@ -20,7 +20,7 @@ from ..sb3.buffer import ERROR_FLOOR
 from .assignment import Assignment
 from .divergence import require_finite
 
-WARM_UP = 10  # gradient steps
+WARM_UP, AVERAGE_EVERY = 10, 4  # gradient steps
 # The critic's targets reach this far down the path, as in TD(λ).
 TRACE = 0.97
 # Under costs the periods are traded one by one, and a larger batch takes hardly longer.
@@ -73,7 +73,7 @@ class Trainer:
             optimizer.zero_grad()
             self._loss(rows, is_linear).backward()  # type: ignore[no-untyped-call]
             optimizer.step()
-            if 2 * (update + 1) >= updates:
+            if 2 * (update + 1) >= updates and (updates - 1 - update) % AVERAGE_EVERY == 0:
                 average.update_parameters(network)
         network.load_state_dict(average.module.state_dict())
         require_finite(*(each.detach().numpy() for each in network.parameters()))
@@ -81,15 +81,18 @@ class Trainer:
     @torch.no_grad()
     def lead(self, other: TradingNetwork, rows: slice) -> float:
         """Return by how many standard errors the network beats another on these episodes."""
-        changes = _changes(self._values(rows))
+        inputs, accounting = self._inputs[rows], self._accounting[rows]
+        changes = _changes(self._values(inputs))
         ours, theirs = (
-            self._utilities(self._returns(each, rows) + changes).sum(axis=1)
+            self._utilities(_returns(each, inputs, accounting) + changes).sum(axis=1)
             for each in (self._network, other)
         )
         return float(np.mean(ours - theirs) * len(ours) ** 0.5 / (np.std(ours - theirs) or np.inf))
 
     def _loss(self, rows: Tensor, is_linear: bool) -> Tensor:
-        returns, values = self._returns(self._network, rows, is_linear), self._values(rows)
+        inputs = self._inputs.index_select(0, rows)
+        returns = _returns(self._network, inputs, self._accounting[rows], is_linear)
+        values = self._values(inputs)
         errors = (returns + _changes(values)).detach()
         ahead = lfilter([1], [1, -TRACE], self._utilities(errors)[:, ::-1])[:, ::-1]
         slopes = torch.exp(-(self._theta * errors).clamp(ERROR_FLOOR))
@@ -98,28 +101,29 @@ class Trainer:
     def _utilities(self, errors: Tensor) -> Any:
         return exponential_utility(errors.double().numpy(), self._theta, ERROR_FLOOR)
 
-    def _values(self, rows: Tensor | slice) -> Tensor:
-        values: Tensor = self._critic(self._inputs[rows])[..., 0]
+    def _values(self, inputs: Tensor) -> Tensor:
+        values: Tensor = self._critic(inputs)[..., 0]
         return self._value_unit * self._accounting.time_left * values
-
-    def _returns(
-        self, network: TradingNetwork, rows: Tensor | slice, is_linear: bool = False
-    ) -> Tensor:
-        accounting = self._accounting[rows]
-        aims, slacks = network(self._inputs[rows], is_linear)
-        if network.shape["costs"] == "none":
-            return accounting.trade(aims)
-        held, chosen = accounting._cash(), []
-        steps = zip(aims.unbind(1), slacks.unbind(1), accounting._steps(), strict=True)
-        for aim, slack, period in steps:
-            chosen.append(network.weights(aim, slack, held))
-            held = accounting._holdings_after(chosen[-1], period)
-        return accounting.trade(torch.stack(chosen, dim=1))
 
     def _batches(self, episodes: int) -> Iterator[Tensor]:
         while True:
             order = torch.as_tensor(self._rng.permutation(episodes))
             yield from order.tensor_split(max(1, episodes // self._batch))
+
+
+def _returns(
+    network: TradingNetwork, inputs: Tensor, accounting: Accounting, is_linear: bool = False
+) -> Tensor:
+    aims, slacks = network(inputs, is_linear)
+    if network.shape["costs"] == "none":
+        return accounting.trade(aims)
+    held, chosen = accounting._cash(), []
+    for aim, slack, period in zip(
+        aims.unbind(1), slacks.unbind(1), accounting._steps(), strict=True
+    ):
+        chosen.append(network.weights(aim, slack, held))
+        held = accounting._holdings_after(chosen[-1], period)
+    return accounting.trade(torch.stack(chosen, dim=1))
 
 
 def _changes(values: Tensor) -> Tensor:
