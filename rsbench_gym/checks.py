@@ -162,6 +162,12 @@ def choice(kind: str, value: object, valid: Collection[str]) -> str:
     return value
 
 
+def word(kind: str, value: object, valid: Collection[str]) -> str:
+    """Return one of the valid words, which are in lower case, however a user has typed it."""
+    folded = value.strip().lower() if isinstance(value, str) else None
+    return choice(kind, folded if folded in valid else value, valid)
+
+
 def keys(
     label: str, table: Mapping[str, Any], kind: type[Any], ignored: Collection[str] = ()
 ) -> None:

@@ -1,6 +1,10 @@
 """Pieces of notes and messages."""
 
+import difflib
+import re
+import shlex
 from collections.abc import Sequence
+from sys import platform
 
 from . import checks
 
@@ -9,6 +13,28 @@ def listed(names: Sequence[str], most: int = 12) -> str:
     """Return names for a sentence, cut short if they are many."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return checks.quoted(names[:most]) + rest
+
+
+def suggestion(name: object, names: Sequence[str]) -> str:
+    """Return a question that offers the one name that may have been meant, or nothing."""
+    typed, folded = str(name).strip().casefold(), {each.casefold(): each for each in names}
+    for near in (
+        [each for each in folded if each == typed],
+        [each for each in folded if each.startswith(typed)],
+        [each for each in folded if typed in each],
+        difflib.get_close_matches(typed, folded, n=2, cutoff=0.8),
+    ):
+        if len(near) == 1:
+            return f" (did you mean {folded[near[0]]!r}?)"
+    return ""
+
+
+def for_shell(path: object) -> str:
+    """Return a path as one word of a command, for this system's shells."""
+    if platform != "win32":
+        return shlex.quote(str(path))
+    # Both cmd and PowerShell take double quotes, which no path there can hold.
+    return str(path) if re.fullmatch(r"[\w.:\\/-]+", str(path)) else f'"{path}"'
 
 
 def counted(number: int, noun: str) -> str:

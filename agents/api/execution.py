@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rsbench_gym import InputError
+from rsbench_gym.phrases import for_shell
 
 from ..learners.registry import AgentsLike, with_functions
 from ..report.page import write_report
@@ -35,6 +35,12 @@ class TrainingError(InputError):
 
 class RunInterrupted(KeyboardInterrupt):
     """Ctrl-C stopped the run in `folder`."""
+
+    folder: Path
+
+
+class RunNotWritten(OSError):
+    """The run in `folder` stopped because a file could not be written, as on a full disk."""
 
     folder: Path
 
@@ -85,7 +91,7 @@ def resumed(
     if request.command != command:
         raise InputError(
             f"{path} is not a run of rsbench {command}: use rsbench {request.command} --resume "
-            f"{shlex.quote(str(path))}"
+            f"{for_shell(path)}"
         )
     run = RunState(replace(request, agents=with_functions(request.agents, functions or ())), path)
     run.require_same_code()
@@ -94,20 +100,19 @@ def resumed(
 
 def carry_out(state: RunState, workers: Workers, progress: bool) -> Run:
     """Do what is left of a run, write its report, and say what failed."""
-    display = progress_of(state, is_shown=progress)
-    if isinstance(workers, ClusterWorkers) and not workers.threads:
-        display.say("The cluster has no worker yet. The runs wait for one.")
+    stop: RunInterrupted | RunNotWritten
     try:
-        with display.shown():
-            state.execute(display.on_progress, display.on_done, workers)
-    except KeyboardInterrupt:
-        stop = RunInterrupted(f"what has finished is kept. To go on: {_way_on(state)}")
+        with state.claimed():
+            run = _execute(state, workers, progress)
+    except (KeyboardInterrupt, OSError) as cause:
+        kept = f"what has finished is kept. To go on: {_way_on(state)}"
+        if isinstance(cause, OSError):
+            stop = RunNotWritten(f"cannot write to {state.folder} ({cause}): {kept}")
+            vars(stop)["in_flags"] = str(stop).partition(" To go on")[0]
+        else:
+            stop = RunInterrupted(kept)
         stop.folder = state.folder
         raise stop from None
-    run = Run(state)
-    if state.request.suite is not None:
-        Leaderboard(state.request, state.results).sheet().write(state.folder / LEADERBOARD_FILE)
-    write_report(state, run._views)
     if run.failures:
         lines = [*run.failures, f"To try again: {_way_on(state)}"]
         if len(run.failures) < len(state.request.jobs()):
@@ -118,6 +123,19 @@ def carry_out(state: RunState, workers: Workers, progress: bool) -> Run:
             if details := next(iter(state.failures.values())).details:
                 error.add_note(f"\nIn the agent's process:\n{details}")
             raise error
+    return run
+
+
+def _execute(state: RunState, workers: Workers, progress: bool) -> Run:
+    display = progress_of(state, is_shown=progress)
+    if isinstance(workers, ClusterWorkers) and not workers.threads:
+        display.say("The cluster has no worker yet. The runs wait for one.")
+    with display.shown():
+        state.execute(display.on_progress, display.on_done, workers)
+    run = Run(state)
+    if state.request.suite is not None:
+        Leaderboard(state.request, state.results).sheet().write(state.folder / LEADERBOARD_FILE)
+    write_report(state, run._views)
     return run
 
 

@@ -1,6 +1,7 @@
 """`rsbench calibrate`."""
 
 import math
+import os
 from pathlib import Path
 from typing import cast
 
@@ -11,7 +12,7 @@ from rsbench_gym import History, InputError, RegimeMarket
 from rsbench_gym.history.calibration import Calibration
 from rsbench_gym.history.estimates import Estimates
 from rsbench_gym.scoring.display import figure
-from rsbench_gym.writing import check_free
+from rsbench_gym.writing import check_free, numbered
 
 from ..report.terminal import make_console, print_grid, print_heading, print_notes
 from .sources import NO_FILES, DataFlags
@@ -43,16 +44,16 @@ def calibrate(
         From 0 (least squares) to 1 (nothing beats the benchmark). By default the share that
         trades best on the validation split.
     out
-        The new scenario file. By default NAME-scenario.toml, or NAME-regimes.toml.
+        The new scenario file. By default NAME-scenario.toml, or NAME-regimes.toml, with a number
+        if that is taken.
     """
     if dataset is not None and data.factors is not None and data.prices:
         raise InputError(f"{dataset!r} is one file too many: --factors takes one, a recipe several")
     if (dataset is None) == (not data.prices):
         raise InputError("give either a dataset, such as us-industries, or --prices FILE")
     history = data.history() or rsbench_gym.load_history(str(dataset))
-    out = out or Path(
-        f"{Path(history.name).name}-{'regimes' if model == 'regimes' else 'scenario'}.toml"
-    )
+    stem = f"{Path(history.name).name}-{'regimes' if model == 'regimes' else 'scenario'}"
+    out = out or next(path for path in numbered(stem, ".toml") if not os.path.lexists(path))
     check_free(out)
     calibration = rsbench_gym.calibrate(history, shrinkage=shrinkage, model=model, regimes=regimes)
     rsbench_gym.solve(calibration.scenario)  # a scenario that cannot be solved is not written

@@ -1,6 +1,5 @@
 """`rsbench fetch`."""
 
-import shlex
 from datetime import date
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from rich.console import Console
 import rsbench_gym
 from rsbench_gym import InputError, files
 from rsbench_gym.history.datasets import load_recipe
+from rsbench_gym.phrases import for_shell
 from rsbench_gym.writing import check_free, new_file
 
 from ..report.terminal import make_console, print_grid, print_notes
@@ -56,7 +56,7 @@ def fetch(
     except InputError as error:
         raise InputError(f"the prices are saved, but do not make a history yet: {error}") from None
     print_notes(console, history)
-    console.print(f"\nNext: rsbench train --dataset {shlex.quote(dataset)}", soft_wrap=True)
+    console.print(f"\nNext: rsbench train --dataset {for_shell(dataset)}", soft_wrap=True)
 
 
 def _fetch_tickers(

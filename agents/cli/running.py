@@ -1,6 +1,5 @@
 """What `train` and `benchmark` both print, and the flags that they share."""
 
-import shlex
 import sys
 import warnings
 from collections.abc import Mapping
@@ -15,23 +14,24 @@ Overrides = Annotated[Names, Parameter(name="--set")]
 
 def call(command: str, keywords: Mapping[str, Any]) -> int:
     """Call the function of a command's name, print its run, and return the exit status."""
+    from rsbench_gym.phrases import for_shell
     from rsbench_gym.scoring.display import UNITS
 
     from .. import api  # slow to import, and `--help` does without
-    from ..api.execution import RunInterrupted, TrainingError, TrainingWarning
+    from ..api.execution import RunInterrupted, RunNotWritten, TrainingError, TrainingWarning
     from ..report.terminal import make_console, print_view
     from ..runs.request import REPORT_FILE
     from ..runs.results import RESULTS_FILE
 
     def way_on(folder: Path) -> str:
-        return f"rsbench {command} --resume {shlex.quote(str(folder))}"
+        return f"rsbench {command} --resume {for_shell(folder)}"
 
     try:
         with warnings.catch_warnings(action="ignore", category=TrainingWarning):
             run = getattr(api, command)(**keywords)
     except TrainingError as error:
         run = error.run
-    except RunInterrupted as stop:
+    except (RunInterrupted, RunNotWritten) as stop:
         print(f"To go on: {way_on(stop.folder)}", file=sys.stderr)
         raise
     console = make_console()

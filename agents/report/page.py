@@ -6,6 +6,8 @@ from importlib.metadata import version
 
 import jinja2
 
+from rsbench_gym.writing import replace_text
+
 from ..policies.baselines import BASELINES
 from ..runs.request import REPORT_FILE
 from ..runs.run_state import RunState
@@ -22,4 +24,4 @@ def write_report(run: RunState, views: Sequence[View]) -> None:
         baselines=BASELINES,
         version=version("rsbench-gym"),
     )
-    (run.folder / REPORT_FILE).write_text(page, encoding="utf-8")
+    replace_text(run.folder / REPORT_FILE, page)

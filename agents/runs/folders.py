@@ -2,15 +2,25 @@
 
 import os
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
-def scratch_for(folder: Path) -> Path:
-    """Return an empty folder, beside this one, in which to prepare it."""
+@contextmanager
+def new_folder(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder to fill, which takes this name once its files are on the disk."""
     scratch = folder.with_name(f".{folder.name}.writing")
-    shutil.rmtree(scratch, ignore_errors=True)
-    scratch.mkdir(parents=True)
-    return scratch
+    shutil.rmtree(scratch, ignore_errors=True)  # a killed run's
+    try:
+        scratch.mkdir(parents=True)
+        yield scratch
+        for path in filter(Path.is_file, scratch.rglob("*")):
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+        scratch.rename(folder)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def checkpoints_of(folder: Path) -> Path:
@@ -18,9 +28,7 @@ def checkpoints_of(folder: Path) -> Path:
     return folder.with_name(f"{folder.name}.partial")
 
 
-def publish(scratch: Path, folder: Path) -> None:
-    """Give a prepared folder its name, once its files are on the disk."""
-    for path in filter(Path.is_file, scratch.rglob("*")):
-        with path.open("r+b") as file:
-            os.fsync(file.fileno())
-    scratch.rename(folder)
+def clear(folder: Path) -> None:
+    """Remove all that is in a folder."""
+    for path in folder.iterdir():
+        shutil.rmtree(path) if path.is_dir() else path.unlink()

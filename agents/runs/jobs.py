@@ -16,7 +16,7 @@ from ..learners.registry import Agent
 from ..policies import storage
 from ..policies.baselines import BASELINES
 from ..policies.sized import Sizing
-from .folders import publish, scratch_for
+from .folders import new_folder
 from .results import CURVE_FILE, DIVERGED, Result, policy_folder, read_curve
 from .scores import SCORE_FILE, read_diagnosis, read_score, write_score
 from .tasks import RunTask
@@ -73,10 +73,10 @@ def store_baselines(task: RunTask, names: Sequence[str], run_folder: Path) -> No
     """Write the folders that the task's baselines lack. They have no randomness, so only seed 0."""
     for name, policy in task.baselines().items():
         if name in names and not (folder := policy_folder(run_folder, task.name, name, 0)).exists():
-            scratch, env = scratch_for(folder), task.scoring_env()
-            describe(scratch, task, name, 0, storage.save(attach(policy, env), scratch))
-            write_score(scratch, evaluate(policy, env))
-            publish(scratch, folder)
+            env = task.scoring_env()
+            with new_folder(folder) as scratch:
+                describe(scratch, task, name, 0, storage.save(attach(policy, env), scratch))
+                write_score(scratch, evaluate(policy, env))
 
 
 def describe(folder: Path, task: RunTask, agent: str, seed: int, details: dict[str, Any]) -> None:

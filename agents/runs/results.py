@@ -1,6 +1,7 @@
 """What one agent scored on one task with one seed, and the CSV files that store it."""
 
 import csv
+import io
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 from rsbench_gym import Score
 from rsbench_gym.scoring.diagnosis import Diagnosis
+from rsbench_gym.writing import replace_text
 
 from ..policies.baselines import BASELINES
 from ..policies.sized import Sizing
@@ -130,16 +132,13 @@ class Sheet(NamedTuple):
     rows: Sequence[Mapping[str, object]]
 
     def write(self, path: Path) -> None:
-        """Replace the file in one step, so that an interruption leaves the last version whole."""
-        partial, names = path.with_name(f"{path.name}.partial"), [*dict.fromkeys(self.columns)]
-        with partial.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.DictWriter(
-                file, [*names, "format"], extrasaction="ignore", lineterminator="\n"
-            )
-            writer.writeheader()
-            for row in self.rows:
-                writer.writerow({**row, "task": _as_text(str(row.get("task"))), "format": FORMAT})
-        partial.replace(path)
+        """Replace the file in one step."""
+        text, names = io.StringIO(), [*dict.fromkeys(self.columns), "format"]
+        writer = csv.DictWriter(text, names, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        for row in self.rows:
+            writer.writerow({**row, "task": _as_text(str(row.get("task"))), "format": FORMAT})
+        replace_text(path, text.getvalue())
 
 
 def results_sheet(results: Iterable[Result]) -> Sheet:

@@ -1,6 +1,7 @@
 """A request carried out in a folder of its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -8,10 +9,11 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from rsbench_gym import InputError
+from rsbench_gym.writing import numbered, replace_text
 
 from ..policies.baselines import BASELINES
 from ..policies.storage import read_manifest
-from .folders import checkpoints_of
+from .folders import checkpoints_of, clear
 from .jobs import Job, joined_result, store_baselines, stored_result
 from .request import LOCK_FILE, Request
 from .results import RESULTS_FILE, Result, policy_folder, results_sheet
@@ -49,7 +51,11 @@ class RunState:
             if any(folder.iterdir()):
                 raise FileExistsError
             (folder / LOCK_FILE).touch(exist_ok=False)
-            request.save(folder)
+            try:
+                request.save(folder)
+            except BaseException:  # without run.json it could be neither resumed nor used again
+                clear(folder)
+                raise
         except FileExistsError:
             raise InputError(
                 f"{folder or DEFAULT_PARENT} already exists and is not an empty folder, and a run "
@@ -102,6 +108,23 @@ class RunState:
                                 f"them all again"
                             )
 
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keep other processes out of the folder. The system drops a killed process's lock."""
+        lock = FileLock(self.folder / LOCK_FILE)
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise InputError(
+                f"the run in {self.folder} is still going in another process: wait for it, or "
+                f"stop it"
+            ) from None
+        try:
+            self.jobs = self.unfinished  # another process may have done some since
+            yield
+        finally:
+            lock.release()
+
     def execute(
         self,
         on_progress: Callable[[Job, int], None],
@@ -120,25 +143,15 @@ class RunState:
                 on_done(job, result)
             else:
                 note.parent.mkdir(exist_ok=True)
-                note.write_text(error.details or f"{error}\n", encoding="utf-8")
+                replace_text(note, error.details or f"{error}\n")
                 self.failures[job] = error
                 on_done(job, error)
 
-        lock = FileLock(self.folder / LOCK_FILE)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            raise InputError(
-                f"the run in {self.folder} is still going in another process"
-            ) from None
-        try:
-            for task in self.request.parts:
-                store_baselines(task, self.request.baselines, self.folder)
-            self.read_results()
-            results_sheet(self.results).write(self.folder / RESULTS_FILE)
-            (workers or LocalWorkers()).run(self.jobs, self.folder, on_progress, finish)
-        finally:
-            lock.release()
+        for task in self.request.parts:
+            store_baselines(task, self.request.baselines, self.folder)
+        self.read_results()
+        results_sheet(self.results).write(self.folder / RESULTS_FILE)
+        (workers or LocalWorkers()).run(self.jobs, self.folder, on_progress, finish)
 
     @property
     def unfinished(self) -> list[Job]:
@@ -172,13 +185,8 @@ class RunState:
 
 def _new_folder() -> Path:
     DEFAULT_PARENT.mkdir(exist_ok=True)
-    stamp = datetime.now().strftime("%Y-%m-%d-%H%M%S")
-    folder, attempt = DEFAULT_PARENT / stamp, 1
+    folders = numbered(DEFAULT_PARENT / datetime.now().strftime("%Y-%m-%d-%H%M%S"))
     while True:
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            attempt += 1
-            folder = DEFAULT_PARENT / f"{stamp}-{attempt}"
-        else:
+        with suppress(FileExistsError):
+            (folder := next(folders)).mkdir()
             return folder

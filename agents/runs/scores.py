@@ -13,6 +13,7 @@ from rsbench_gym.markets.interface import BaseMarket
 from rsbench_gym.scoring.backtest import Backtest, Interval, sharpe_ratio
 from rsbench_gym.scoring.diagnosis import Diagnosis
 from rsbench_gym.scoring.evaluation import scoring_rng
+from rsbench_gym.writing import replace_text
 
 FORMAT = 1
 SCORE_FILE = "score.json"
@@ -28,7 +29,7 @@ def write_score(folder: Path, score: Score) -> None:
     (content["backtest"] or {}).pop("asset_names", None)  # the task has them
     if not score.wrappers:
         del content["wrappers"]
-    (folder / SCORE_FILE).write_text(json.dumps(content) + "\n", encoding="utf-8")
+    replace_text(folder / SCORE_FILE, json.dumps(content) + "\n")
 
 
 def read_score(folder: Path, market: BaseMarket) -> Score:
@@ -53,7 +54,7 @@ def write_diagnosis(folder: Path, diagnosis: Diagnosis) -> None:
     """Write a diagnosis that `read_diagnosis` returns exactly."""
     content = {"format": FORMAT, **_encoded(asdict(diagnosis))}
     del content["asset_names"]
-    (folder / DIAGNOSIS_FILE).write_text(json.dumps(content) + "\n", encoding="utf-8")
+    replace_text(folder / DIAGNOSIS_FILE, json.dumps(content) + "\n")
 
 
 def read_diagnosis(folder: Path, asset_names: tuple[str, ...]) -> Diagnosis | None:

@@ -21,7 +21,7 @@ from ..learners.divergence import is_divergence
 from ..policies import storage
 from .agent_calls import BudgetSpent, Stopped, policies_of, watching
 from .curves import CURVE_SPACING, CurveScorer, latest_figures, validation_value
-from .folders import checkpoints_of, publish, scratch_for
+from .folders import checkpoints_of, new_folder
 from .jobs import Job, describe, stored_result, worst_score
 from .kept_policy import KeptPolicy
 from .logs import Log, open_log
@@ -117,16 +117,16 @@ class _Training:
 
     def finish(self, score: Score | None) -> None:
         """Write the job's folder: with the kept policy, or with none if there is no score."""
-        scratch = scratch_for(self._folder)
-        if score is None:
-            self.position.selected_step, self.position.stored = 0, {"kind": storage.DIVERGED_KIND}
-        else:
-            self._kept.write_to(scratch)
-        self._write_records(scratch, {})
-        write_score(scratch, score or worst_score(self._job.task))
-        if self._diagnosis is not None:
-            write_diagnosis(scratch, self._diagnosis)
-        publish(scratch, self._folder)
+        with new_folder(self._folder) as scratch:
+            if score is None:
+                self.position.selected_step = 0
+                self.position.stored = {"kind": storage.DIVERGED_KIND}
+            else:
+                self._kept.write_to(scratch)
+            self._write_records(scratch, {})
+            write_score(scratch, score or worst_score(self._job.task))
+            if self._diagnosis is not None:
+                write_diagnosis(scratch, self._diagnosis)
 
     def _assignment(self) -> Assignment:
         assignment: Assignment = self._counter.assignment(
@@ -229,14 +229,13 @@ class _Training:
         elif not self._kept.is_in_files:
             self._clock_in()
             return
-        checkpoints, previous = checkpoints_of(self._folder), self._last
-        scratch = scratch_for(checkpoints / "next")
-        self._kept.write_to(scratch)
-        np.savez(scratch / STATE_FILE, allow_pickle=False, **learner.state())
-        self._clock_in()
-        self._write_records(scratch, {"position": asdict(self.position)})
-        self._last = checkpoints / f"round-{self.position.rounds:012d}"
-        publish(scratch, self._last)
+        checkpoint = checkpoints_of(self._folder) / f"round-{self.position.rounds:012d}"
+        with new_folder(checkpoint) as scratch:
+            self._kept.write_to(scratch)
+            np.savez(scratch / STATE_FILE, allow_pickle=False, **learner.state())
+            self._clock_in()
+            self._write_records(scratch, {"position": asdict(self.position)})
+        previous, self._last = self._last, checkpoint
         if previous is not None:
             shutil.rmtree(previous)
 

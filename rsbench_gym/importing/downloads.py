@@ -1,6 +1,8 @@
 """The file that holds downloaded prices: a CSV table under one line that says what it is."""
 
 import re
+import zoneinfo
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -8,14 +10,18 @@ import pandas as pd
 from .. import files
 from ..checks import InputError
 from ..writing import new_file
+from .stamps import CLOCKS, Clock, Stamps
 
 FORMAT = 1
 MARK = "# rsbench-gym download"
+# It ends the first line, and is followed by TICKER:ZONE for each ticker. Not every file has it.
+ZONES = " Time zones: "
 
 
-def write_download(prices: pd.DataFrame, about: str, path: Path) -> None:
+def write_download(prices: pd.DataFrame, about: str, zones: Mapping[str, str], path: Path) -> None:
     """Write prices, whose column names are checked tickers, and a sentence about them."""
     table = prices.to_csv(index_label="date", lineterminator="\n")
+    about += ZONES + " ".join(f"{ticker}:{zone}" for ticker, zone in zones.items())
     with new_file(path) as file:
         file.write(f"{MARK} format {FORMAT}: {about}\n{table}".encode())
 
@@ -41,5 +47,21 @@ def read_download(path: Path) -> pd.DataFrame:
         raise InputError(f"{path}: {error}") from None
     except ValueError:
         raise InputError(f"{path} has been changed or damaged: fetch it again") from None
-    prices.attrs = {"notes": [heading[2]] if heading else []}
+    prices.attrs = {"notes": [heading[2].partition(ZONES)[0]] if heading else []}
+    return with_zones(prices, path)
+
+
+def with_zones(prices: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Tell a frame when its markets close, if it was read from a download that says where."""
+    if not is_download(path):
+        return prices
+    with path.open(encoding="utf-8", errors="replace") as file:
+        listing = file.readline().partition(ZONES)[2]
+    known, clocks = zoneinfo.available_timezones(), {}
+    for ticker, zone in re.findall(r"(\S+):([-+\w/]+)", listing):
+        if ticker in prices and zone in known and len(days := prices[ticker].dropna().index):
+            seasons = pd.date_range(end=days[-1], periods=4, freq="QS").tz_localize("UTC")
+            offset = Stamps.of(seasons.tz_convert(zone)).offsets.min()
+            clocks[ticker] = tuple(Clock.local(float(offset), days.to_numpy("datetime64[D]")))
+    prices.attrs |= {CLOCKS: clocks} if clocks else {}
     return prices

@@ -11,7 +11,7 @@ from .alignment.assembly import Timing, align
 from .alignment.benchmark import Benchmark, choose_benchmark
 from .alignment.column import Column
 from .alignment.factors import Factor
-from .alignment.frame_columns import columns_of
+from .alignment.frame_columns import closes_of, columns_of
 from .alignment.periods import DateLike
 from .alignment.risk_free import RiskFree, constant_rate
 
@@ -44,7 +44,8 @@ def make_history(
     ----------
     prices, returns : DataFrame or Series
         One of them, with a column for each asset: prices adjusted for splits and dividends, or
-        simple returns over one period as decimals (0.01 is 1%).
+        simple returns over one period as decimals (0.01 is 1%). Of open, high, low, close and
+        volume only the close is taken, and several bars a day become one.
     benchmark : str, Series or dict
         What the investor tries to beat. A column's name, which then stops being an asset unless it
         is the only one; a series in the assets' units; "cash"; "mix" for equal weights; or weights
@@ -103,10 +104,12 @@ def make_history(
     data, origin, units = (returns, "returns", "return")
     if prices is not None:
         data, origin, units = (prices, "prices", "price")
-    assets = columns_of(data, origin, units, excess=excess, dated=dated)
+    frame = closes_of(data, origin, keep=benchmark if isinstance(benchmark, str) else None)
+    assets = columns_of(frame, origin, units, excess=excess, dated=dated)
     target: Benchmark
     if isinstance(benchmark, pd.Series | pd.DataFrame):
-        target = _single(benchmark, "benchmark", units, excess=excess, dated=dated)
+        closes = closes_of(benchmark, "benchmark")
+        target = _single(closes, "benchmark", units, excess=excess, dated=dated)
     else:
         assets, target = choose_benchmark(assets, benchmark)
     timing = Timing(

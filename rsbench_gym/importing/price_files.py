@@ -16,7 +16,7 @@ import numpy as np
 from .. import checks
 from ..checks import InputError
 from ..history.record import History
-from ..phrases import listed
+from ..phrases import listed, suggestion
 
 # Most of these load pandas, so each is imported where it is used: `rsbench --help` stays quick.
 if TYPE_CHECKING:
@@ -171,7 +171,7 @@ class PriceFiles:
         from .alignment.benchmark import choose_benchmark
         from .alignment.frame_columns import GROWTH_UNITS
 
-        units = checks.choice("--units", self.units or "price", GROWTH_UNITS)
+        units = checks.word("--units", self.units or "price", GROWTH_UNITS)
         options = {key: getattr(self, key) for key in _READING if getattr(self, key) is not None}
         sources = [_source(path, options) for path in self.prices]
         beside = self.assets if len(sources) == 1 else ()
@@ -187,7 +187,10 @@ class PriceFiles:
         if self.assets:
             for name in self.assets:
                 if name not in homes:
-                    raise InputError(f"there is no column {name!r}: choose from {listed([*homes])}")
+                    raise InputError(
+                        f"there is no column {name!r}{suggestion(name, [*homes])}: choose from "
+                        f"{listed([*homes])}"
+                    )
                 columns += homes[name].columns([name], units, excess=self.excess)
             if benchmark in homes and benchmark not in self.assets:
                 return columns, homes[benchmark].columns([benchmark], units, excess=self.excess)[0]
@@ -213,7 +216,7 @@ class PriceFiles:
             raise InputError(
                 f"--risk-free FILE needs --risk-free-units: {checks.quoted(RISK_FREE_UNITS)}"
             )
-        units = checks.choice("--risk-free-units", self.risk_free_units, RISK_FREE_UNITS)
+        units = checks.word("--risk-free-units", self.risk_free_units, RISK_FREE_UNITS)
         source = _source(Path(self.risk_free), _options(self.risk_free_options))
         return source.column(self.risk_free_column, units, option="--risk-free-column")
 
@@ -262,10 +265,10 @@ def _options(pairs: Sequence[str]) -> dict[str, Any]:
         key, equals, value = pair.partition("=")
         if not equals:
             raise InputError(f"an option must be written KEY=VALUE, got {pair!r}")
-        key = checks.choice("option", key.replace("-", "_"), _READING)
+        key = checks.word("option", key.replace("-", "_"), _READING)
         options[key] = value
         if key == "day_first":
-            options[key] = checks.choice(key, value.lower(), ("true", "false")) == "true"
+            options[key] = checks.word(key, value, ("true", "false")) == "true"
     return options
 
 

@@ -57,7 +57,8 @@ def fetch_prices(
     -------
     DataFrame
         By date, a column for each ticker in the order given, named in upper case. A ticker with no
-        price on a date has NaN. `attrs["notes"]` names the currencies.
+        price on a date has NaN. `attrs["notes"]` names the currencies, and any ticker that Yahoo
+        has not adjusted.
 
     Raises
     ------
@@ -78,16 +79,24 @@ def fetch_prices(
     if first > last:
         raise InputError(f"start ({first}) is after end ({last}): swap or move them")
     check_free(target)
-    closes, currencies = {}, set()
-    with _yfinance() as yfinance:
+    closes, zones, currencies, unadjusted = {}, {}, set(), []
+    with _yfinance() as yfinance, _chart_replies(yfinance, session) as replies:
         for symbol in symbols:
             ticker = yfinance.Ticker(symbol, session=session)
-            bars = _bars(yfinance, ticker, str(first), str(last + 1))  # its `end` is exclusive
+            # Its `end` is exclusive.
+            bars = _bars(yfinance, ticker, str(first), str(last + 1), replies)
             closes[symbol] = _finished_closes(bars, symbol, str(first), str(last))
+            zones[symbol] = str(pd.DatetimeIndex(bars.index).tz)
+            if '"adjclose"' not in replies[-1].text:  # yfinance then copies the plain close
+                unadjusted.append(symbol)
             currencies.add(re.sub(r"\W", "", str(ticker.history_metadata.get("currency"))))
-    about = f"Adjusted daily closes from Yahoo Finance in {' and '.join(sorted(currencies))}"
-    about += f" as of {today}." + (" No currency is converted." if len(currencies) > 1 else "")
-    write_download(pd.DataFrame(closes).sort_index(), about, target)
+    about = "Daily" if unadjusted else "Adjusted daily"
+    about += f" closes from Yahoo Finance in {' and '.join(sorted(currencies))} as of {today}."
+    if unadjusted:
+        about += f" Yahoo has not adjusted those of {' '.join(unadjusted)} for dividends."
+    if len(currencies) > 1:
+        about += " No currency is converted."
+    write_download(pd.DataFrame(closes).sort_index(), about, zones, target)
     return read_download(target)
 
 
@@ -122,11 +131,31 @@ def _yfinance() -> Iterator[Any]:
         logger.setLevel(level)
 
 
-def _bars(yfinance: Any, ticker: Any, start: str, stop: str) -> pd.DataFrame:
+@contextmanager
+def _chart_replies(yfinance: Any, session: Any) -> Iterator[list[Any]]:
+    """Collect Yahoo's replies with charts, whose status and content yfinance does not pass on."""
+    data, replies = yfinance.data.YfData(session=session), []
+    ask = data.get
+
+    def get(url: str, *arguments: Any, **keywords: Any) -> Any:
+        reply = ask(url, *arguments, **keywords)
+        if "/chart/" in url:
+            replies.append(reply)
+        return reply
+
+    data.get = get
+    try:
+        yield replies
+    finally:
+        del data.get
+
+
+def _bars(yfinance: Any, ticker: Any, start: str, stop: str, replies: list[Any]) -> pd.DataFrame:
     """Return one ticker's bars, or say which of the failures it was."""
     errors, waits, symbol = yfinance.exceptions, list(WAITS), ticker.ticker
     while True:
         yfinance.data.YfData.cache_get.cache_clear()  # it keeps failed replies too
+        replies.clear()
         try:
             bars: pd.DataFrame = ticker.history(
                 start=start, end=stop, interval="1d", auto_adjust=True, actions=False
@@ -139,12 +168,18 @@ def _bars(yfinance: Any, ticker: Any, start: str, stop: str) -> pd.DataFrame:
                 ) from None
             time.sleep(waits.pop(0))
         except Exception as error:
-            raise InputError(_failure(errors, error, symbol)) from None
+            raise InputError(_failure(errors, error, symbol, replies)) from None
         else:
             return bars
 
 
-def _failure(errors: Any, error: Exception, symbol: str) -> str:
+def _failure(errors: Any, error: Exception, symbol: str, replies: list[Any]) -> str:
+    # Yahoo answers 404 for an unknown ticker, and 400 for dates on which it has no prices.
+    if replies and (failed := replies[-1].status_code) not in (200, 400, 404):
+        return (
+            f"Yahoo's service failed with the HTTP status {failed} when asked for {symbol!r}, so "
+            f"nothing was saved: try later, or upgrade yfinance if it goes on"
+        )
     # For a ticker without a chart, yfinance asks for a quote, and Yahoo may refuse that too.
     status = getattr(getattr(error, "response", None), "status_code", 0)
     if isinstance(error, errors.YFTickerMissingError) or status in (401, 404):

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from rsbench_gym import InputError
+from rsbench_gym.phrases import for_shell
 
-from ..folders import checkpoints_of, publish, scratch_for
+from ..folders import checkpoints_of, new_folder
 from ..jobs import Job
 from .interface import JobError
 from .process import JobProcess
@@ -53,7 +54,7 @@ class ClusterWorkers:
                 except (CancelledError, OSError) as error:
                     raise InputError(
                         f"lost the scheduler at {self._address} ({type(error).__name__}): "
-                        f"finished runs are kept, and --resume {run_folder} goes on"
+                        f"finished runs are kept, and --resume {for_shell(run_folder)} goes on"
                     ) from None
                 except KilledWorker:
                     outcome = ("each worker that tried it died", "")
@@ -105,8 +106,6 @@ def _train_remotely(order: bytes, release: str) -> bytes | tuple[str, str]:
 
 
 def _unpack(content: bytes, folder: Path) -> None:
-    scratch = scratch_for(folder)
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with new_folder(folder) as scratch, zipfile.ZipFile(io.BytesIO(content)) as archive:
         archive.extractall(scratch)
-    publish(scratch, folder)
     shutil.rmtree(checkpoints_of(folder), ignore_errors=True)

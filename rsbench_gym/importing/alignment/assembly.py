@@ -15,10 +15,12 @@ from .column import Column
 from .factors import DERIVED, Factor
 from .overlap import Track, overlap
 from .periods import DAILY, FREQUENCIES, MONTHLY, QUARTERLY, DateLike, Days, Frequency, parse_day
-from .plausibility import check_risk_free, check_traded, jump_notes
+from .plausibility import check_risk_free, check_traded
 from .risk_free import RiskFree, cash_returns, describe_risk_free, in_total
 from .schedule import Schedule, make_schedule
 from .splits import short_training_notes, split_dates
+from .suspects import suspect_notes
+from .zones import zone_notes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +70,7 @@ def align(
         for factor in factors
     ]
     frequency = _frequency(timing, [*traded, *_series(risk_free)])
-    schedule = make_schedule(traded, frequency)
+    schedule = make_schedule(traded, traded[: len(assets)], frequency)
     days = schedule.days
     wanted = _wanted_rows(days, timing, traded[0], frequency)
 
@@ -76,12 +78,16 @@ def align(
     returns = np.column_stack([track.values for track in tracks[: len(assets)]])
     cash_days = schedule.traded_on(risk_free) if isinstance(risk_free, Column) else days
     cash = cash_returns(risk_free, cash_days, frequency)
-    if isinstance(benchmark, Column):
-        market = tracks[-1].values
-    else:
-        market = _mix(returns, cash, np.array([benchmark.get(asset, 0.0) for asset in names]))
     # Cash has no past worth looking at.
-    past, subject = (market, "the benchmark") if benchmark else (returns.mean(1), "an equal mix")
+    subject = "the benchmark" if benchmark else "an equal mix"
+    in_view = [
+        c.returns_to(schedule.seen_on(c), frequency) if schedule.is_late(c) else track.values
+        for c, track in zip(traded, tracks, strict=True)
+    ]
+    market = _market(benchmark, names, [track.values for track in tracks], cash)
+    past = (
+        _market(benchmark, names, in_view, cash) if benchmark else np.column_stack(in_view).mean(1)
+    )
     states = [
         Track(f"the factor {f.name!r}", f.values(schedule, past), f.columns, 0) for f in factors
     ]
@@ -97,11 +103,10 @@ def align(
         raise InputError(" ".join([f"{error}." if dropped else str(error), *dropped])) from None
     dt = _years_a_period(dates[dates < starts[0]], frequency)
     columns = [column for track in (*tracks, *states) for column in track.columns]
-    priced = {
-        column.name: track.values[rows[1:]]
-        for column, track in zip(traded, tracks, strict=False)
-        if column.kind == "price"
-    }
+    observed = [column for factor in factors for column in factor.columns]
+    if not all(factor.columns for factor in factors):
+        held = names if isinstance(benchmark, Column) else benchmark or names
+        observed += traded[len(assets) :] or [c for c in traded if c.name in held]
     notes = [
         f"{counted(len(rows) - 1, frequency.noun)} of returns, {round(1 / dt)} to a year, from "
         f"{dates[1]} to {dates[-1]}.",
@@ -115,7 +120,8 @@ def align(
         *_carry_notes(columns, schedule, rows),
         *short_training_notes(int((dates[1:] < starts[0]).sum()), frequency) * is_split,
         *_lag_notes(factors),
-        *jump_notes(priced, dates[1:]),
+        *zone_notes(assets, observed, _series(benchmark)),
+        *suspect_notes([*traded, *observed], dates[0], dates[-1]),
     ]
     return (History if is_split else OpenHistory)(
         name=name,
@@ -159,7 +165,7 @@ def _sound(column: Column, timing: Timing) -> Column:
 
 def _frequency(timing: Timing, columns: Sequence[Column]) -> Frequency:
     if timing.frequency is not None:
-        return FREQUENCIES[checks.choice("frequency", timing.frequency, FREQUENCIES)]
+        return FREQUENCIES[checks.word("frequency", timing.frequency, FREQUENCIES)]
     return min(QUARTERLY, max(column.frequency for column in columns if column.kind != "rate"))
 
 
@@ -185,8 +191,11 @@ def _returns(column: Column, schedule: Schedule) -> Array:
     return np.where(np.isnan(at_ends), np.nan, at_closes)
 
 
-def _mix(returns: Array, cash: Array, weights: Array) -> Array:
-    """Return a mix's returns, which are known as soon as those of what it holds are."""
+def _market(benchmark: Benchmark, names: Sequence[str], traded: list[Array], cash: Array) -> Array:
+    """Return a benchmark's returns. A mix's are known as soon as those of what it holds are."""
+    if isinstance(benchmark, Column):
+        return traded[-1]
+    returns, weights = np.column_stack(traded), np.array([benchmark.get(n, 0.0) for n in names])
     held, rest = weights != 0, round(1 - weights.sum(), 12)
     return np.asarray((returns[:, held] * weights[held]).sum(axis=1) + (rest * cash if rest else 0))
 

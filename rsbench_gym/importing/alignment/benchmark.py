@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from ... import checks
 from ...checks import InputError
-from ...phrases import listed
+from ...phrases import listed, suggestion
 from .column import Column
 
 CASH, MIX = "cash", "mix"
@@ -23,12 +23,12 @@ def choose_benchmark(
     names = [column.name for column in columns]
     if isinstance(benchmark, Mapping):
         return list(columns), _weights(benchmark, names)
-    if not isinstance(benchmark, str | int) or str(benchmark) not in (*names, CASH, MIX):
+    name = _named(benchmark, names)
+    if not isinstance(benchmark, str | int) or name not in (*names, CASH, MIX):
         raise InputError(
-            f"unknown benchmark {benchmark!r:.80}: give {CASH!r}, {MIX!r}, weights, or one of "
-            f"the columns {listed(names, 30)}"
+            f"unknown benchmark {benchmark!r:.80}{suggestion(benchmark, names)}: give {CASH!r}, "
+            f"{MIX!r}, weights, or one of the columns {listed(names, 30)}"
         )
-    name = str(benchmark)
     if name in names:
         others = [column for column in columns if column.name != name or name in keep]
         return others or list(columns), columns[names.index(name)]
@@ -60,15 +60,21 @@ def benchmark_label(benchmark: Benchmark, names: Sequence[str]) -> str | dict[st
     return benchmark | {CASH: 1 - sum(benchmark.values())} if benchmark else CASH
 
 
+def _named(given: object, names: Sequence[str]) -> str:
+    """Return a column's name, or else "cash" or "mix" in any letter case."""
+    name = str(given)
+    return name.lower() if name not in names and name.lower() in (CASH, MIX) else name
+
+
 def _weights(given: Mapping[object, object], names: Sequence[str]) -> dict[str, float]:
     weights = {}
     for key, weight in given.items():
-        if str(key) not in (*names, CASH):
+        if (name := _named(key, names)) not in (*names, CASH):
             raise InputError(
-                f"the benchmark's mix holds {key!r}, which is not {CASH!r} or one of the assets "
-                f"{listed(names, 30)}"
+                f"the benchmark's mix holds {key!r}{suggestion(key, names)}, which is not "
+                f"{CASH!r} or one of the assets {listed(names, 30)}"
             )
-        weights[str(key)] = checks.number(f"the benchmark's weight on {key!r}", weight)
+        weights[name] = checks.number(f"the benchmark's weight on {key!r}", weight)
     if abs(sum(weights.values()) - 1) > 1e-6:
         raise InputError(
             f"the benchmark's weights add up to {sum(weights.values()):.7g}, not 1: write them as "

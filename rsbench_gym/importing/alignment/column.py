@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array, Integers, Mask
 from ...phrases import counted
+from ..stamps import Clock
 from . import periods
 from .periods import DAILY, WEEKLY, Days, Frequency
 
@@ -29,6 +30,8 @@ class Column:
         Whether a return is over the risk-free return.
     lag
         The publication lag that the dates include, in words.
+    clock
+        When its day ends, if its stamps or its source say.
     notes
         What was assumed or dropped in making it.
     """
@@ -41,6 +44,7 @@ class Column:
     units: str
     excess: bool = False
     lag: str = ""
+    clock: Clock | None = None
     notes: tuple[str, ...] = ()
 
     def where(self, keep: Mask) -> Self:
@@ -50,8 +54,10 @@ class Column:
     def lagged(self, lag: object) -> Self:
         """Return the series as published some time, such as "1 month", after its dates."""
         count, unit = periods.parse_lag(lag)
-        words = counted(count, unit.noun) if count else ""
-        return replace(self, dates=periods.shifted(self.dates, count, unit), lag=words)
+        if not count:
+            return self
+        dates = periods.shifted(self.dates, count, unit)
+        return replace(self, dates=dates, lag=counted(count, unit.noun), clock=None)
 
     @cached_property
     def edges(self) -> Days:

@@ -39,8 +39,6 @@ class Factor:
     window: int | None = None
 
     def __post_init__(self) -> None:
-        for transform in self.transforms:
-            checks.choice("transform", transform, TRANSFORMS)
         first, *rest = self.transforms
         for transform in rest:
             if transform in PAIRED + TRAILING:

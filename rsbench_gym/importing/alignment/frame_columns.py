@@ -11,6 +11,9 @@ from ...arrays import Array
 from ...checks import InputError
 from ...history.record import MAX_ROWS
 from ...limits import MAX_ASSETS
+from ...phrases import listed
+from ..fields import are_bars, beside_closes
+from ..stamps import Dated, Stamps, clocks_in
 from . import dating, periods
 from .column import Column
 from .periods import DAILY, MONTHLY, QUARTERLY, YEARLY, Days
@@ -27,6 +30,7 @@ UNITS = {
 }
 GROWTH_UNITS = ("price", "return", "percent")
 RISK_FREE_UNITS = (*GROWTH_UNITS, "annual-rate", "annual-percent")
+_OFFSET = r"^(.*?)(?:(?<=:\d\d)(?:\.\d+)? ?(Z|([-+])(\d\d):?(\d\d)?))?$"
 _SPELLED = ("string", "date", "datetime")
 _PRECISIONS = {"month": MONTHLY, "quarter": QUARTERLY, "year": YEARLY}
 
@@ -49,13 +53,13 @@ def columns_of(
     frame = as_frame(data, origin)
     kind, scale = UNITS[units]
     if dated is not None:
-        checks.choice("dated", dated, dating.DATINGS)
+        dated = checks.word("dated", dated, dating.DATINGS)
     if excess and kind != "return":
         raise InputError(f"excess is for returns, but the units of {origin} are {units!r}")
-    dates, named_periods = _dates(frame, origin)
+    stamps, named_periods = _stamps(frame, origin)
     if isinstance(frame.index, pd.PeriodIndex) and frame.index.freqstr != "M":
         dated = "end"  # a fiscal quarter knows its own end
-    order = np.argsort(dates, kind="stable")
+    clocks = clocks_in(frame.attrs)
     notes = tuple(f"{origin}: {note}" for note in frame.attrs.get("notes", ()))
     frame.attrs = {}  # pandas copies them for each column that it hands out
     columns = []
@@ -64,8 +68,10 @@ def columns_of(
         if name in percentages and kind == "price":
             raise InputError(f"{label} holds percentages, not prices: set units to 'percent'")
         divisor = 100 if name in percentages and kind != "level" else scale
-        values = _numbers(series, label, dates)[order] / divisor
-        days, values, repeats = _distinct(dates[order], values, label)
+        values = _numbers(series, label, stamps.days) / divisor
+        own = stamps.dated(np.flatnonzero(~np.isnan(values)))
+        days, values = _by_day(own, values[own.rows], kind, label)
+        remarks = [*own.notes, *["Dropped repeated rows."] * bool(own.repeats.any())]
         column = Column(
             name=str(name),
             dates=days,
@@ -74,7 +80,8 @@ def columns_of(
             kind=kind,
             units="%" if name in percentages else units,
             excess=excess,
-            notes=(*notes, f"{origin}: Dropped repeated rows.") if repeats else notes,
+            clock=own.clock or clocks.get(str(name)),
+            notes=(*notes, *(f"{origin}: {remark}" for remark in remarks)),
         )
         if traded or divisor == 1:
             check_size_of_values(column, label)
@@ -83,6 +90,21 @@ def columns_of(
         else:
             columns.append(_by_days(column, origin, dated, traded=traded))
     return columns
+
+
+def closes_of(data: object, origin: str, keep: object = None) -> pd.DataFrame:
+    """Return a frame of assets without the fields beside their closes, unless one is to `keep`."""
+    frame = as_frame(data, origin)
+    if spare := [name for name in beside_closes(list(frame.columns)) if name != keep]:
+        note = f"Left out {listed(spare)}, as other fields beside a close."
+        frame = frame.drop(columns=spare)
+        frame.attrs = {**frame.attrs, "notes": [*frame.attrs.get("notes", ()), note]}
+    elif are_bars(frame.select_dtypes("number")):
+        raise InputError(
+            f"the columns {listed(list(frame.columns))} of {origin} look like one asset's open, high, low "
+            f"and close: pass only the close"
+        )
+    return frame
 
 
 def as_frame(data: object, origin: str) -> pd.DataFrame:
@@ -97,6 +119,8 @@ def as_frame(data: object, origin: str) -> pd.DataFrame:
             f"each series, as frame['Close'] does"
         )
     rows, width = data.shape
+    if isinstance(data.index, pd.DatetimeIndex) and rows > MAX_ROWS:
+        rows = len(np.unique(Stamps.of(data.index).days))  # bars within a day make one row
     if not (0 < rows <= MAX_ROWS and 0 < width <= MAX_ASSETS + 1):
         raise InputError(
             f"{origin} has {rows:,} rows and {width:,} columns, but must have 1 to {MAX_ROWS:,} "
@@ -106,29 +130,31 @@ def as_frame(data: object, origin: str) -> pd.DataFrame:
     return data.set_axis(list(names), axis="columns")
 
 
-def _dates(frame: pd.DataFrame, origin: str) -> tuple[Days, bool]:
-    """Return the index as days, and whether it names whole periods, whose ends those are."""
-    index = frame.index
+def _stamps(frame: pd.DataFrame, origin: str) -> tuple[Stamps, bool]:
+    """Return the index's times, and whether it names whole periods, whose ends those are."""
+    index, offsets = frame.index, None
     named_periods = isinstance(index, pd.PeriodIndex)
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end")
     elif not isinstance(index, pd.DatetimeIndex) and index.inferred_type in _SPELLED:
-        # Offsets change with daylight saving, which pandas refuses. Only the local day matters.
-        local = index.astype(str).str.replace(r"(?<=\d{4}-\d\d-\d\d)[T ].*", "", regex=True)
-        index = pd.to_datetime(local, format="ISO8601", errors="coerce")
+        # Offsets change with daylight saving, which pandas refuses, so they are read apart.
+        parts = index.astype(str).str.extract(_OFFSET)
+        index = pd.DatetimeIndex(pd.to_datetime(parts[0], format="ISO8601", errors="coerce"))
+        hours, minutes = ((parts[2] + parts[i].fillna("0")).astype(float) for i in (3, 4))
+        offsets = np.where(parts[1] == "Z", 0.0, hours + minutes / 60)
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         example = frame.index.to_list()[int(pd.isna(index.to_numpy()).argmax())]
         raise InputError(
             f"the index of {origin} must hold dates, got {example!r}: use set_index and "
             f"pandas.to_datetime"
         )
-    days = index.tz_localize(None).to_numpy().astype("datetime64[D]")
+    stamps = Stamps.of(index)
     precision = _PRECISIONS.get(frame.attrs.get("date_precision", "day"))
     if precision is not None:
-        ends = periods.period_ends(days, precision)
-        if len(set(ends)) == len(set(days)):  # else the attribute has outlived a resampling
-            return ends, True
-    return days, named_periods
+        ends = periods.period_ends(stamps.days, precision)
+        if len(set(ends)) == len(set(stamps.days)):  # else the attribute has outlived a resampling
+            return Stamps.plain(ends), True
+    return stamps if offsets is None else replace(stamps, offsets=offsets), named_periods
 
 
 def _numbers(series: "pd.Series[float]", label: str, dates: Days) -> Array:
@@ -144,18 +170,19 @@ def _numbers(series: "pd.Series[float]", label: str, dates: Days) -> Array:
     return values
 
 
-def _distinct(dates: Days, values: Array, label: str) -> tuple[Days, Array, bool]:
-    """Drop missing values and exact repeats, and say whether there were repeats."""
-    dates, values = dates[~np.isnan(values)], values[~np.isnan(values)]
-    repeats = np.flatnonzero(dates[1:] == dates[:-1])
-    clashes = repeats[values[repeats] != values[repeats + 1]]
-    if clashes.size:
+def _by_day(dated: Dated, values: Array, kind: str, label: str) -> tuple[Days, Array]:
+    """Return each day's last value or, for returns, their product. Exact repeats count once."""
+    if (clashes := np.flatnonzero(dated.repeats & (np.diff(values) != 0))).size:
         first, second = values[clashes[0] : clashes[0] + 2]
         raise InputError(
-            f"{label} has two values on {dates[clashes[0]]}, {first:.10g} and {second:.10g}: "
+            f"{label} has two values on {dated.days[clashes[0]]}, {first:.10g} and {second:.10g}: "
             f"keep one"
         )
-    return np.delete(dates, repeats), np.delete(values, repeats), repeats.size > 0
+    if dated.is_intraday and kind == "return":
+        growth = np.where(np.append(False, dated.repeats), 1.0, 1 + values)
+        days, firsts = np.unique(dated.days, return_index=True)
+        return days, np.multiply.reduceat(growth, firsts) - 1
+    return dated.days[dated.is_close], values[dated.is_close]
 
 
 def _by_named_periods(column: Column, origin: str, dated: str | None) -> Column:

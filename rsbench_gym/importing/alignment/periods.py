@@ -5,12 +5,12 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...arrays import Integers
 from ...checks import InputError
+from ..stamps import Days as Days
+from ..stamps import weekdays as weekdays
 
-Days = NDArray[np.datetime64]
 DateLike = str | datetime.date | np.datetime64
 
 
@@ -57,11 +57,6 @@ def spacings(dates: Days) -> Integers:
     return np.diff(dates).astype(np.int64)
 
 
-def weekdays(dates: Days) -> Integers:
-    """Return 0 for a Monday, up to 6 for a Sunday."""
-    return (dates.astype(np.int64) + 3) % 7
-
-
 def month_ends(dates: Days, later: int | Integers = 0) -> Days:
     """Return the last day of each date's month, or of a later month."""
     return np.asarray((dates.astype("datetime64[M]") + later + 1).astype("datetime64[D]") - 1)
@@ -87,7 +82,7 @@ def shifted(dates: Days, count: int, frequency: Frequency) -> Days:
 
 def parse_lag(value: object) -> tuple[int, Frequency]:
     """Return the number and the kind of the periods in a text such as "2 months"."""
-    match = re.fullmatch(rf"(\d{{1,4}}) ?({'|'.join(_BY_NOUN)})s?", str(value).strip())
+    match = re.fullmatch(rf"(\d{{1,4}}) ?({'|'.join(_BY_NOUN)})s?", str(value).strip().lower())
     if match is None:
         raise InputError(
             f"a lag must be a number of days, weeks, months, quarters or years, such as "

@@ -1,15 +1,12 @@
 """Signs that numbers are not in the units that they were given in."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
 from ...checks import InputError
-from ...phrases import counted
 from .column import Column
-from .periods import Days
 
 # Decimals whose median size is above this are taken for percentages.
 _LARGEST_MEDIAN = {"return": 0.25, "annual-rate": 1.0}
@@ -17,8 +14,6 @@ _LARGEST_MEDIAN = {"return": 0.25, "annual-rate": 1.0}
 _LEAST_SAMPLE = 24
 _LEAST_VOLATILITY = 0.01
 _EXCESS_NAME = re.compile(r"\w ?[-_] ?rf$|^mktrf$|excess", re.IGNORECASE)
-# A jump is a log return above this, as at a 3-for-2 split, and this many times the median size.
-_JUMP, _JUMP_RATIO = 0.35, 10
 
 
 def check_size_of_values(column: Column, label: str) -> None:
@@ -70,19 +65,3 @@ def check_risk_free(column: Column) -> None:
             f"a year: if it is in percent, divide it by 100, or set units to 'percent' for each "
             f"period's return or 'annual-percent' for a rate a year"
         )
-
-
-def jump_notes(series: Mapping[str, Array], dates: Days) -> list[str]:
-    """Return a note if the returns of some prices are far outside their usual size."""
-    if not series:
-        return []
-    names, returns = list(series), np.column_stack(list(series.values()))
-    sizes = np.abs(np.log1p(np.maximum(returns, -1 + 1e-12)))
-    jumps = sizes > np.maximum(_JUMP, _JUMP_RATIO * np.median(sizes, axis=0))
-    if not jumps.any():
-        return []
-    row, column = np.unravel_index(np.argmax(sizes * jumps), sizes.shape)
-    return [
-        f"Kept {counted(int(jumps.sum()), 'jump')} that may be an unadjusted split or a wrong "
-        f"value; the largest is {returns[row, column]:+.0%} for {names[column]!r} on {dates[row]}."
-    ]

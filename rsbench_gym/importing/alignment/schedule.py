@@ -12,6 +12,7 @@ from . import periods
 from .column import LONGEST_CLOSURE, Column
 from .dating import EDGE
 from .periods import DAILY, MONTHLY, Days, Frequency
+from .zones import closes_later
 
 
 class Schedule(NamedTuple):
@@ -23,6 +24,8 @@ class Schedule(NamedTuple):
         Each period's last day, and the last day up to it on which everything was traded.
     holidays
         The days that were passed over because only some things were traded on them.
+    assets
+        Those that are traded at the closes.
     last_period
         A note, if an unfinished period was dropped from the end.
     """
@@ -31,17 +34,24 @@ class Schedule(NamedTuple):
     days: Days
     closes: Days
     holidays: Days
+    assets: Sequence[Column]
     last_period: tuple[str, ...] = ()
 
     def traded_on(self, column: Column) -> Days:
         """Return the days on which to read a series that is held."""
         return self.closes if column.frequency == DAILY else self.days
 
+    def is_late(self, column: Column) -> bool:
+        """Return whether a factor must make do with a series' value of the day before."""
+        return column.frequency == DAILY and closes_later(column, self.assets)
+
     def seen_on(self, column: Column) -> Days:
         """Return the days on which to read a factor: no later than the prices traded at.
 
         A month's figure does count as known at the close of the month's last trading day.
         """
+        if self.is_late(column):
+            return self.closes - 1
         if column.frequency < MONTHLY:
             return self.closes
         return np.where(self.days <= self.closes + EDGE, self.days, self.closes)
@@ -66,7 +76,9 @@ class Schedule(NamedTuple):
         ]
 
 
-def make_schedule(traded: Sequence[Column], frequency: Frequency) -> Schedule:
+def make_schedule(
+    traded: Sequence[Column], assets: Sequence[Column], frequency: Frequency
+) -> Schedule:
     """Return all the finished periods in which any of the columns has a value."""
     coarsest = max(traded, key=lambda column: column.frequency)
     if coarsest.frequency > frequency:
@@ -93,8 +105,8 @@ def make_schedule(traded: Sequence[Column], frequency: Frequency) -> Schedule:
         closes, holidays = _earliest_closes(days, coarse), dates[:0]
     if coarsest.frequency < frequency and coarsest.step(dates[-1:])[0] <= ends[-1]:
         note = f"Dropped the unfinished last {frequency.noun}: the data stop on {dates[-1]}."
-        return Schedule(frequency, days[:-1], closes[:-1], holidays, (note,))
-    return Schedule(frequency, days, closes, holidays)
+        return Schedule(frequency, days[:-1], closes[:-1], holidays, assets, (note,))
+    return Schedule(frequency, days, closes, holidays, assets)
 
 
 def _earliest_closes(days: Days, columns: Sequence[Column]) -> Days:

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from ...arrays import Array
 from ...checks import InputError
+from ..words import MISSING
 from .grid import Mask, Text, matches
-from .words import MISSING
 
 _SPACE = "[ \xa0\u2009\u202f]"
 _CURRENCY = (

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...checks import InputError
-from . import words
+from .. import words
+from ..words import folded, listed, names_dates, plain
 from .amounts import is_number
 from .grid import Grid, Indices
 from .spelling import is_bare_number, spell
-from .words import folded, listed, names_dates, plain
 
 _SAMPLED_CELLS = 100_000
 

@@ -3,14 +3,16 @@
 import calendar
 import datetime
 import re
-from collections import defaultdict
 from collections.abc import Callable
 from itertools import pairwise
 from statistics import median_low
 
+import numpy as np
+
 from ...checks import InputError
+from ..stamps import Stamps
+from ..words import shown
 from .spelling import FIRST_YEAR, LAST_YEAR, Form, Spelling, is_bare_number, spell
-from .words import shown
 
 _PRECISIONS = {Form.DAY: "day", Form.MONTH: "month", Form.QUARTER: "quarter", Form.YEAR: "year"}
 _ONE_DAY = datetime.timedelta(days=1)
@@ -19,8 +21,8 @@ _SPREADSHEET_DAY_ZERO = datetime.date(1899, 12, 30)
 
 def read_dates(
     texts: list[str], place: Callable[[int], str], day_first: bool | None, notes: list[str]
-) -> tuple[list[datetime.date], str]:
-    """Return the days that distinct cells name, and their precision. A period gives its last day.
+) -> tuple[Stamps, str]:
+    """Return the times that distinct cells name, and their precision. A period gives its last day.
 
     `place` names the first line of the cell at a position, for messages.
     """
@@ -57,7 +59,8 @@ def read_dates(
         days.append(day)
     if any(date.year < 100 for date in dates):
         notes.append(f"Read the two-digit years as {min(days).year} to {max(days).year}.")
-    return _local_days(days, dates, notes), _PRECISIONS[dates[0].form]
+    seconds, offsets = np.array([d.seconds for d in dates]), np.array([d.offset for d in dates])
+    return Stamps(np.array(days, "datetime64[D]"), seconds, offsets), _PRECISIONS[dates[0].form]
 
 
 def _last_day(date: Spelling) -> datetime.date | None:
@@ -125,7 +128,7 @@ def _settle_five_digits(dates: list[Spelling], notes: list[str]) -> list[Spellin
     days = {n: _SPREADSHEET_DAY_ZERO + n * _ONE_DAY for n in numbers}
     notes.append(f"Read the dates as spreadsheet day numbers: {numbers[0]} is {days[numbers[0]]}.")
     return [
-        Spelling(Form.DAY, *days[date.day].timetuple()[:3])
+        Spelling(Form.DAY, *days[date.day].timetuple()[:3], date.seconds)
         if date.form is Form.FIVE_DIGITS
         else date
         for date in dates
@@ -222,31 +225,3 @@ def _with_centuries(dates: list[Spelling]) -> list[Spelling]:
         if max(years) > now + 1 or (len(set(years)) > 50 and max(years) > now):
             years = [year - 100 for year in years]
     return [date._replace(year=year) for date, year in zip(dates, years, strict=True)]
-
-
-def _local_days(
-    days: list[datetime.date], dates: list[Spelling], notes: list[str]
-) -> list[datetime.date]:
-    """Move on the stamps that are midnight east of Greenwich, written in UTC on the day before.
-
-    They show by running from Sunday to Thursday, or by ending every month, weekends included.
-    """
-    by_time = defaultdict(list)
-    for day, date in zip(days, dates, strict=True):
-        if date.utc_minutes >= 11 * 60 and date.utc_minutes % 30 == 0:
-            by_time[date.utc_minutes].append(day)
-    eves = {
-        time
-        for time, group in by_time.items()
-        if all(day.weekday() not in (calendar.FRIDAY, calendar.SATURDAY) for day in group)
-        or all((day + _ONE_DAY).day == 1 for day in group)
-    }
-    if not any(day.weekday() >= calendar.SATURDAY for time in eves for day in by_time[time]):
-        if by_time:
-            notes.append("Took each date as it is in UTC, which the file's times are in.")
-        return days
-    notes.append("Read the times late in the day in UTC as local midnight of the next day.")
-    return [
-        day + _ONE_DAY if date.utc_minutes in eves else day
-        for day, date in zip(days, dates, strict=True)
-    ]

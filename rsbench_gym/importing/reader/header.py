@@ -3,16 +3,17 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
 from ...checks import InputError
-from . import words
+from .. import words
+from ..words import names_dates, plain, shown, tidy
 from .amounts import is_currency, is_number
 from .grid import Indices, Mask, matches
 from .layout import Block
 from .spelling import is_date
-from .words import names_dates, plain, shown, tidy
 
 _FIELDS = words.OTHER_FIELDS.union(*words.CLOSES)
 
@@ -48,12 +49,14 @@ def read_header(block: Block, rows: Indices, notes: list[str]) -> tuple[str, lis
     levels, main = _levels(above, date, positions, notes)
     times = Counter(levels[main] if levels else [])
     varying = [level for level in levels if len(set(level)) > 1] or levels[main : main + 1]
+    is_wrapped = _is_wrapped(levels, main)
     headings = []
     for i, position in enumerate(positions):
         name = levels[main][i] if levels else ""
         if not name or times[name] > 1:
             name = " ".join(filter(None, (level[i] for level in varying))) or name
         cells = tuple(level[i] for level in levels) if name else ()
+        cells = (name,) if cells and is_wrapped else cells
         headings.append(Heading(position, name or f"column {position + 1}", cells))
     return (labelled or [""])[-1], headings
 
@@ -156,6 +159,17 @@ def _levels(
         if grouped:
             levels[top] = _spread(levels[top])
     return levels[top:], main - top
+
+
+def _is_wrapped(levels: list[list[str]], main: int) -> bool:
+    """Say whether each heading is one name that runs down the rows, as in Shiller's sheet.
+
+    Levels differ from that by naming fields, or by repeating to make groups.
+    """
+    if not 0 < main == len(levels) - 1 or any(map(_are_fields, levels)):
+        return False
+    half = len(levels[main]) / 2
+    return len(set(levels[main])) > half and len(list(groupby(levels[main - 1]))) > half
 
 
 def _spread(row: list[str]) -> list[str]:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ...checks import InputError
+from ..words import IDENTIFIERS, TICKERS, folded, plain, shown, tidy
 from . import limits
 from .grid import Indices, Text, distinct, matches
 from .header import Heading
-from .words import IDENTIFIERS, TICKERS, folded, plain, shown, tidy
 
 
 def find_keys(

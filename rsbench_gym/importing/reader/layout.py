@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from ...checks import InputError
+from ..words import MISSING, folded, listed, names_dates, shown, tidy
 from . import limits
 from .amounts import is_number
 from .date_column import NoDatesError, find_date_column
@@ -15,7 +16,6 @@ from .grid import Grid, Indices, distinct
 from .options import Options
 from .sources import Sheet
 from .spelling import is_date
-from .words import MISSING, folded, listed, names_dates, shown, tidy
 
 _LINES_ABOVE = 12  # how far over its first date a table's header and title may start
 

@@ -2,20 +2,15 @@
 
 import re
 from collections import defaultdict
-from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
 from ...checks import InputError
+from ..fields import ALSO_TICKERS, NOT_A_CLOSE, are_bars, is_close, rank_of, split_name
+from ..words import folded, listed, plain, shown
 from .table import Series, Table
-from .words import CLOSES, OTHER_FIELDS, folded, listed, plain, shown
 
-_NOT_A_CLOSE = len(CLOSES)
-_RANKS = dict.fromkeys(OTHER_FIELDS, _NOT_A_CLOSE) | {
-    name: rank for rank, names in enumerate(CLOSES) for name in names
-}
-_ALSO_TICKERS = ("LOW", "OPEN", "BID")
 _MOST_FIELDS = 20  # a table with more columns and one called NAV or VOL has a ticker of that name
 
 Fields = dict[str, list[tuple[str, Series]]]  # each asset's series, under their fields' names
@@ -31,9 +26,10 @@ def price_frame(table: Table, wanted: str | None, stem: str) -> pd.DataFrame:
     if assets:
         best = {asset: _best(table, asset, fields, wanted) for asset, fields in assets.items()}
         table.notes.append(f"Took the prices from {listed(field for field, _ in best.values())}.")
-        if wanted is None and any(_rank(field) != 0 for field, _ in best.values()):
+        if wanted is None and any(rank_of(field) != 0 for field, _ in best.values()):
             table.notes.append("A price that is not called adjusted may leave out dividends.")
-        frame = table.frame([(asset, series) for asset, (_, series) in best.items()])
+        chosen = [(asset, series) for asset, (_, series) in best.items()]
+        frame = table.frame(chosen, as_prices=True)
     elif wanted is not None:
         raise InputError(
             f"price_column {wanted!r} is not in the table: choose {_menu(table.series)}"
@@ -41,25 +37,13 @@ def price_frame(table: Table, wanted: str | None, stem: str) -> pd.DataFrame:
     else:
         table.notes.append("Took every column as the price of one asset.")
         frame = table.frame([(series.name, series) for series in table.series])
-        if _are_bars(frame):
+        if are_bars(frame):
             raise _unclear(
                 table.series, "the columns look like one asset's open, high, low and close"
             )
     if wanted is None:
         _refuse_returns(frame)
     return frame
-
-
-def _rank(field: str) -> int | None:
-    """Return how good a close a field is, 0 being best, or None if it is not a field's name."""
-    bare = re.sub(r"^\d+[a-z]?\. |\s*[(\[].*[)\]]$|\s(?:in )?(?:USD|EUR|GBP|CHF|JPY)$", "", field)
-    if plain(bare) in CLOSES[1] and re.search(r"[(\[]adj", field, re.IGNORECASE):
-        return 0
-    return _RANKS.get(plain(field), _RANKS.get(plain(bare)))
-
-
-def _is_close(field: str) -> bool:
-    return _rank(field) not in (None, _NOT_A_CLOSE)
 
 
 def _by_levels(table: Table, wanted: str | None) -> Fields:
@@ -69,9 +53,9 @@ def _by_levels(table: Table, wanted: str | None) -> Fields:
     if len(levels) < 2:
         return {}
     if wanted is None:
-        shares = [np.mean([_rank(name) is not None for name in set(level)]) for level in levels]
+        shares = [np.mean([rank_of(name) is not None for name in set(level)]) for level in levels]
         holds = [
-            s > 0.5 or any(map(_is_close, set(n) - {"NAV"}))
+            s > 0.5 or any(map(is_close, set(n) - {"NAV"}))
             for s, n in zip(shares, levels, strict=True)
         ]
         at = int(np.argmax(np.array(shares) * np.array(holds)))
@@ -101,17 +85,17 @@ def _one_asset(series: list[Series], wanted: str | None, stem: str) -> Fields:
     if wanted is not None:
         if chosen := [pair for pair in whole if folded(pair[0]) == folded(wanted)]:
             name, one = chosen[0]
-            is_asset = one.levels and not any(_rank(name) is not None for name, _ in whole)
+            is_asset = one.levels and not any(rank_of(name) is not None for name, _ in whole)
             return {name if is_asset else stem: chosen}
     else:
-        ranks = [_rank(name) for name, _ in whole if name not in _ALSO_TICKERS]
+        ranks = [rank_of(name) for name, _ in whole if name not in ALSO_TICKERS]
         known = [rank for rank in ranks if rank is not None]
         if len(ranks) > _MOST_FIELDS and len(known) == 1 and known[0] >= 2:
             known = [] if all(name == name.upper() for name, _ in whole) else known
-        if known and len(known) < len(ranks) and min(known) >= 2 and _NOT_A_CLOSE not in known:
+        if known and len(known) < len(ranks) and min(known) >= 2 and NOT_A_CLOSE not in known:
             raise _unclear(series, "the columns may be several assets or the fields of one")
-        splits = [_split(name, None) for name, _ in whole if _rank(name) is None]
-        if known and any(_rank(parts[1]) in (0, 1) for parts in splits if parts):
+        splits = [split_name(name) for name, _ in whole if rank_of(name) is None]
+        if known and any(rank_of(parts[1]) in (0, 1) for parts in splits if parts):
             raise _unclear(series, "several columns are called a close")
         if known or (len(series) == 1 and not series[0].levels):
             return {stem: whole if known else [("Price", series[0])]}
@@ -126,13 +110,13 @@ def _compound_names(table: Table, wanted: str | None) -> Fields:
     assets = defaultdict(list)
     plain_names = []
     for one in series:
-        if parts := _split(one.name, wanted):
+        if parts := split_name(one.name, wanted):
             assets[parts[0]].append((parts[1], one))
         else:
             plain_names.append(one)
     if wanted is not None:
         return assets
-    if not any(_is_close(field) for fields in assets.values() for field, _ in fields):
+    if not any(is_close(field) for fields in assets.values() for field, _ in fields):
         if assets and not plain_names and len(series) > len(assets):
             raise _unclear(series, "no column is called a close")
         return {}
@@ -151,30 +135,17 @@ def _compound_names(table: Table, wanted: str | None) -> Fields:
     return dict(sorted(assets.items(), key=lambda item: order[item[1][0][1]]))
 
 
-def _split(name: str, wanted: str | None) -> tuple[str, str] | None:
-    """Return the asset and the longest field in a name such as `Adj Close_BRK-B`."""
-    name = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1 \2", name)
-    cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ _.:/|-]+", name)]
-    found = [
-        (asset, field)
-        for left, right in cuts
-        for asset, field in ((left, right), (right, left))
-        if asset and (plain(field) == plain(wanted) if wanted else plain(field) in _RANKS)
-    ]
-    return max(found, key=lambda pair: (pair[1] not in _ALSO_TICKERS, len(pair[1])), default=None)
-
-
 def _best(
     table: Table, asset: str, fields: list[tuple[str, Series]], wanted: str | None
 ) -> tuple[str, Series]:
     if wanted is not None:
         best = [pair for pair in fields if plain(pair[0]) == plain(wanted)]
     else:
-        closes = [pair for pair in fields if _is_close(pair[0])]
+        closes = [pair for pair in fields if is_close(pair[0])]
         if len(closes) > 1:
             closes = [pair for pair in closes if not table.is_empty(pair[1])] or closes
-        rank = min((_rank(field) or 0 for field, _ in closes), default=None)
-        best = [pair for pair in closes if _rank(pair[0]) == rank]
+        rank = min((rank_of(field) or 0 for field, _ in closes), default=None)
+        best = [pair for pair in closes if rank_of(pair[0]) == rank]
     if len(best) > 1 and len({field for field, _ in best}) == 1:
         raise InputError(
             f"{len(best)} columns are named {shown(best[0][0])} for {shown(asset)}: name each "
@@ -194,23 +165,6 @@ def _menu(series: list[Series]) -> str:
 
 def _unclear(series: list[Series], reason: str) -> InputError:
     return InputError(f"{reason}: set price_column to {_menu(series)}, or use read_table")
-
-
-def _are_bars(frame: pd.DataFrame) -> bool:
-    """Say whether two columns stay between a high and a low and meet them, by any names."""
-    if not 4 <= frame.shape[1] <= 12:
-        return False
-    values = frame.dropna(axis="columns", how="all").dropna().to_numpy()
-    if len(values) < 5:
-        return False
-    for high, low in permutations(values.T, 2):
-        if (high >= low).all() and np.median(high) < 1.5 * np.median(low):
-            between = [v for v in values.T if ((low <= v) & (v <= high)).all()]
-            inner = [v for v in between if (v != low).any() and (v != high).any()]
-            touches = any(((v == low) | (v == high))[1:].any() for v in inner)
-            if touches and any((a > b).any() and (a < b).any() for a, b in permutations(inner, 2)):
-                return True
-    return False
 
 
 def _refuse_returns(frame: pd.DataFrame) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...checks import InputError
+from ..downloads import with_zones
 from .layout import choose_table
 from .options import Options
 from .prices import price_frame
@@ -50,12 +51,14 @@ def read_table(
     -------
     DataFrame
         Float64 columns with the numbers as written (1.5% is 1.5) and NaN for missing ones, over
-        ascending, distinct dates without a time or a zone. A long table is made wide. In `attrs`:
+        ascending, distinct dates without a time or a zone. A long table is made wide, and of
+        several rows a day the last is taken. In `attrs`:
 
         - `notes`: a list of sentences on what was chosen or left out.
         - `percent_columns`: a list of the columns whose numbers have a % sign.
         - `date_precision`: "day", "month", "quarter" or "year". A date that names only a period,
           such as 192607, is put on the period's last day.
+        - `closing_times`, if the file gives times or zones: `make_history` reads it.
 
     Raises
     ------
@@ -74,7 +77,7 @@ def read_table(
     """
     with _naming(path) as file:
         found, _ = _open(file, Options(table, date_column, day_first, decimal, encoding))
-        return found.frame([(series.name, series) for series in found.series])
+        return with_zones(found.frame([(series.name, series) for series in found.series]), file)
 
 
 def read_prices(
@@ -90,7 +93,7 @@ def read_prices(
     """Read one closing price for each asset in a file, the adjusted one where there is one.
 
     Use it to get a downloaded file ready for `make_history`. A close that the file has not adjusted
-    for splits and dividends is not adjusted here.
+    for splits and dividends is adjusted here only by a factor beside it, such as CRSP's CFACPR.
 
     Parameters
     ----------
@@ -127,7 +130,7 @@ def read_prices(
     with _naming(path) as file:
         options = Options(table, date_column, day_first, decimal, encoding, price_column)
         found, name = _open(file, options)
-        return price_frame(found, price_column, name)
+        return with_zones(price_frame(found, price_column, name), file)
 
 
 def _open(path: Path, options: Options) -> tuple[Table, str]:

@@ -20,8 +20,9 @@ from .chart import chart_grid
 from .decoding import to_utf8
 from .delimited import split
 from .grid import Grid
+from .markup import markup_sheets
 from .parquet import parquet_grid
-from .workbooks import shows_percentages, workbook_sheets
+from .workbooks import is_workbook, repacked, shows_percentages, workbook_sheets
 
 _STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
@@ -31,6 +32,10 @@ _STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
 _NOT_DATA = re.compile(
     r"(^|/)(__MACOSX/|\.|readme|licen[cs]e|thumbs\.db)|/$|\.(pdf|docx?|md|html?|png|jpe?g)$",
     re.IGNORECASE,
+)
+# After any byte-order mark.
+_MARKUP = re.compile(
+    rb"[\xef\xbb\xbf\xfe\xff\s]*<(!doctype|html|head|meta|style|div|\?xml|table)", re.I
 )
 _DEEPEST_PACKING = 2
 
@@ -84,6 +89,10 @@ class _Opener:
             return [Sheet(load, name) for name, load in workbook_sheets(content).items()]
         if content.startswith(b"PAR1"):
             return [Sheet(partial(parquet_grid, content))]
+        if _MARKUP.match(content[:200].replace(b"\0", b"")):
+            text = to_utf8(content, self.encoding, self.notes).decode(errors="replace")
+            grids = markup_sheets(text)
+            return [Sheet(partial(grids.__getitem__, name), name) for name in grids]
         return [Sheet(partial(self._text_grid, content))]
 
     def _zipped(self, content: bytes, depth: int) -> list[Sheet]:
@@ -91,15 +100,16 @@ class _Opener:
             archive = zipfile.ZipFile(io.BytesIO(content))
         self._count(sum(member.file_size for member in archive.infolist()))
         names = archive.namelist()
-        if "xl/workbook.xml" in names:
-            if shows_percentages(archive):
+        if is_workbook(archive):
+            content = repacked(archive)
+            if shows_percentages(zipfile.ZipFile(io.BytesIO(content))):
                 self.notes.append(
                     "The workbook shows some numbers as percentages. They were read as stored: "
                     "1.5% is 0.015."
                 )
             return [Sheet(load, name) for name, load in workbook_sheets(content).items()]
         if {"mimetype", "[Content_Types].xml"} & set(names):
-            raise InputError("an office document that is not xlsx or xls: save it as xlsx or CSV")
+            raise InputError("an office document that is not a spreadsheet: save it as xlsx or CSV")
         sheets = []
         for member in archive.infolist():
             if not _NOT_DATA.search(member.filename):
@@ -129,8 +139,6 @@ class _Opener:
             raise InputError("the file is empty: download or save it again")
         if re.match(rb'\s*(\{\s*"|\[\s*[\[{])', content):
             return chart_grid(content)
-        if re.match(rb"\s*<(!doctype|html|\?xml|table)", content, re.IGNORECASE):
-            raise InputError("a web page or XML, not a table: download it again, or save it as CSV")
         return split(content)
 
 

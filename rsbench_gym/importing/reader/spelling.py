@@ -1,11 +1,12 @@
 """What one cell says as a date, before the rest of its column settles what that leaves open."""
 
 import datetime
+import math
 import re
 from enum import Enum, auto
 from typing import NamedTuple
 
-from .words import plain
+from ..words import plain
 
 FIRST_YEAR, LAST_YEAR = 1680, 2199
 
@@ -29,7 +30,8 @@ class Spelling(NamedTuple):
     year: int
     month: int = 0  # or the quarter
     day: int = 0
-    utc_minutes: int = 0  # past midnight, if the time is in UTC
+    seconds: int = 0  # past midnight
+    offset: float = math.nan  # hours ahead of UTC, if it says
 
 
 _MONTH_NAMES = (
@@ -55,7 +57,7 @@ _MONTHS = {
     if name[:length] != "jui"  # juin or juillet
 }
 _TIME = re.compile(
-    r"(?:t|,?\s+|(?<=\d{4}):)(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)?\s*(?:([ap])m)?"
+    r"(?:t|,?\s+|(?<=\d{4}):)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])m)?"
     r"\s*([a-z]{1,4})?\s*([-+]\d\d(?::?\d\d)?)?$"
 )
 _FILLER = re.compile(
@@ -84,27 +86,31 @@ def spell(text: str) -> Spelling | None:
     if time is None:
         return _calendar(text)
     date = _calendar(text[: time.start()])
-    hours, minutes, half, zone, offset = time.groups()
-    in_utc = not offset.strip("+-0:") if offset else zone in ("z", "utc", "gmt")
-    if date is None or not in_utc:
-        return date
+    hours, minutes, seconds, half, zone, offset = time.groups()
     hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
-    return date._replace(utc_minutes=60 * hour + int(minutes))
+    ahead = 0.0 if zone in ("z", "utc", "gmt") else math.nan
+    if offset:
+        ahead = int(offset[:3]) + int(offset[0] + (offset[3:].strip(":") or "0")) / 60
+    since = 3600 * hour + 60 * int(minutes) + int(seconds or 0)
+    return date and date._replace(seconds=since, offset=ahead)
 
 
 def _number(text: str) -> Spelling | None:
     whole, _, fraction = text.replace(",", ".").partition(".")
     year, digits = int(whole[:4]), len(whole)
     if digits == 5:
-        return Spelling(Form.FIVE_DIGITS, 0, day=int(whole))
+        seconds = round(float(f"0.{fraction}") * 86400)
+        return Spelling(Form.FIVE_DIGITS, 0, day=int(whole), seconds=seconds)
     if fraction.strip("0"):
         if digits == 4 and len(fraction) <= 2 and FIRST_YEAR <= year <= LAST_YEAR:
             return Spelling(Form.NUMBERED, year, int(fraction), len(fraction))
         return None
+    if compact := re.fullmatch(r"((?:19|20)\d{6})([0-2]\d)([0-5]\d)([0-5]\d)", whole):
+        return spell("{} {}:{}:{}".format(*compact.groups()))
     if digits in (9, 10, 12, 13):  # seconds or milliseconds since 1970
         seconds = int(whole) // (1000 if digits > 10 else 1)
         time = datetime.datetime.fromtimestamp(seconds, datetime.UTC)
-        return Spelling(Form.DAY, time.year, time.month, time.day, 60 * time.hour + time.minute)
+        return Spelling(Form.DAY, time.year, time.month, time.day, seconds % 86400, 0.0)
     form = {4: Form.YEAR, 6: Form.MONTH, 8: Form.DAY}.get(digits)
     if form is None or not FIRST_YEAR <= year <= LAST_YEAR:
         return None

@@ -13,7 +13,10 @@ import pyarrow.compute as pc
 
 from ...arrays import Array
 from ...checks import InputError
-from . import limits, words
+from .. import words
+from ..stamps import CLOCKS, Dated, Days, Stamps
+from ..words import listed, plain, shown
+from . import limits, vendors
 from .amounts import find_decimal, is_missing, is_number, missing_codes, read_numbers
 from .dates import read_dates
 from .grid import Indices, Mask, Text, distinct, matches
@@ -22,9 +25,11 @@ from .keys import find_keys
 from .layout import Block
 from .options import Options
 from .spelling import MONTHS, is_date, spell
-from .words import listed, plain, shown
 
+# The key of a frame's `attrs` that is there if each value is only the last of its day.
+INTRADAY = "is_intraday"
 _SAMPLED_ROWS = 100
+_CLOCK_TIME = "[0-2]?[0-9]:[0-5][0-9](?::[0-5][0-9](?:[.][0-9]+)?)?(?: ?[AaPp][Mm])?"
 _MONTH_NAME = "(?i:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + ")"
 
 
@@ -47,12 +52,15 @@ class Table:
         self._rows = np.concatenate(block.pieces)
         date_name, headings = read_header(block, self._rows, notes)
         dates, headings = self._date_cells(block.date_column, date_name, headings)
+        dates, headings = self._with_times(dates, headings)
         codes, texts = distinct(dates)
-        days, self._precision = read_dates(
+        stamps, self._precision = read_dates(
             texts, lambda code: self._place(int((codes == code).argmax())), options.day_first, notes
         )
-        self._days, positions = np.unique(np.array(days, "datetime64[D]"), return_inverse=True)
+        self._stamps = Stamps(stamps.days[codes], stamps.seconds[codes], stamps.offsets[codes])
+        self._days, positions = np.unique(stamps.days, return_inverse=True)
         self._day_of_row = positions[codes]
+        self._names = {plain(heading.name) for heading in headings}
 
         if headings and self._numbers_rows(headings[0], block.date_column):
             notes.append(f"Left out column {headings.pop(0).position + 1}, which numbers the rows.")
@@ -79,41 +87,57 @@ class Table:
             for key, rows in groups.items()
         ]
 
-    def frame(self, chosen: list[tuple[str, Series]]) -> pd.DataFrame:
-        """Return some series under new names, with a row for each date."""
+    def frame(self, chosen: list[tuple[str, Series]], *, as_prices: bool = False) -> pd.DataFrame:
+        """Return some series under new names, with a row for each date.
+
+        The numbers are as written, unless they are read `as_prices`.
+        """
         limits.check("cells", len(self._days) * len(chosen))
-        columns: dict[str, Array] = {}
-        percent, coded = [], []
+        found, percent, coded = [], [], []
         for heading, group in groupby(chosen, key=lambda pair: pair[1].heading):
             values, signs = self._numbers(heading)
+            if as_prices:
+                values = self._prices(heading, values)
             for name, series in group:
                 own = values[series.rows]
                 if self._is_percent(series, own, signs[series.rows]):
                     percent.append(name)
-                if (codes := missing_codes(own)).any():
+                if (codes := missing_codes(own) | vendors.return_codes(heading.name, own)).any():
                     coded += [f"{code:g}" for code in np.unique(own[codes])]
-                    own[codes] = np.nan
-                column = self._by_date(series, own)
-                if not np.array_equal(columns.setdefault(name, column), column, equal_nan=True):
-                    raise InputError(
-                        f"two columns are named {shown(name)} and differ: rename or delete one"
-                    )
+                found.append((name, series, values, series.rows[~(np.isnan(own) | codes)]))
         if coded:
             self.notes.append(f"Read {listed(coded)} as missing.")
-        if repeats := max(self._repeats(series) for _, series in chosen):
+        dated = {name: self._stamps.dated(rows) for name, _, _, rows in found}
+        days, columns = self._days, dict[str, Array]()
+        if any(each.is_intraday or each.notes for each in dated.values()):
+            days = np.unique(np.concatenate([each.days for each in dated.values()]))
+        for name, series, values, rows in found:
+            own_days = dated[name] if len(dated) == len(found) else self._stamps.dated(rows)
+            column = self._by_date(series, values, own_days, days)
+            if not np.array_equal(columns.setdefault(name, column), column, equal_nan=True):
+                raise InputError(
+                    f"two columns are named {shown(name)} and differ: rename or delete one"
+                )
+        self.notes += [note for each in dated.values() for note in each.notes]
+        daily = [series for name, series in chosen if not dated[name].is_intraday]
+        if days is self._days and (repeats := max(map(self._repeats, daily), default=0)):
             self.notes.append(f"Merged rows that repeat a date and agree: {repeats:,}.")
         empty = [name for name, column in columns.items() if np.isnan(column).all()]
         if len(empty) == len(columns):
             raise InputError(f"every value of {listed(empty)} is missing: check the download")
         if empty:
             self.notes.append(f"Every value is missing in {listed(empty)}.")
-        index = pd.DatetimeIndex(self._days.astype("datetime64[ns]"), name="date")
+        index = pd.DatetimeIndex(days.astype("datetime64[ns]"), name="date")
         frame = pd.DataFrame(np.column_stack(list(columns.values())), index, list(columns))
         frame.attrs = {
             "notes": list(dict.fromkeys(self.notes)),
             "percent_columns": list(dict.fromkeys(percent)),
             "date_precision": self._precision,
         }
+        if clocks := {name: tuple(each.clock) for name, each in dated.items() if each.clock}:
+            frame.attrs[CLOCKS] = clocks
+        if len(daily) < len(chosen):
+            frame.attrs[INTRADAY] = True
         return frame
 
     def is_empty(self, series: Series) -> bool:
@@ -157,6 +181,22 @@ class Table:
             )
         return cells, [heading for heading in headings if heading not in parts]
 
+    def _with_times(self, dates: Text, headings: list[Heading]) -> tuple[Text, list[Heading]]:
+        """Return the dates with the time of day, if that has a column of its own, and the rest."""
+        for heading in headings[:3]:
+            if ":" in (first := self._cells(heading, slice(1))[0].as_py()):
+                times = self._cells(heading)
+            elif first.isdecimal() and plain(heading.name) == "time":
+                cells = pc.utf8_lpad(self._cells(heading), 6 if len(first) > 4 else 4, "0")
+                times = pc.replace_substring_regex(cells, r"^(\d\d)(\d\d)\B", r"\1:\2:")
+                times = pc.replace_substring_regex(times, r"^(\d\d)(\d\d)$", r"\1:\2")
+            else:
+                continue
+            joined = pc.binary_join_element_wise(dates, times, pa.scalar(" ", pa.large_string()))
+            if matches(times, _CLOCK_TIME).all() and is_date(joined[0].as_py()):
+                return joined, [other for other in headings if other is not heading]
+        return dates, headings
+
     def _numbers_rows(self, heading: Heading, date_column: int) -> bool:
         """Say whether a first column is a saved row index."""
         if heading.position > date_column or not matches(self._cells(heading), "[0-9]{1,9}").all():
@@ -169,6 +209,8 @@ class Table:
 
     def _is_text(self, heading: Heading) -> bool:
         """Say whether a column holds words, as opposed to numbers with some faults among them."""
+        if words.CODES.search(plain(heading.name)):
+            return True
         sample = self._cells(heading, slice(None, None, len(self._rows) // 20 + 1)).to_pylist()
         if all(map(is_number, sample)):
             return False
@@ -202,7 +244,14 @@ class Table:
 
     def _numbers(self, heading: Heading) -> tuple[Array, Mask]:
         typed = self._grid.is_typed(heading.position, self._rows)
-        values, unreadable, percent = read_numbers(self._cells(heading), typed, self._decimal)
+        cells = self._cells(heading)
+        values, unreadable, percent = read_numbers(cells, typed, self._decimal)
+        if unreadable.any():
+            letters = vendors.letter_codes(heading.name, cells, self._names)
+            if letters.any():
+                codes = cells.filter(letters).unique().to_pylist()
+                self.notes.append(f"Read {listed(codes)} in {shown(heading.name)} as missing.")
+            unreadable = unreadable & ~letters
         if unreadable.any():
             raise InputError(
                 f"{self._cite(heading, int(unreadable.argmax()))} is not a finite number with "
@@ -210,6 +259,22 @@ class Table:
                 "missing, or set decimal if the mark is wrong"
             )
         return values, percent
+
+    def _prices(self, heading: Heading, values: Array) -> Array:
+        """Undo a vendor's signs, and apply its factor for splits if the table has one."""
+        name = shown(heading.name)
+        if vendors.is_signed(heading.name) and (values <= 0).any():
+            self.notes.append(
+                f"Read a negative {name} as a midpoint of its size, and 0 as missing."
+            )
+            values = np.where((values == 0) | missing_codes(values), np.nan, np.abs(values))
+        for other in self._headings:
+            if power := vendors.factor_power(heading.name, other.name, self._names):
+                self.notes.append(f"Adjusted {name} by {shown(other.name)}.")
+                factors = self._numbers(other)[0]
+                factors = np.where(factors > 0, factors, np.nan)
+                return values * factors if power > 0 else values / factors
+        return values
 
     def _is_percent(self, series: Series, values: Array, signs: Mask) -> bool:
         if not signs.any():
@@ -225,21 +290,18 @@ class Table:
             )
         return True
 
-    def _by_date(self, series: Series, values: Array) -> Array:
-        """Put values on their dates, refusing two different ones for the same date."""
-        present = ~np.isnan(values)
-        rows, values = series.rows[present], values[present]
-        days = self._day_of_row[rows]
-        column = np.full(len(self._days), np.nan)
-        column[days] = values
-        if (differs := column[days] != values).any():
-            day = days[differs.argmax()]
-            first, second = rows[differs.argmax()], rows[(days == day) & ~differs][0]
+    def _by_date(self, series: Series, values: Array, dated: Dated, days: Days) -> Array:
+        """Put values on their days, refusing two different ones for the same day or time."""
+        own = values[dated.rows]
+        if (clashes := np.flatnonzero(dated.repeats & (np.diff(own) != 0))).size:
+            first, second = dated.rows[clashes[0] : clashes[0] + 2]
             raise InputError(
-                f"{shown(series.name)} has two values on {self._days[day]}, "
+                f"{shown(series.name)} has two values on {dated.days[clashes[0]]}, "
                 f"{self._cite(series.heading, first)} and {self._cite(series.heading, second)}: "
-                "keep one row for each date"
+                f"keep one row for each {'time' if dated.is_intraday else 'date'}"
             )
+        column = np.full(len(days), np.nan)
+        column[np.searchsorted(days, dated.days[dated.is_close])] = own[dated.is_close]
         return column
 
     def _repeats(self, series: Series) -> int:

@@ -20,7 +20,7 @@ _NO_DAY = str(datetime.time())
 
 
 def workbook_sheets(content: bytes) -> dict[str, Callable[[], Grid]]:
-    """Return a loader for each sheet of an xlsx or xls file, the hidden ones last."""
+    """Return a loader for each sheet of an xlsx, xlsb, xls or ods file, the hidden ones last."""
     with _reading():
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
@@ -28,18 +28,43 @@ def workbook_sheets(content: bytes) -> dict[str, Callable[[], Grid]]:
     return {sheet.name: partial(_grid, book, sheet.name) for sheet in sheets}
 
 
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    """Say whether a zip file is a spreadsheet."""
+    names = {_part(member).lower() for member in archive.infolist()}
+    if "mimetype" in archive.namelist():
+        with _reading():
+            return b"opendocument.spreadsheet" in archive.read("mimetype")
+    return bool(names & {"xl/workbook.xml", "xl/workbook.bin"})
+
+
+def repacked(archive: zipfile.ZipFile) -> bytes:
+    """Return a workbook in a tidy zip file, since Calamine is stricter about those than Excel."""
+    buffer = io.BytesIO()
+    with _reading(), zipfile.ZipFile(buffer, "w") as tidy:
+        for name, member in {_part(member): member for member in archive.infolist()}.items():
+            with archive.open(member) as stream:
+                tidy.writestr(name, stream.read(member.file_size + 1))  # no more than was counted
+    return buffer.getvalue()
+
+
 def shows_percentages(xlsx: zipfile.ZipFile) -> bool:
     """Say whether some cells are formatted so that 0.015 shows as 1.5%."""
     if "xl/styles.xml" not in xlsx.namelist():
         return False
-    with _reading():
+    try:
         styles = ElementTree.fromstring(xlsx.read("xl/styles.xml"))
+    except ElementTree.ParseError:  # the numbers may be sound all the same
+        return False
     formats = _BUILT_IN_PERCENT_FORMATS | {
         custom.get("numFmtId", "")
         for custom in styles.iterfind("{*}numFmts/*")
         if "%" in custom.get("formatCode", "")
     }
     return any(style.get("numFmtId") in formats for style in styles.iterfind("{*}cellXfs/*"))
+
+
+def _part(member: zipfile.ZipInfo) -> str:
+    return member.filename.replace("\\", "/").lstrip("/")
 
 
 def _grid(book: CalamineWorkbook, name: str) -> Grid:

@@ -12,7 +12,7 @@ from ...history.record import History, check_size
 from ..alignment.assembly import Timing, align
 from ..alignment.benchmark import Benchmark, choose_benchmark
 from ..alignment.column import Column
-from ..alignment.factors import TRAILING, Factor
+from ..alignment.factors import TRAILING, TRANSFORMS, Factor
 from ..alignment.frame_columns import GROWTH_UNITS, RISK_FREE_UNITS, UNITS
 from ..alignment.risk_free import RiskFree, constant_rate
 from ..yahoo import checked_tickers
@@ -38,14 +38,14 @@ class Recipe:
     """A recipe's content, whose paths are relative to `folder`."""
 
     def __init__(self, content: Mapping[str, Any], folder: Path) -> None:
-        files.check_format(content, FORMAT)
+        files.check_format({key.lower(): value for key, value in content.items()}, FORMAT)
         self._content = Section(dict(content), _KEYS).content
         for key in ("sources", "benchmark"):
-            if key not in content:
+            if key not in self._content:
                 raise InputError(f"missing key {key!r}: a recipe needs sources and a benchmark")
         self._sources: dict[str, Source] = {}
         self.downloads: list[Download] = []
-        for name, entry in table("sources", content["sources"]).items():
+        for name, entry in table("sources", self._content["sources"]).items():
             with inside(f"source {name!r}"):
                 self._sources[name] = self._declare(Section(entry, _SOURCE_KEYS), folder)
 
@@ -107,7 +107,7 @@ class Recipe:
                     unlisted += read([benchmark])
         if isinstance(benchmark, dict):
             with inside("benchmark"):
-                if "weights" not in benchmark:
+                if "weights" not in map(str.lower, benchmark):
                     section = Section(benchmark, ["source", "column", "units", "excess"])
                     units = section.choice("units", GROWTH_UNITS, "price")
                     return assets, self._column(section, units)
@@ -141,7 +141,8 @@ class Recipe:
         return factors
 
     def _factor(self, name: str, section: Section) -> Factor:
-        transforms = tuple(section.texts("transform") or ["level"])
+        words = section.texts("transform") or ["level"]
+        transforms = tuple(checks.word("transform", each, TRANSFORMS) for each in words)
         names = [*(section.texts("column") or []), *(section.texts("columns") or [])]
         if transforms[0] in TRAILING:
             units = section.choice("units", GROWTH_UNITS, "price")

@@ -11,9 +11,10 @@ class Section:
     """A TOML table that may hold only some keys."""
 
     def __init__(self, content: object, keys: Collection[str]) -> None:
-        self.content = table("it", content)
-        for key in self.content:
-            checks.choice("key", key, keys)
+        given = table("it", content)
+        self.content = {checks.word("key", key, keys): value for key, value in given.items()}
+        if len(self.content) < len(given):
+            raise InputError(f"a key is there twice among {checks.quoted(given)}: keep one")
 
     def text(self, key: str) -> str | None:
         """Return a text, if the key is there."""
@@ -43,7 +44,7 @@ class Section:
         """Return one of the valid names. Without a default, the key must be there."""
         if key not in self.content and default is None:
             raise InputError(f"missing key {key!r}: choose from {checks.quoted(valid)}")
-        return checks.choice(key, self.content.get(key, default), valid)
+        return checks.word(key, self.content.get(key, default), valid)
 
 
 def table(name: str, value: object) -> dict[str, Any]:

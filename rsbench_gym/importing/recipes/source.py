@@ -11,11 +11,12 @@ from typing import Any
 import pandas as pd
 
 from ...checks import InputError
-from ...phrases import listed
+from ...phrases import listed, suggestion
 from ..alignment.column import Column
-from ..alignment.frame_columns import columns_of
+from ..alignment.frame_columns import UNITS, columns_of
 from ..downloads import is_download, read_download
 from ..reader import read_prices, read_table
+from ..reader.table import INTRADAY
 
 READER_OPTIONS = tuple(inspect.signature(read_prices).parameters)[1:]
 _TABLE_OPTIONS = tuple(inspect.signature(read_table).parameters)[1:]
@@ -35,6 +36,11 @@ class Source:
         """Return the named columns, or all that there are in these units."""
         as_prices = units == "price" or (units == "level" and not names and self._holds_bars())
         frame = self._frame(names or (), prices_first=as_prices)
+        if frame.attrs.get(INTRADAY) and UNITS[units][0] == "return":
+            raise InputError(
+                f"{self.path.name} has several returns a day: give prices, or pass the returns to "
+                f"make_history with their times"
+            )
         if names is not None:
             frame = frame[list(names)]
         elif empty := list(frame.columns[frame.isna().all()]):
@@ -93,7 +99,8 @@ class Source:
         offered = list(found[0].columns)
         missing = next(name for name in names if name not in offered)
         raise InputError(
-            f"{self.path.name} has no column {missing!r}: choose from {listed(offered, 30)}"
+            f"{self.path.name} has no column {missing!r}{suggestion(missing, offered)}: choose "
+            f"from {listed(offered, 30)}"
             + (f". As prices it cannot be read: {failure}" if failure and prices_first else "")
         )
 

@@ -1,7 +1,6 @@
 from dataclasses import replace
 
 import pytest
-from filelock import FileLock
 
 from rsbench_agents.learners.registry import Agent, choose_agents
 from rsbench_agents.report.overview import views_of
@@ -38,10 +37,12 @@ def test_a_claimed_folder_is_refused_before_it_has_results(tmp_path):
         RunState.start(request(), tmp_path)
 
 
-def test_a_run_that_is_still_going_cannot_be_resumed(tmp_path):
-    RunState.start(request(), tmp_path)
-    with FileLock(tmp_path / ".lock"), pytest.raises(InputError, match="still going"):
-        finish(RunState.open(tmp_path))
+def test_what_another_process_has_finished_meanwhile_is_not_done_again(tmp_path):
+    first = RunState.start(request(["plug-in"]), tmp_path)
+    second = RunState.open(tmp_path)
+    finish(first)
+    with second.claimed():
+        assert second.jobs == []
 
 
 @pytest.mark.parametrize("name", ["..", "results.csv"])

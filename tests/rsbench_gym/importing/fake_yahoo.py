@@ -59,6 +59,8 @@ class FakeYahoo(requests.Session):
         fault = self.faults.get(ticker)
         if isinstance(fault, Exception):
             raise fault
+        if isinstance(fault, tuple):
+            return fault[0], json.dumps({"chart": {"result": None, "error": fault[1]}})
         if fault is not None:
             return fault, "<html>Sorry</html>"
         return 200 if ticker in self.charts else 404, json.dumps(self.charts.get(ticker, NOT_FOUND))

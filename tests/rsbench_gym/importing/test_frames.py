@@ -180,7 +180,7 @@ def test_an_unadjusted_split_is_pointed_out():
     assert not said(make_history(prices=prices, benchmark="M"), "jump")
     prices.loc["2004-06-30":, "B"] *= prices["B"]["2004-05-31"] / prices["B"]["2004-06-30"] / 2
     assert said(make_history(prices=prices, benchmark="M"), "-50% for 'B' on 2004-06-30")
-    assert not said(make_history(returns=prices.pct_change(), benchmark="M"), "jump")
+    assert said(make_history(returns=prices.pct_change(), benchmark="M"), "-50% for 'B'")
 
 
 def test_a_monthly_factor_without_a_lag_is_pointed_out():

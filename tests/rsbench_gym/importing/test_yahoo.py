@@ -7,7 +7,7 @@ import yfinance
 from curl_cffi.requests.exceptions import DNSError
 from numpy.testing import assert_allclose
 
-from rsbench_gym import InputError, fetch_prices, read_prices
+from rsbench_gym import InputError, fetch_prices, make_history, read_prices
 from rsbench_gym.importing.downloads import read_download
 from tests.rsbench_gym.importing.fake_yahoo import chart, yahoo  # noqa: F401
 from tests.rsbench_gym.importing.samples import REAL_FILES, needs_real_files, walk, weekdays
@@ -68,7 +68,8 @@ def test_a_rate_limit_is_waited_out(session, tmp_path):
     [
         (429, "rate limit still held for 'AA' after 4 tries", [2, 8, 30]),
         (DNSError("no such host"), "cannot reach Yahoo for 'AA'.*network", []),
-        (503, "reply for 'AA' cannot be read", []),
+        (503, "service failed with the HTTP status 503 when asked for 'AA'", []),
+        (200, "reply for 'AA' cannot be read", []),
         (None, "no prices for 'AA'.*spelling", []),
     ],
 )
@@ -121,6 +122,31 @@ def test_a_bad_request_is_never_sent(session, tmp_path, monkeypatch, changes, me
 def test_dates_without_prices_are_refused(session, tmp_path):
     with pytest.raises(InputError, match="no prices for 'AA' from 2021-01-01 to 2021-12-31"):
         fetch_prices(["AA"], tmp_path / "p.csv", start="2021", end="2021", session=session)
+
+
+@pytest.mark.parametrize("status", [401, 403, 500, 503])
+def test_an_error_of_the_service_is_not_blamed_on_the_ticker(session, tmp_path, status):
+    session.faults["AA"] = status, {"code": "Sorry", "description": "Sorry"}
+    with pytest.raises(InputError, match=f"service failed with the HTTP status {status}"):
+        fetch_prices(["AA"], tmp_path / "p.csv", session=session)
+
+
+def test_closes_that_are_not_adjusted_are_named(session, tmp_path):
+    del session.charts["AA"]["chart"]["result"][0]["indicators"]["adjclose"]
+    (note,) = fetch_prices(["ZZ", "AA"], tmp_path / "p.csv", session=session).attrs["notes"]
+    assert note.startswith("Daily closes")
+    assert note.endswith("Yahoo has not adjusted those of AA for dividends.")
+
+
+@pytest.mark.parametrize(
+    ("zone", "days_late"), [("Asia/Tokyo", 0), ("America/Chicago", 0), ("Pacific/Honolulu", 1)]
+)
+def test_a_factor_is_seen_only_once_its_exchange_has_closed(session, tmp_path, zone, days_late):
+    session.charts["^X"] = chart(PRICES["^X"], zone)
+    fetched = fetch_prices(["AA", "^X"], tmp_path / "p.csv", session=session)
+    for prices in (fetched, read_prices(tmp_path / "p.csv")):
+        history = make_history(prices=prices["AA"], factors=prices["^X"], benchmark="cash")
+        assert_allclose(history.factors[:, 0], PRICES["^X"].shift(days_late)[history.dates])
 
 
 def test_a_newer_download_is_refused(tmp_path):

@@ -26,6 +26,9 @@ IDENTIFIERS = (
     *("code", "id", "name", "tenor", "maturity"),
 )
 
+# Codes that are text even where they are all digits, or look like 12345E10.
+CODES = re.compile("cusip|sedol|^isin$")
+
 # Names of a closing price, the best kind first.
 CLOSES = (
     _words(
@@ -37,13 +40,17 @@ CLOSES = (
         "cierre chiusura fechamento slotkoers zamkniecie 收盘 收盘价 終値 종가 закрытие"
     ),
     _words("last lastprice pxlast settle zuletzt letzter dernier ultimo"),
-    _words("price prices prc nav kurs preis cours prix precio prezzo preco цена"),
+    _words(
+        "price prices prc dlyprc mthprc prccd prccm nav kurs preis cours prix precio prezzo preco "
+        "цена"
+    ),
 )
 OTHER_FIELDS = _words(
     "open high low volume vol openprice highprice lowprice adjopen adjhigh adjlow adjvolume bid "
     "ask vwap change dividend dividends stocksplits capitalgains turnover marketcap ret return "
-    "returns prevclose previousclose pxopen pxhigh pxlow pxvolume eroffnung eroffnungspreis "
-    "eroffnungskurs hoch tief tageshoch tagestief volumen umsatz ouverture apertura abertura"
+    "returns pxopen pxhigh pxlow pxvolume cfacpr ajexdi ajexm adjfactor eroffnung eroffnungspreis "
+    "eroffnungskurs hoch tief tageshoch tagestief volumen umsatz vortag ouverture apertura "
+    "abertura 开盘 开盘价 最高 最高价 最低 最低价 成交量 昨收 前收盘 前收盘价"
 )
 
 # In lower case, with punctuation.

@@ -1,0 +1,98 @@
+"""Prices and returns that are possible, but more often a fault. They are kept, with a note.
+
+Each series is looked at in its own periods, since a longer one would hide what happened in it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array, Integers, Mask
+from ...phrases import counted, listed
+from .column import Column
+from .periods import DAILY, WEEKLY, Days, weekdays
+
+# A jump is a log return above this, as at a 3-for-2 split, and this many times the usual size.
+JUMP, JUMP_RATIO = 0.35, 10
+# So many periods in a row without any change were not traded. Months and longer need three.
+STILL = {DAILY: 10, WEEKLY: 4}
+MOST_NAMED = 5
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday")
+_REMEDY = "take each asset's returns from its own prices, before joining them, or give the prices"
+
+
+def suspect_notes(
+    columns: Sequence[Column], first: np.datetime64, last: np.datetime64
+) -> list[str]:
+    """Return notes on the returns after one day and up to another."""
+    jumps, stills, returns = [], [], {}
+    for column in {c.name: c for c in columns if c.kind in ("price", "return")}.values():
+        values, dates = column.values, column.edges[1:]
+        values = values[1:] / values[:-1] - 1 if column.kind == "price" else values
+        inside = (first < dates) & (dates <= last)
+        values, dates = values[inside], dates[inside]
+        jumps += _jumps(column.name, values, dates)
+        starts, lengths = _runs(values == 0)
+        if lengths.max(initial=0) >= STILL.get(column.frequency, 3):
+            start, length = starts[lengths.argmax()], lengths.max()
+            stills.append(f"{column.name!r} from {dates[start]} to {dates[start + length - 1]}")
+        if column.kind == "return" and column.frequency == DAILY and len(dates):
+            returns[column.name] = dates
+    notes = _lost_returns(returns)
+    if jumps:
+        largest = dict.fromkeys(text for _, _, text in sorted(jumps, reverse=True))
+        notes.append(
+            f"Kept {counted(sum(count for _, count, _ in jumps), 'jump')} that may be an "
+            f"unadjusted split, a change of units or a wrong value; the largest is "
+            f"{_some(list(largest))}."
+        )
+    if stills:
+        notes.append(
+            f"The price stands still for {_some(stills)}. If it was filled in while the asset was "
+            f"not listed or not traded, it looks free of risk: mark it as missing."
+        )
+    return notes
+
+
+def _jumps(name: str, returns: Array, dates: Days) -> list[tuple[float, int, str]]:
+    """Return the size of a series' largest jump, how many it has, and that one in words."""
+    sizes = np.abs(np.log1p(np.maximum(returns, -1 + 1e-12)))
+    if sizes.max(initial=0) <= JUMP:
+        return []
+    count = int((sizes > max(JUMP, JUMP_RATIO * np.median(sizes))).sum())
+    row = sizes.argmax()
+    return [(sizes[row], count, f"{returns[row]:+.0%} for {name!r} on {dates[row]}")] * (count > 0)
+
+
+def _lost_returns(returns: dict[str, Days]) -> list[str]:
+    """Point out the daily returns that `pct_change` loses after each row without a price."""
+    if not returns:
+        return []
+    calendar = np.unique(np.concatenate(list(returns.values())))
+    lacking: dict[str, list[str]] = {}
+    for name, dates in returns.items():
+        counts = np.bincount(weekdays(dates), minlength=7)
+        is_usual = counts > counts.max() / 4
+        if counts.max() >= 8 and is_usual.sum() < 5:
+            day = WEEKDAYS[int(is_usual[:5].argmin())]
+            lacking.setdefault(f"on most {day}s", []).append(name)
+            continue
+        span = calendar[(dates[0] <= calendar) & (calendar <= dates[-1]) & np.is_busday(calendar)]
+        _, lengths = _runs(~np.isin(span, dates))
+        if len(lengths) >= 3 and lengths.min() > 1:
+            lacking.setdefault("on the day after each holiday", []).append(name)
+    return [
+        f"There is no return for {listed(names)} {when}, so those moves are lost: {_REMEDY}."
+        for when, names in lacking.items()
+    ]
+
+
+def _runs(holds: Mask) -> tuple[Integers, Integers]:
+    """Return where each stretch of true values starts, and its length."""
+    edges = np.flatnonzero(np.diff(holds, prepend=False, append=False))
+    return edges[::2], edges[1::2] - edges[::2]
+
+
+def _some(parts: list[str]) -> str:
+    more = len(parts) - MOST_NAMED
+    return ", and ".join(parts[:MOST_NAMED]) + (f", and {more:,} more" if more > 0 else "")

@@ -1,0 +1,50 @@
+"""What the research databases write into a column of prices or returns, beside the numbers."""
+
+import numpy as np
+
+from ...arrays import Array
+from ..words import plain
+from .grid import Mask, Text, matches
+
+# CRSP's fields. A minus sign marks a price as the midpoint of bid and ask, and 0 as missing.
+_SIGNED_PRICES = ("prc", "altprc", "openprc", "dlprc", "bidlo", "askhi")
+_RETURNS = ("ret", "retx", "dlret", "dlretx")
+_NO_RETURN = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
+_COMPUSTAT_PRICES = ("prccd", "prccm", "prcod", "prchd", "prcld")
+# By name, the prices that each cumulative factor adjusts, and the power that it is raised to.
+_FACTORS = {
+    "cfacpr": (_SIGNED_PRICES, -1),
+    "dlycumfacpr": (("dlyprc",), -1),
+    "mthcumfacpr": (("mthprc",), -1),
+    "ajexdi": (_COMPUSTAT_PRICES, -1),
+    "ajexm": (_COMPUSTAT_PRICES, -1),
+    "adjfactor": (("close", "open", "high", "low"), 1),
+}
+
+
+def letter_codes(field: str, cells: Text, names: set[str]) -> Mask:
+    """Return the cells in which a letter says why CRSP has no number, as `C` or `.C` does."""
+    if plain(field) in _RETURNS or "permno" in names:
+        return matches(cells, r"\.?[A-Z]")
+    return np.zeros(len(cells), dtype=bool)
+
+
+def return_codes(field: str, values: Array) -> Mask:
+    """Return where a number says the same. Among percentages it would be a real loss."""
+    coded = np.isin(values, _NO_RETURN) & (plain(field) in _RETURNS)
+    return coded & ~(values[~coded] < -1).any()
+
+
+def is_signed(field: str) -> bool:
+    """Say whether a price's sign is a flag, so that only its size counts."""
+    return plain(field) in _SIGNED_PRICES
+
+
+def factor_power(price: str, field: str, names: set[str]) -> int:
+    """Return the power of a field that adjusts a price, or 0 if it does not.
+
+    Other vendors have a field of Tushare's name that holds one day's event, not their product.
+    """
+    prices, power = _FACTORS.get(plain(field), ((), 0))
+    is_cumulative = plain(field) != "adjfactor" or "tscode" in names
+    return power if plain(price) in prices and is_cumulative else 0
