@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import json
+import re
 import subprocess
 import sys
 import time
@@ -10,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from rsbench_gym import AffinePolicy, History, load_scenario
 
@@ -45,6 +47,11 @@ def perturbed(policy, size, seed=0):
         loadings=policy.loadings + size * rng.standard_normal(policy.loadings.shape),
         intercepts=policy.intercepts + size * rng.standard_normal(policy.intercepts.shape),
     )
+
+
+def slow(*values):
+    """A case of a parametrized test that only `make test-slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def constant(*weights):
@@ -102,6 +109,12 @@ def tiny_history(**changes):
         "test_start": "2000-08-01",
     }
     return History(**fields | changes)
+
+
+def python_in(page):
+    return "\n".join(
+        re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    )
 
 
 def csv_rows(path):

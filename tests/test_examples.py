@@ -2,6 +2,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from tests.helpers import ROOT
 
 
@@ -11,6 +13,7 @@ def regret(script, *arguments):
     return float(re.search(r"regret: (\S+) bp", output)[1])
 
 
+@pytest.mark.slow
 def test_stock_ppo_improves_on_its_start():
     assert regret("stock_ppo.py", "300000") < 800  # it starts in cash, at 1,026
 

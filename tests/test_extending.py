@@ -61,6 +61,7 @@ print(solution.value(), score.regret, score.regret_stderr)
     assert re.search(rf"cash +{1e4 * value / 0.9996:.1f}", rsbench("solve coin.toml", project))
 
 
+@pytest.mark.slow
 def test_old_and_new_learners_train_on_the_new_market(project):
     flags = "--agent hill-climb ppo plug-in --set spread=0.3 --steps 60000 --seeds 1 --out run"
     rsbench(f"train --scenario coin.toml {flags}", project)

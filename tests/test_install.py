@@ -7,7 +7,7 @@ import venv
 
 import pytest
 
-from tests.helpers import ROOT, csv_rows
+from tests.helpers import ROOT, csv_rows, python_in
 
 pytestmark = pytest.mark.install
 
@@ -24,7 +24,7 @@ def wheel(pip, folder):
     anywhere = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
 
     def leftovers(parent, names):
-        return anywhere(parent, names) | ({"runs"} if parent == str(ROOT) else set())
+        return anywhere(parent, names) | ({"runs", "site"} if parent == str(ROOT) else set())
 
     source = shutil.copytree(ROOT, folder / "source", ignore=leftovers)
     run(pip, "wheel", "--no-deps", source, cwd=folder)
@@ -49,4 +49,6 @@ def test_the_installed_commands_run(source, tmp_path):
     assert "<img" in (tmp_path / "main/report.html").read_text(encoding="utf-8")
     flags = ["--agent", "plug-in", "--task", "daily", "--steps", "3000", "--seeds", "1"]
     assert "standard-v1" in run(rsbench, "benchmark", *flags, cwd=tmp_path)
+    (tmp_path / "tutorial.py").write_text(python_in(ROOT / "docs/tutorial.md"), encoding="utf-8")
+    assert "forecaster" in run(tools / "python", "tutorial.py", cwd=tmp_path)
     shutil.rmtree(tmp_path / "env")  # pytest would keep its gigabytes

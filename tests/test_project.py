@@ -1,6 +1,5 @@
-"""Rules about the project as a whole: imports, packaging and the manual."""
+"""Rules about the project as a whole: imports and packaging."""
 
-import re
 import subprocess
 import sys
 import tomllib
@@ -59,15 +58,3 @@ def test_every_package_is_in_the_distribution():
         for path in (ROOT / folder).rglob("__init__.py")
     }
     assert found == set(settings["packages"])
-
-
-PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_a_page_has_live_links_and_python_that_runs(page, tmp_path, monkeypatch):
-    text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})

@@ -7,6 +7,7 @@ import sys
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from pickle import UnpicklingError
@@ -225,7 +226,11 @@ def _kind_of(player: Player) -> str:
 
 def write_manifest(path: Path, format_number: int, content: Mapping[str, Any]) -> None:
     """Create a JSON file with a format number and the library versions. It must not exist."""
-    versions = {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
     with path.open("x", encoding="utf-8") as file:
-        json.dump({"format": format_number, **content, "versions": versions}, file, indent=2)
+        json.dump({"format": format_number, **content, "versions": _versions()}, file, indent=2)
         file.write("\n")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}

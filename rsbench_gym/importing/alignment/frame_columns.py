@@ -101,8 +101,8 @@ def closes_of(data: object, origin: str, keep: object = None) -> pd.DataFrame:
         frame.attrs = {**frame.attrs, "notes": [*frame.attrs.get("notes", ()), note]}
     elif are_bars(frame.select_dtypes("number")):
         raise InputError(
-            f"the columns {listed(list(frame.columns))} of {origin} look like one asset's open, high, low "
-            f"and close: pass only the close"
+            f"the columns {listed(list(frame.columns))} of {origin} look like one asset's "
+            f"open, high, low and close: pass only the close"
         )
     return frame
 

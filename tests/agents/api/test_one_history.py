@@ -22,7 +22,7 @@ from rsbench_gym import (
     simulate_history,
 )
 from rsbench_gym.history.simulation import simulate_sample
-from tests.helpers import HISTORICAL, SYNTHETIC
+from tests.helpers import HISTORICAL, SYNTHETIC, slow
 
 QUIET = {"progress": False, "seeds": 1}
 INDUSTRIES = load_history("us-industries")
@@ -116,6 +116,7 @@ def test_bad_input_is_named_before_anything_is_written(flags, words, capsys, tmp
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_every_learner_holds_its_budget_inside_the_stored_policy():
     keywords = {"steps": 400, "horizon": 12, "set": {"sizing": "off", "risk_budget": 0.004}}
     run = train(learner_names(), dataset=INDUSTRIES, **keywords, **QUIET)
@@ -141,16 +142,17 @@ def test_the_budget_is_5_percent_unless_it_is_replaced_or_lifted(keywords, least
         assert risk.active_risk(kelly).max() == pytest.approx(0.08)
 
 
-def test_learners_are_the_same_whatever_the_test_split_holds():
+@pytest.mark.parametrize("learner", ["plug-in", slow("ppo")])
+def test_learners_are_the_same_whatever_the_test_split_holds(learner):
     rows, changed = INDUSTRIES.rows("test"), {}
     for name in ("asset_returns", "benchmark_returns", "factors"):
         changed[name] = getattr(INDUSTRIES, name).copy()
         changed[name][rows] *= -0.5
     runs = [
-        train(["plug-in", "ppo"], dataset=history, steps=600, horizon=12, **QUIET)
+        train(learner, dataset=history, steps=600, horizon=12, **QUIET)
         for history in (INDUSTRIES, replace(INDUSTRIES, **changed))
     ]
-    for agent in ("plug-in", "ppo", "min-variance"):
+    for agent in (learner, "min-variance"):
         assert_array_equal(*(run.policy(agent=agent)(STATES) for run in runs))
 
 

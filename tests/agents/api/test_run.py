@@ -101,6 +101,7 @@ def test_where_the_tracker_is_optimal_regret_is_not_normalised(tmp_path):
     assert board.loc["equal-weight", "regret_bp"] == pytest.approx(400)
 
 
+@pytest.mark.slow
 def test_a_notebook_trains_its_own_function_and_shows_everything(tmp_path):
     cells = [
         "import time, numpy as np, rsbench_agents\nWEIGHT = 0.5",

@@ -16,6 +16,9 @@ def holder(assignment):
     )
 
 
+pytestmark = pytest.mark.draws
+
+
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     keywords = {"out": tmp_path_factory.mktemp("run"), "progress": False, "steps": 3000}

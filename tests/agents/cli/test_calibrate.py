@@ -32,6 +32,16 @@ def history_of(flags):
     return App(default_command=command, result_action="return_value")(shlex.split(flags))
 
 
+def test_a_second_calibration_gets_a_file_of_its_own():
+    for shrinkage in ("0.5", "1"):
+        assert (
+            main(["calibrate", "--prices", "p.csv", "--benchmark", "M", "--shrinkage", shrinkage])
+            == 0
+        )
+    assert np.any(load_scenario("p-scenario.toml").market.asset_loadings)
+    assert not np.any(load_scenario("p-scenario-2.toml").market.asset_loadings)
+
+
 def test_no_flags_give_no_history():
     assert history_of("") is None
 

@@ -8,7 +8,7 @@ import pytest
 from rsbench_agents import load, load_run, train
 from rsbench_agents.cli import main
 from rsbench_gym import InputError, evaluate, solve
-from tests.helpers import HARD, SYNTHETIC, scenario_named
+from tests.helpers import HARD, SYNTHETIC, scenario_named, slow
 
 PICTURES = {
     "band": "The no-trade band",
@@ -18,7 +18,10 @@ PICTURES = {
 }
 
 
-@pytest.mark.parametrize("name", HARD)
+pytestmark = pytest.mark.draws
+
+
+@pytest.mark.parametrize("name", [*HARD[::2], *map(slow, HARD[1::2])])
 def test_a_run_has_the_true_optimum_its_picture_and_a_diagnosis(name, tmp_path):
     train("plug-in", scenario=name, horizon=12, steps=3000, seeds=1, out=tmp_path)
     run, env = load_run(tmp_path), gym.make(SYNTHETIC, scenario=name, horizon=12)

@@ -14,7 +14,7 @@ import pytest
 from rsbench_agents import load
 from rsbench_agents.cli import main
 from rsbench_gym import evaluate
-from tests.helpers import BASELINES, HISTORICAL, ROOT, SYNTHETIC, csv_rows, wait_until
+from tests.helpers import BASELINES, HISTORICAL, ROOT, SYNTHETIC, csv_rows, slow, wait_until
 
 COMMAND = [sys.executable, str(ROOT / "train.py")]
 
@@ -105,7 +105,7 @@ def test_evaluate_finds_a_folders_own_task(run, task, decimals, capsys):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses process groups")
-@pytest.mark.parametrize("how", ["ctrl-c", "kill"])
+@pytest.mark.parametrize("how", ["ctrl-c", slow("kill")])
 def test_a_stopped_run_keeps_its_results_and_leaves_no_worker(how, tmp_path):
     command = [*COMMAND, "--scenario", "merton", "--steps", "1000000000", "--out", str(tmp_path)]
     process = subprocess.Popen(

@@ -8,12 +8,12 @@ from rsbench_agents import load, train
 from rsbench_agents.learners.recorded import memory_helps
 from rsbench_gym import evaluate, random_scenario, record_paths, simulate_history
 from tests.agents.helpers import Trainee
-from tests.helpers import SYNTHETIC
+from tests.helpers import SYNTHETIC, slow
 
 
 # Each bound is well under the regret of the policy that misses what the market tests.
 @pytest.mark.parametrize(
-    ("scenario", "most"), [("hedging", 22), ("band", 25), ("impact", 50), ("trend", 80)]
+    ("scenario", "most"), [("hedging", 22), slow("band", 25), ("impact", 50), ("trend", 80)]
 )
 def test_it_finds_what_a_market_tests_and_its_file_does_the_same(scenario, most, tmp_path):
     trainee = Trainee("pathwise", scenario, 100_000).train()
@@ -47,6 +47,7 @@ def test_each_recorded_period_is_a_step_of_the_budget(tmp_path):
     assert rows["outside_assignment"].tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_on_a_history_with_more_assets_than_periods_it_keeps_to_its_budget(tmp_path):
     history = simulate_history(random_scenario(60, 2, seed=0), 70, 0)
     keywords = {"transaction_cost": 0.001, "pretrain": 0.5, "set": {"least_updates": 5}}

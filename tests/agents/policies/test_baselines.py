@@ -39,6 +39,7 @@ def test_no_other_full_investment_has_less_variance_than_min_variance():
 @pytest.mark.parametrize(
     ("name", "published"), [("equal-weight", 0.1353), ("min-variance", 0.1554)]
 )
+@pytest.mark.slow
 def test_the_sharpe_ratios_of_demiguel_garlappi_and_uppal(name, published):
     table = pd.read_csv(REAL_FILES / "dgu_industry.txt", sep="\t", index_col=0, parse_dates=True)
     history = make_history(

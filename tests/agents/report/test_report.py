@@ -4,6 +4,8 @@ from rsbench_agents import train
 from rsbench_gym import random_scenario
 from tests.helpers import scenario_named, with_market
 
+pytestmark = pytest.mark.draws
+
 
 def report(scenario, folder):
     train([], scenario=scenario, out=folder)

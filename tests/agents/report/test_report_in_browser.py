@@ -7,7 +7,7 @@ from playwright.sync_api import sync_playwright
 
 from rsbench_agents.cli import main
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.draws]
 
 COMMANDS = {"train": [], "benchmark": ["--task", "merton", "hedging", "us-history"]}
 

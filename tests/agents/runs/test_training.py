@@ -13,6 +13,7 @@ from rsbench_agents.runs.jobs import Job
 from rsbench_agents.runs.tasks import RunTask
 from rsbench_agents.runs.training import train
 from rsbench_gym import InputError, evaluate, load_history
+from tests.helpers import slow
 
 MERTON = RunTask.synthetic("merton", horizon=4)
 INDUSTRIES = RunTask.historical("us-industries")
@@ -71,9 +72,10 @@ def test_pretraining_plays_the_model_first_and_history_after(tmp_path):
 @pytest.mark.parametrize(
     "job",
     [
-        *(make_job(MERTON, agent) for agent in learner_names() if agent != "pathwise"),
+        *(make_job(MERTON, a) for a in learner_names() if a not in ("pathwise", "sac", "td3")),
+        *(slow(make_job(MERTON, agent)) for agent in ("sac", "td3")),
         make_job(MERTON, "sac", 600, "buffer_size=100"),
-        make_job(INDUSTRIES, "a2c", 1200, pretrain=0.6),
+        slow(make_job(INDUSTRIES, "a2c", 1200, pretrain=0.6)),
     ],
     ids=lambda job: job.label,
 )

@@ -10,11 +10,12 @@ from rsbench_agents import load
 from rsbench_agents.learners.deep.replayed_env import ReplayedEnvs
 from rsbench_gym import InputError, evaluate, random_scenario, record_paths, solve
 from tests.agents.helpers import Trainee
-from tests.helpers import SYNTHETIC, scenario_named
+from tests.helpers import SYNTHETIC, scenario_named, slow
 
 
 @pytest.mark.parametrize(
-    ("agent", "steps"), [("ppo", 100_000), ("a2c", 400_000), ("sac", 100_000), ("td3", 100_000)]
+    ("agent", "steps"),
+    [("ppo", 100_000), ("a2c", 400_000), slow("sac", 100_000), slow("td3", 100_000)],
 )
 def test_a_short_training_closes_much_of_the_gap_by_responding_to_the_factors(agent, steps):
     trainee = Trainee(agent, "predictable", steps).train()

@@ -66,6 +66,7 @@ def has_ended(pid):
         return True
 
 
+@pytest.mark.slow
 def test_results_are_the_same_on_a_cluster_as_on_this_machine(cluster, tmp_path):
     flags = ["--agent", "ppo", f"{OWN}:endless", "--task", "hedging", "us-history", "--seeds", "1"]
     assert sweep(tmp_path / "here", *flags) == 0

@@ -1,0 +1,64 @@
+"""What MkDocs needs to turn the repository's own pages into a site that needs no network."""
+
+import html
+import importlib
+import re
+from pathlib import Path
+from typing import Any
+
+from latex2mathml.converter import convert
+from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
+
+ROOT = Path(__file__).parents[1].resolve()
+DOCS = ROOT / "docs"
+# The site's pages that are kept outside docs/.
+BORROWED = {"index.md": ROOT / "README.md", "bundled-data.md": ROOT / "data" / "README.md"}
+PUBLIC_MODULES = ("rsbench_gym", "rsbench_agents", "rsbench_agents.sb3")
+LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#]+")
+FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+
+
+def on_files(files: Files, config: Any) -> Files:
+    """Add the borrowed pages, and as plain text each other file that a page links to."""
+    pages = [*BORROWED.values(), *DOCS.glob("*.md")]
+    links = ((page, LINK.findall(page.read_text(encoding="utf-8"))) for page in pages)
+    targets = {(page.parent / link).resolve() for page, found in links for link in found}
+    for path in sorted(targets | {*BORROWED.values()}):
+        if not path.is_relative_to(DOCS):
+            files.append(File.generated(config, _place(path), abs_src_path=str(path)))
+    return files
+
+
+def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
+    """Point the links at the site's copies, and fill in the API reference."""
+    folder = BORROWED.get(page.file.src_uri, DOCS / page.file.src_uri).parent
+    markdown = LINK.sub(lambda link: _place((folder / link[0]).resolve()), markdown)
+    return markdown + _reference() if page.file.src_uri == "api.md" else markdown
+
+
+def on_page_content(content: str, **_: Any) -> str:
+    """Write the formulas as MathML, which browsers draw without a script."""
+
+    def drawn(formula: re.Match[str]) -> str:
+        display = "block" if formula[1] == "div" else "inline"
+        return convert(html.unescape(formula[2]), display=display)
+
+    return FORMULA.sub(drawn, content)
+
+
+def _place(path: Path) -> str:
+    if path.is_relative_to(DOCS):
+        return path.relative_to(DOCS).as_posix()
+    names = {source: name for name, source in BORROWED.items()}
+    return names.get(path, f"source/{path.relative_to(ROOT).as_posix()}.txt")
+
+
+def _reference() -> str:
+    lines = []
+    for name in PUBLIC_MODULES:
+        module = importlib.import_module(name)
+        names = [*module.__all__, *["ParallelGame"] * (name == "rsbench_gym")]
+        things = [getattr(module, each) for each in sorted(names, key=str.lower)]
+        lines += [f"## {name}", *(f"::: {each.__module__}.{each.__name__}" for each in things)]
+    return "\n\n".join(["", *lines])

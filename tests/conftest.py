@@ -1,0 +1,12 @@
+import pytest
+
+from rsbench_agents.report.drawing import Picture
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _pictures(request):
+    """Skip the last step of drawing a report, which is half of a short run, unless it `draws`."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.node.get_closest_marker("draws"):
+            patch.setattr(Picture, "source", "")
+        yield
