@@ -18,7 +18,7 @@ test: .venv/installed-dev
 test-lowest:
 	$(PYTHON) -m venv build/lowest
 	$(PYTHON) scripts/lowest_versions.py > build/lowest/versions.txt
-	build/lowest/bin/python -m pip install --constraint build/lowest/versions.txt --editable '.[dev]'
+	build/lowest/bin/python -m pip install --constraint build/lowest/versions.txt --editable '.[test]'
 	$(QUICKLY) build/lowest/bin/python $(TESTS) $(ARGS)
 
 test-slow test-browser test-install: test-%: .venv/installed-dev

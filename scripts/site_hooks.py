@@ -15,6 +15,24 @@ DOCS = ROOT / "docs"
 # The site's pages that are kept outside docs/.
 BORROWED = {"index.md": ROOT / "README.md", "bundled-data.md": ROOT / "data" / "README.md"}
 PUBLIC_MODULES = ("rsbench_gym", "rsbench_agents", "rsbench_agents.sb3")
+# Classes that are not exported, but that the exported functions return or take.
+RESULTS = (
+    "rsbench_agents.api.allocation.Allocation",
+    "rsbench_gym.scoring.backtest.Backtest",
+    "rsbench_gym.history.calibration.Calibration",
+    "rsbench_gym.optimum.solution.Conditions",
+    "rsbench_gym.scoring.diagnosis.Diagnosis",
+    "rsbench_gym.history.estimates.Estimates",
+    "rsbench_gym.optimum.linear.funds.Funds",
+    "rsbench_gym.envs.game.GameStep",
+    "rsbench_gym.scoring.backtest.Interval",
+    "rsbench_agents.learners.assignment.Learner",
+    "rsbench_gym.optimum.linear.funds.PenalizedKelly",
+    "rsbench_gym.optimum.solution.QuadraticForm",
+    "rsbench_gym.markets.active_risk.RiskModel",
+    "rsbench_agents.policies.sized.SizedPolicy",
+    "rsbench_agents.learners.training_envs.TrainingGame",
+)
 LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#]+")
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
@@ -34,7 +52,7 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
     """Point the links at the site's copies, and fill in the API reference."""
     folder = BORROWED.get(page.file.src_uri, DOCS / page.file.src_uri).parent
     markdown = LINK.sub(lambda link: _place((folder / link[0]).resolve()), markdown)
-    return markdown + _reference() if page.file.src_uri == "api.md" else markdown
+    return markdown + reference() if page.file.src_uri == "api.md" else markdown
 
 
 def on_page_content(content: str, **_: Any) -> str:
@@ -54,11 +72,12 @@ def _place(path: Path) -> str:
     return names.get(path, f"source/{path.relative_to(ROOT).as_posix()}.txt")
 
 
-def _reference() -> str:
+def reference() -> str:
+    """Return the directives that make the API reference."""
     lines = []
     for name in PUBLIC_MODULES:
         module = importlib.import_module(name)
         names = [*module.__all__, *["ParallelGame"] * (name == "rsbench_gym")]
         things = [getattr(module, each) for each in sorted(names, key=str.lower)]
         lines += [f"## {name}", *(f"::: {each.__module__}.{each.__name__}" for each in things)]
-    return "\n\n".join(["", *lines])
+    return "\n\n".join(["", *lines, "## What they return", *(f"::: {each}" for each in RESULTS)])

@@ -12,6 +12,7 @@ import pytest
 import rsbench_agents
 import rsbench_agents.sb3
 import rsbench_gym
+from scripts.site_hooks import reference
 from tests.rsbench_gym.importing.fake_yahoo import chart, yahoo  # noqa: F401
 from tests.rsbench_gym.importing.samples import walk, weekdays
 
@@ -131,6 +132,10 @@ def test_the_search_finds_results_and_methods():
     assert parameters("Market.on_split") == {"split", "in_order"}  # inherited
     assert "correlations" in parameters("Market.from_volatilities")
     assert parameters("Interval") == {"value", "low", "high"}
+
+
+def test_the_api_reference_has_them_all():
+    assert set(re.findall(r"::: \S+\.(\w+)", reference())) == PUBLIC.keys()
 
 
 @pytest.mark.parametrize("name", PUBLIC)
