@@ -1,7 +1,7 @@
 """Stock agents in UnitScale: python benchmarks/stock.py {PPO,SAC} [SEED]
 
 With Stable-Baselines3's defaults, on `predictable`, for 100,000 steps. The status is 1 unless it
-ends better than the tracker. SAC takes about 40 minutes.
+ends better than the tracker. SAC takes about half an hour.
 """
 
 import sys

@@ -11,13 +11,13 @@ KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 def notebook() -> str:
     """Return the page with each block of Python as a cell to run."""
     parts = re.split(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), flags=re.DOTALL)
+    kinds: list[dict[str, object]] = [
+        {"cell_type": "markdown"},
+        {"cell_type": "code", "execution_count": None, "outputs": []},
+    ]
     cells = [
         {"id": f"cell-{number}", "metadata": {}, "source": text.strip().splitlines(keepends=True)}
-        | (
-            {"cell_type": "code", "execution_count": None, "outputs": []}
-            if number % 2
-            else {"cell_type": "markdown"}
-        )
+        | kinds[number % 2]
         for number, text in enumerate(parts)
     ]
     about = {"metadata": {"kernelspec": KERNEL}, "nbformat": 4, "nbformat_minor": 5}

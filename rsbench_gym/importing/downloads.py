@@ -39,7 +39,7 @@ def read_download(path: Path) -> pd.DataFrame:
     """Return the prices exactly. Tickers such as OPEN and LOW are only names here."""
     try:
         with path.open(encoding="utf-8") as file:
-            heading = re.match(rf"{MARK} format (\d+): ([^,\n]*)", file.readline())
+            heading = re.match(rf"{MARK} format (\d+): ", file.readline())
             files.check_format({"format": int(heading[1])} if heading else {}, FORMAT)
             prices = pd.read_csv(file, index_col=0, dtype=object).astype("float64")
         prices.index = pd.to_datetime(prices.index, format="%Y-%m-%d")
@@ -47,16 +47,16 @@ def read_download(path: Path) -> pd.DataFrame:
         raise InputError(f"{path}: {error}") from None
     except ValueError:
         raise InputError(f"{path} has been changed or damaged: fetch it again") from None
-    prices.attrs = {"notes": [heading[2].partition(ZONES)[0]] if heading else []}
-    return with_zones(prices, path)
+    return with_first_line(prices, path)
 
 
-def with_zones(prices: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """Tell a frame when its markets close, if it was read from a download that says where."""
+def with_first_line(prices: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Give a frame what a download's first line says: a note, and when its markets close."""
     if not is_download(path):
         return prices
     with path.open(encoding="utf-8", errors="replace") as file:
-        listing = file.readline().partition(ZONES)[2]
+        about, _, listing = file.readline().partition(": ")[2].partition(ZONES)
+    prices.attrs["notes"] = [about.strip().rstrip(","), *prices.attrs.get("notes", ())]
     known, clocks = zoneinfo.available_timezones(), {}
     for ticker, zone in re.findall(r"(\S+):([-+\w/]+)", listing):
         if ticker in prices and zone in known and len(days := prices[ticker].dropna().index):

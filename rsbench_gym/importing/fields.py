@@ -13,6 +13,8 @@ ALSO_TICKERS = ("LOW", "OPEN", "BID")
 _RANKS = dict.fromkeys(OTHER_FIELDS, NOT_A_CLOSE) | {
     name: rank for rank, names in enumerate(CLOSES) for name in names
 }
+# In so many rows, an open and a close cross far more often than two assets do.
+_LONG_SAMPLE = 30
 _YESTERDAY = "(?:pre|prev|previous|prior|yesterday|yest)s?(?:days?)?"
 _PRICE = "(?:adj)?(?:close|closing|settle|last|price)(?:price)?"
 
@@ -55,7 +57,7 @@ def split_name(name: str, wanted: str | None = None) -> tuple[str, str] | None:
 def beside_closes(names: list[str]) -> list[str]:
     """Return the names that are other fields of an asset whose close is there too.
 
-    Beside one asset's bars, under bare names such as `Open`, every unknown name is such a field.
+    Beside one asset's bars, under bare names such as `Open`, so is any name but a ticker's.
     """
     assets: dict[str | None, dict[str, int | None]] = {}
     for name in names:
@@ -66,14 +68,17 @@ def beside_closes(names: list[str]) -> list[str]:
     for fields in assets.values():
         ranks = {name: rank for name, rank in fields.items() if rank is not None}
         best = min(ranks, key=ranks.__getitem__, default="")
-        # A few assets may be called PRICE, NAV, LOW or VOL, but none is called Close.
-        if best and ranks[best] < NOT_A_CLOSE and len(ranks) > (1 if ranks[best] <= 1 else 3):
-            spare += [name for name in fields if name != best]
+        others = [
+            name for name in ranks if name != best and name not in (*ALSO_TICKERS, "VOL", "NAV")
+        ]
+        if others and ranks[best] < NOT_A_CLOSE:
+            tickers = [name for name in fields.keys() - ranks if name.isupper() > best.isupper()]
+            spare += [name for name in fields if name not in (best, *tickers)]
     return spare
 
 
 def are_bars(frame: pd.DataFrame) -> bool:
-    """Say whether two columns stay between a high and a low and meet them, by any names."""
+    """Say whether two columns stay between a high and a low and keep crossing, by any names."""
     if not 4 <= frame.shape[1] <= 12:
         return False
     values = frame.dropna(axis="columns", how="all").dropna().to_numpy()
@@ -84,6 +89,8 @@ def are_bars(frame: pd.DataFrame) -> bool:
             between = [v for v in values.T if ((low <= v) & (v <= high)).all()]
             inner = [v for v in between if (v != low).any() and (v != high).any()]
             touches = any(((v == low) | (v == high))[1:].any() for v in inner)
-            if touches and any((a > b).any() and (a < b).any() for a, b in permutations(inner, 2)):
+            is_long = len(values) >= _LONG_SAMPLE
+            crossings = (np.diff((a > b)[a != b]).sum() for a, b in permutations(inner, 2))
+            if (is_long or touches) and max(crossings, default=0) > is_long * len(values) / 4:
                 return True
     return False

@@ -15,7 +15,9 @@ YEAR = _words("year yr yyyy jahr annee ano anno")
 MONTH = _words("month mon mm monat mois mes mese")
 QUARTER = _words("quarter qtr q quartal trimestre")
 DAY = _words("day dd tag jour dia giorno")
-_OTHER_DATE = _words("time period timeperiod week dt caldt zeit periode yearmonth ym")
+_OTHER_DATE = _words(
+    "time period timeperiod week dt caldt dlycaldt mthcaldt zeit periode yearmonth ym"
+)
 
 # Columns that say whose row it is in a long table, the most lasting identifier first.
 TICKERS = ("permno", "ticker", "tickers", "symbol", "symbols")

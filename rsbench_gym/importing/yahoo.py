@@ -174,11 +174,10 @@ def _bars(yfinance: Any, ticker: Any, start: str, stop: str, replies: list[Any])
 
 
 def _failure(errors: Any, error: Exception, symbol: str, replies: list[Any]) -> str:
-    # Yahoo answers 404 for an unknown ticker, and 400 for dates on which it has no prices.
-    if replies and (failed := replies[-1].status_code) not in (200, 400, 404):
+    if replies and (fault := _fault_of_service(replies[-1])):
         return (
-            f"Yahoo's service failed with the HTTP status {failed} when asked for {symbol!r}, so "
-            f"nothing was saved: try later, or upgrade yfinance if it goes on"
+            f"Yahoo's service failed with {fault} when asked for {symbol!r}, so nothing was "
+            f"saved: try later, or upgrade yfinance if it goes on"
         )
     # For a ticker without a chart, yfinance asks for a quote, and Yahoo may refuse that too.
     status = getattr(getattr(error, "response", None), "status_code", 0)
@@ -197,6 +196,18 @@ def _failure(errors: Any, error: Exception, symbol: str, replies: list[Any]) -> 
         f"Yahoo's reply for {symbol!r} cannot be read ({cause}), so nothing was saved: try "
         f"later, or upgrade yfinance"
     )
+
+
+def _fault_of_service(reply: Any) -> str:
+    """Return what went wrong, unless it is an unknown ticker or dates that have no prices."""
+    try:
+        said = " ".join(map(str, reply.json()["chart"]["error"].values()))
+    except (AttributeError, LookupError, TypeError, ValueError):
+        said = ""
+    is_about_data = re.search("not found|no data|data doesn't exist", said, re.IGNORECASE)
+    if reply.status_code == 404 or is_about_data or (reply.ok and not said):
+        return ""
+    return f"the HTTP status {reply.status_code}" + (f" ({said!r:.120})" if said else "")
 
 
 def _finished_closes(bars: pd.DataFrame, symbol: str, first: str, last: str) -> "pd.Series[float]":

@@ -64,7 +64,7 @@ def align(
     if isinstance(risk_free, Column):
         check_risk_free(risk_free)
         risk_free = _sound(risk_free, timing)
-    traded = [_sound(in_total(column, risk_free), timing) for column in traded]
+    given, traded = traded, [_sound(in_total(column, risk_free), timing) for column in traded]
     factors = [
         replace(factor, columns=tuple(_sound(c, timing) for c in factor.columns))
         for factor in factors
@@ -121,7 +121,7 @@ def align(
         *short_training_notes(int((dates[1:] < starts[0]).sum()), frequency) * is_split,
         *_lag_notes(factors),
         *zone_notes(assets, observed, _series(benchmark)),
-        *suspect_notes([*traded, *observed], dates[0], dates[-1]),
+        *suspect_notes([*traded, *observed, *(c for c in given if c.excess)], dates[0], dates[-1]),
     ]
     return (History if is_split else OpenHistory)(
         name=name,

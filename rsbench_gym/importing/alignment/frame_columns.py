@@ -13,7 +13,7 @@ from ...history.record import MAX_ROWS
 from ...limits import MAX_ASSETS
 from ...phrases import listed
 from ..fields import are_bars, beside_closes
-from ..stamps import Dated, Stamps, clocks_in
+from ..stamps import INTRADAY_RETURNS, Dated, Stamps, clocks_in
 from . import dating, periods
 from .column import Column
 from .periods import DAILY, MONTHLY, QUARTERLY, YEARLY, Days
@@ -59,6 +59,11 @@ def columns_of(
     stamps, named_periods = _stamps(frame, origin)
     if isinstance(frame.index, pd.PeriodIndex) and frame.index.freqstr != "M":
         dated = "end"  # a fiscal quarter knows its own end
+    if kind == "return" and frame.attrs.get(INTRADAY_RETURNS):
+        raise InputError(
+            f"{origin} has only the last of each day's several returns: use a file of prices, or "
+            f"pass make_history all the returns with their times"
+        )
     clocks = clocks_in(frame.attrs)
     notes = tuple(f"{origin}: {note}" for note in frame.attrs.get("notes", ()))
     frame.attrs = {}  # pandas copies them for each column that it hands out
@@ -69,9 +74,15 @@ def columns_of(
             raise InputError(f"{label} holds percentages, not prices: set units to 'percent'")
         divisor = 100 if name in percentages and kind != "level" else scale
         values = _numbers(series, label, stamps.days) / divisor
-        own = stamps.dated(np.flatnonzero(~np.isnan(values)))
+        own = stamps.dated(np.flatnonzero(~np.isnan(values)), values)
         days, values = _by_day(own, values[own.rows], kind, label)
         remarks = [*own.notes, *["Dropped repeated rows."] * bool(own.repeats.any())]
+        clock = own.clock or clocks.get(str(name))
+        if clock is None and len({each.label for each in clocks.values()}) > 1:
+            remarks.append(
+                f"{name!r} comes from markets in several time zones, and its name no longer says "
+                f"which: if it is a factor that closes after an asset, give it a lag of 1 day."
+            )
         column = Column(
             name=str(name),
             dates=days,
@@ -80,7 +91,7 @@ def columns_of(
             kind=kind,
             units="%" if name in percentages else units,
             excess=excess,
-            clock=own.clock or clocks.get(str(name)),
+            clock=clock,
             notes=(*notes, *(f"{origin}: {remark}" for remark in remarks)),
         )
         if traded or divisor == 1:
@@ -172,7 +183,7 @@ def _numbers(series: "pd.Series[float]", label: str, dates: Days) -> Array:
 
 def _by_day(dated: Dated, values: Array, kind: str, label: str) -> tuple[Days, Array]:
     """Return each day's last value or, for returns, their product. Exact repeats count once."""
-    if (clashes := np.flatnonzero(dated.repeats & (np.diff(values) != 0))).size:
+    if (clashes := dated.clashes(values, every_bar=kind == "return")).size:
         first, second = values[clashes[0] : clashes[0] + 2]
         raise InputError(
             f"{label} has two values on {dated.days[clashes[0]]}, {first:.10g} and {second:.10g}: "

@@ -14,7 +14,7 @@ from .periods import DAILY, WEEKLY, Days, weekdays
 
 # A jump is a log return above this, as at a 3-for-2 split, and this many times the usual size.
 JUMP, JUMP_RATIO = 0.35, 10
-# So many periods in a row without any change were not traded. Months and longer need three.
+# So many equal steps in a row were filled in. Months and longer need three.
 STILL = {DAILY: 10, WEEKLY: 4}
 MOST_NAMED = 5
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday")
@@ -28,16 +28,17 @@ def suspect_notes(
     jumps, stills, returns = [], [], {}
     for column in {c.name: c for c in columns if c.kind in ("price", "return")}.values():
         values, dates = column.values, column.edges[1:]
-        values = values[1:] / values[:-1] - 1 if column.kind == "price" else values
+        steps = np.diff(values) if column.kind == "price" else values
+        values = steps / values[:-1] if column.kind == "price" else values
         inside = (first < dates) & (dates <= last)
-        values, dates = values[inside], dates[inside]
+        values, steps, dates = values[inside], steps[inside], dates[inside]
         jumps += _jumps(column.name, values, dates)
-        starts, lengths = _runs(values == 0)
-        if lengths.max(initial=0) >= STILL.get(column.frequency, 3):
+        starts, lengths = _runs(np.isclose(steps[1:], steps[:-1], rtol=1e-9, atol=0))
+        if lengths.max(initial=0) + 1 >= STILL.get(column.frequency, 3):
             start, length = starts[lengths.argmax()], lengths.max()
-            stills.append(f"{column.name!r} from {dates[start]} to {dates[start + length - 1]}")
+            stills.append(f"{column.name!r} from {dates[start]} to {dates[start + length]}")
         if column.kind == "return" and column.frequency == DAILY and len(dates):
-            returns[column.name] = dates
+            returns[column.name] = dates, dates[values != 0]
     notes = _lost_returns(returns)
     if jumps:
         largest = dict.fromkeys(text for _, _, text in sorted(jumps, reverse=True))
@@ -48,8 +49,9 @@ def suspect_notes(
         )
     if stills:
         notes.append(
-            f"The price stands still for {_some(stills)}. If it was filled in while the asset was "
-            f"not listed or not traded, it looks free of risk: mark it as missing."
+            f"The price stands still, or moves in equal steps, for {_some(stills)}. If it was "
+            f"filled in while the asset was not listed or not traded, it looks free of risk: mark "
+            f"it as missing."
         )
     return notes
 
@@ -64,14 +66,17 @@ def _jumps(name: str, returns: Array, dates: Days) -> list[tuple[float, int, str
     return [(sizes[row], count, f"{returns[row]:+.0%} for {name!r} on {dates[row]}")] * (count > 0)
 
 
-def _lost_returns(returns: dict[str, Days]) -> list[str]:
-    """Point out the daily returns that `pct_change` loses after each row without a price."""
+def _lost_returns(returns: dict[str, tuple[Days, Days]]) -> list[str]:
+    """Point out the daily returns that `pct_change` loses after each row without a price.
+
+    Each series comes with its dates, and those of its returns that are not 0.
+    """
     if not returns:
         return []
-    calendar = np.unique(np.concatenate(list(returns.values())))
+    calendar = np.unique(np.concatenate([dates for dates, _ in returns.values()]))
     lacking: dict[str, list[str]] = {}
-    for name, dates in returns.items():
-        counts = np.bincount(weekdays(dates), minlength=7)
+    for name, (dates, moved) in returns.items():
+        counts = np.bincount(weekdays(moved), minlength=7)
         is_usual = counts > counts.max() / 4
         if counts.max() >= 8 and is_usual.sum() < 5:
             day = WEEKDAYS[int(is_usual[:5].argmin())]

@@ -14,6 +14,19 @@ def closes_later(column: Column, assets: Sequence[Column]) -> bool:
     return clock is not None and any(other and clock.is_after(other) for other in clocks)
 
 
+def _unknown_zones(assets: Sequence[Column], observed: Sequence[Column]) -> list[str]:
+    """Point out plain dates beside a series whose day ends unusually early or late."""
+    for known, plain in ((assets, observed), (observed, assets)):
+        unusual = [c.clock for c in known if c.clock and not c.clock.is_american]
+        is_risky = any((clock.hours < 20) == (known is assets) for clock in unusual)
+        if is_risky and (names := [c.name for c in plain if c.clock is None]):
+            return [
+                f"No time zone is known for {listed(names)}. If a factor's day ends after an "
+                f"asset has closed, give it a lag of 1 day."
+            ]
+    return []
+
+
 def zone_notes(
     assets: Sequence[Column], observed: Sequence[Column], others: Sequence[Column]
 ) -> list[str]:
@@ -22,10 +35,11 @@ def zone_notes(
     for column in (*assets, *others, *observed):
         if column.clock and column.name not in zones.setdefault(column.clock.label, []):
             zones[column.clock.label].append(column.name)
+    notes = _unknown_zones(assets, [c for c in observed if c.frequency == DAILY and not c.lag])
     if len(zones) < 2:
-        return []
+        return notes
     parts = [f"{label} for {listed(names, 3)}" for label, names in zones.items()]
-    notes = [f"The days end in different time zones or hours: {'; '.join(parts)}."]
+    notes.append(f"The days end in different time zones or hours: {'; '.join(parts)}.")
     late = {c.name: c.frequency == DAILY for c in observed if closes_later(c, assets)}
     if daily := [name for name in late if late[name]]:
         notes.append(

@@ -8,7 +8,7 @@ LIMITS = {
     "rows": 10_000_000,
     "columns": 20_000,
     "cells": 100_000_000,
-    "distinct dates": 200_000,
+    "distinct dates": 2_000_000,
 }
 
 

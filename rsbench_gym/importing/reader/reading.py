@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...checks import InputError
-from ..downloads import with_zones
+from ..downloads import with_first_line
 from .layout import choose_table
 from .options import Options
 from .prices import price_frame
@@ -77,7 +77,9 @@ def read_table(
     """
     with _naming(path) as file:
         found, _ = _open(file, Options(table, date_column, day_first, decimal, encoding))
-        return with_zones(found.frame([(series.name, series) for series in found.series]), file)
+        return with_first_line(
+            found.frame([(series.name, series) for series in found.series]), file
+        )
 
 
 def read_prices(
@@ -130,7 +132,7 @@ def read_prices(
     with _naming(path) as file:
         options = Options(table, date_column, day_first, decimal, encoding, price_column)
         found, name = _open(file, options)
-        return with_zones(price_frame(found, price_column, name), file)
+        return with_first_line(price_frame(found, price_column, name), file)
 
 
 def _open(path: Path, options: Options) -> tuple[Table, str]:

@@ -30,7 +30,7 @@ class Spelling(NamedTuple):
     year: int
     month: int = 0  # or the quarter
     day: int = 0
-    seconds: int = 0  # past midnight
+    seconds: float = 0  # past midnight
     offset: float = math.nan  # hours ahead of UTC, if it says
 
 
@@ -57,9 +57,10 @@ _MONTHS = {
     if name[:length] != "jui"  # juin or juillet
 }
 _TIME = re.compile(
-    r"(?:t|,?\s+|(?<=\d{4}):)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])m)?"
+    r"(?:t|,?\s+|(?<=\d{4}):)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])m)?"
     r"\s*([a-z]{1,4})?\s*([-+]\d\d(?::?\d\d)?)?$"
 )
+_COMPACT_TIME = re.compile(r"((?:19|20)\d{6})[ T]?([0-2]\d)([0-5]\d)([0-5]\d)")
 _FILLER = re.compile(
     r"^'|^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(?:st|nd|rd|th)\b|\bde\b|[日일]$"
 )
@@ -79,6 +80,8 @@ def spell(text: str) -> Spelling | None:
     """Return the numbers in a date, or None if the cell has no date's shape."""
     if not 4 <= len(text) <= 50:
         return None
+    if compact := _COMPACT_TIME.fullmatch(text):
+        text = "{} {}:{}:{}".format(*compact.groups())
     if is_bare_number(text):
         return _number(text)
     text = _FILLER.sub("", text.casefold()).strip()
@@ -91,7 +94,7 @@ def spell(text: str) -> Spelling | None:
     ahead = 0.0 if zone in ("z", "utc", "gmt") else math.nan
     if offset:
         ahead = int(offset[:3]) + int(offset[0] + (offset[3:].strip(":") or "0")) / 60
-    since = 3600 * hour + 60 * int(minutes) + int(seconds or 0)
+    since = 3600 * hour + 60 * int(minutes) + float((seconds or "0").replace(",", "."))
     return date and date._replace(seconds=since, offset=ahead)
 
 
@@ -105,8 +108,6 @@ def _number(text: str) -> Spelling | None:
         if digits == 4 and len(fraction) <= 2 and FIRST_YEAR <= year <= LAST_YEAR:
             return Spelling(Form.NUMBERED, year, int(fraction), len(fraction))
         return None
-    if compact := re.fullmatch(r"((?:19|20)\d{6})([0-2]\d)([0-5]\d)([0-5]\d)", whole):
-        return spell("{} {}:{}:{}".format(*compact.groups()))
     if digits in (9, 10, 12, 13):  # seconds or milliseconds since 1970
         seconds = int(whole) // (1000 if digits > 10 else 1)
         time = datetime.datetime.fromtimestamp(seconds, datetime.UTC)

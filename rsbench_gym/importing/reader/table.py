@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from ...arrays import Array
 from ...checks import InputError
 from .. import words
-from ..stamps import CLOCKS, Dated, Days, Stamps
+from ..stamps import CLOCKS, INTRADAY_RETURNS, Dated, Days, Stamps
 from ..words import listed, plain, shown
 from . import limits, vendors
 from .amounts import find_decimal, is_missing, is_number, missing_codes, read_numbers
@@ -26,8 +26,6 @@ from .layout import Block
 from .options import Options
 from .spelling import MONTHS, is_date, spell
 
-# The key of a frame's `attrs` that is there if each value is only the last of its day.
-INTRADAY = "is_intraday"
 _SAMPLED_ROWS = 100
 _CLOCK_TIME = "[0-2]?[0-9]:[0-5][0-9](?::[0-5][0-9](?:[.][0-9]+)?)?(?: ?[AaPp][Mm])?"
 _MONTH_NAME = "(?i:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + ")"
@@ -96,9 +94,10 @@ class Table:
         found, percent, coded = [], [], []
         for heading, group in groupby(chosen, key=lambda pair: pair[1].heading):
             values, signs = self._numbers(heading)
+            pairs = list(group)
             if as_prices:
-                values = self._prices(heading, values)
-            for name, series in group:
+                values = self._prices(heading, values, [series for _, series in pairs])
+            for name, series in pairs:
                 own = values[series.rows]
                 if self._is_percent(series, own, signs[series.rows]):
                     percent.append(name)
@@ -107,12 +106,12 @@ class Table:
                 found.append((name, series, values, series.rows[~(np.isnan(own) | codes)]))
         if coded:
             self.notes.append(f"Read {listed(coded)} as missing.")
-        dated = {name: self._stamps.dated(rows) for name, _, _, rows in found}
+        dated = {name: self._stamps.dated(rows, values) for name, _, values, rows in found}
         days, columns = self._days, dict[str, Array]()
         if any(each.is_intraday or each.notes for each in dated.values()):
             days = np.unique(np.concatenate([each.days for each in dated.values()]))
         for name, series, values, rows in found:
-            own_days = dated[name] if len(dated) == len(found) else self._stamps.dated(rows)
+            own_days = dated[name] if len(dated) == len(found) else self._stamps.dated(rows, values)
             column = self._by_date(series, values, own_days, days)
             if not np.array_equal(columns.setdefault(name, column), column, equal_nan=True):
                 raise InputError(
@@ -136,8 +135,8 @@ class Table:
         }
         if clocks := {name: tuple(each.clock) for name, each in dated.items() if each.clock}:
             frame.attrs[CLOCKS] = clocks
-        if len(daily) < len(chosen):
-            frame.attrs[INTRADAY] = True
+        if any(dated[name].is_intraday and (column < 0).any() for name, column in columns.items()):
+            frame.attrs[INTRADAY_RETURNS] = True
         return frame
 
     def is_empty(self, series: Series) -> bool:
@@ -187,7 +186,8 @@ class Table:
             if ":" in (first := self._cells(heading, slice(1))[0].as_py()):
                 times = self._cells(heading)
             elif first.isdecimal() and plain(heading.name) == "time":
-                cells = pc.utf8_lpad(self._cells(heading), 6 if len(first) > 4 else 4, "0")
+                cells = self._cells(heading)
+                cells = pc.utf8_lpad(cells, 4 if matches(cells, ".{1,4}").all() else 6, "0")
                 times = pc.replace_substring_regex(cells, r"^(\d\d)(\d\d)\B", r"\1:\2:")
                 times = pc.replace_substring_regex(times, r"^(\d\d)(\d\d)$", r"\1:\2")
             else:
@@ -260,7 +260,7 @@ class Table:
             )
         return values, percent
 
-    def _prices(self, heading: Heading, values: Array) -> Array:
+    def _prices(self, heading: Heading, values: Array, series: list[Series]) -> Array:
         """Undo a vendor's signs, and apply its factor for splits if the table has one."""
         name = shown(heading.name)
         if vendors.is_signed(heading.name) and (values <= 0).any():
@@ -270,10 +270,19 @@ class Table:
             values = np.where((values == 0) | missing_codes(values), np.nan, np.abs(values))
         for other in self._headings:
             if power := vendors.factor_power(heading.name, other.name, self._names):
-                self.notes.append(f"Adjusted {name} by {shown(other.name)}.")
                 factors = self._numbers(other)[0]
-                factors = np.where(factors > 0, factors, np.nan)
-                return values * factors if power > 0 else values / factors
+                factors = np.where(factors > 0, factors, np.nan) ** power
+                for one in series:
+                    rows = one.rows[np.argsort(self._day_of_row[one.rows], kind="stable")]
+                    if is_due := vendors.needs_adjusting(values[rows], factors[rows]):
+                        values[rows] *= factors[rows]
+                    self.notes.append(
+                        f"Adjusted {name} by {shown(other.name)}."
+                        if is_due
+                        else f"Left some of {name} as it is, where {shown(other.name)} is missing "
+                        f"or seems to be applied already."
+                    )
+                break
         return values
 
     def _is_percent(self, series: Series, values: Array, signs: Mask) -> bool:
@@ -293,7 +302,7 @@ class Table:
     def _by_date(self, series: Series, values: Array, dated: Dated, days: Days) -> Array:
         """Put values on their days, refusing two different ones for the same day or time."""
         own = values[dated.rows]
-        if (clashes := np.flatnonzero(dated.repeats & (np.diff(own) != 0))).size:
+        if (clashes := dated.clashes(own)).size:
             first, second = dated.rows[clashes[0] : clashes[0] + 2]
             raise InputError(
                 f"{shown(series.name)} has two values on {dated.days[clashes[0]]}, "

@@ -11,12 +11,14 @@ _SIGNED_PRICES = ("prc", "altprc", "openprc", "dlprc", "bidlo", "askhi")
 _RETURNS = ("ret", "retx", "dlret", "dlretx")
 _NO_RETURN = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 _COMPUSTAT_PRICES = ("prccd", "prccm", "prcod", "prchd", "prcld")
+_CLEAR_JUMP = 0.05
 # By name, the prices that each cumulative factor adjusts, and the power that it is raised to.
 _FACTORS = {
     "cfacpr": (_SIGNED_PRICES, -1),
-    "dlycumfacpr": (("dlyprc",), -1),
+    "dlycumfacpr": (("dlyprc", "dlyclose", "dlyopen", "dlyhigh", "dlylow"), -1),
     "mthcumfacpr": (("mthprc",), -1),
     "ajexdi": (_COMPUSTAT_PRICES, -1),
+    "ajexq": (("prccq",), -1),
     "ajexm": (_COMPUSTAT_PRICES, -1),
     "adjfactor": (("close", "open", "high", "low"), 1),
 }
@@ -38,6 +40,14 @@ def return_codes(field: str, values: Array) -> Mask:
 def is_signed(field: str) -> bool:
     """Say whether a price's sign is a flag, so that only its size counts."""
     return plain(field) in _SIGNED_PRICES
+
+
+def needs_adjusting(prices: Array, factors: Array) -> bool:
+    """Say whether to multiply one asset's prices by factors: not if that would make them jump."""
+    with np.errstate(all="ignore"):
+        moves, steps = np.diff(np.log(prices)), np.diff(np.log(factors))
+    before, after = (np.nansum(each[np.abs(steps) > 0] ** 2) for each in (moves, moves + steps))
+    return bool(np.isfinite(factors).any() and after <= 2 * before + _CLEAR_JUMP**2)
 
 
 def factor_power(price: str, field: str, names: set[str]) -> int:

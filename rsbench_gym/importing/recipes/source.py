@@ -13,10 +13,9 @@ import pandas as pd
 from ...checks import InputError
 from ...phrases import listed, suggestion
 from ..alignment.column import Column
-from ..alignment.frame_columns import UNITS, columns_of
+from ..alignment.frame_columns import closes_of, columns_of
 from ..downloads import is_download, read_download
 from ..reader import read_prices, read_table
-from ..reader.table import INTRADAY
 
 READER_OPTIONS = tuple(inspect.signature(read_prices).parameters)[1:]
 _TABLE_OPTIONS = tuple(inspect.signature(read_table).parameters)[1:]
@@ -36,11 +35,8 @@ class Source:
         """Return the named columns, or all that there are in these units."""
         as_prices = units == "price" or (units == "level" and not names and self._holds_bars())
         frame = self._frame(names or (), prices_first=as_prices)
-        if frame.attrs.get(INTRADAY) and UNITS[units][0] == "return":
-            raise InputError(
-                f"{self.path.name} has several returns a day: give prices, or pass the returns to "
-                f"make_history with their times"
-            )
+        if names is None and traded and not as_prices:
+            frame = closes_of(frame, self.path.name)
         if names is not None:
             frame = frame[list(names)]
         elif empty := list(frame.columns[frame.isna().all()]):

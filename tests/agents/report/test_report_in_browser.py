@@ -3,10 +3,10 @@
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from rsbench_agents.cli import main
 
+sync_playwright = pytest.importorskip("playwright.sync_api").sync_playwright
 pytestmark = [pytest.mark.browser, pytest.mark.draws]
 
 COMMANDS = {"train": [], "benchmark": ["--task", "merton", "hedging", "us-history"]}

@@ -124,7 +124,7 @@ def test_dates_without_prices_are_refused(session, tmp_path):
         fetch_prices(["AA"], tmp_path / "p.csv", start="2021", end="2021", session=session)
 
 
-@pytest.mark.parametrize("status", [401, 403, 500, 503])
+@pytest.mark.parametrize("status", [200, 400, 401, 403, 500, 503])
 def test_an_error_of_the_service_is_not_blamed_on_the_ticker(session, tmp_path, status):
     session.faults["AA"] = status, {"code": "Sorry", "description": "Sorry"}
     with pytest.raises(InputError, match=f"service failed with the HTTP status {status}"):
@@ -136,6 +136,7 @@ def test_closes_that_are_not_adjusted_are_named(session, tmp_path):
     (note,) = fetch_prices(["ZZ", "AA"], tmp_path / "p.csv", session=session).attrs["notes"]
     assert note.startswith("Daily closes")
     assert note.endswith("Yahoo has not adjusted those of AA for dividends.")
+    assert note in read_prices(tmp_path / "p.csv").attrs["notes"]
 
 
 @pytest.mark.parametrize(

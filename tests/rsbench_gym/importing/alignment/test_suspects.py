@@ -26,6 +26,9 @@ def bars(seed=0):
         (bars().assign(**{"Adj Close": lambda frame: frame["Close"] / 2}), ["Adj Close"]),
         (bars()[["Close", "Volume"]], ["Close"]),
         (bars().add_prefix("A.").join(bars(1).add_prefix("B.")), ["A.Close", "B.Close"]),
+        (bars()[["Close", "Volume"]].set_axis(["PX_LAST", "PX_VOLUME"], axis=1), ["PX_LAST"]),
+        (bars().join(DAILY["A"]), ["Close", "A"]),
+        (walk(DAILY.index, ["Close", "LOW", "HD"]), ["Close", "LOW", "HD"]),
         (walk(DAILY.index, ["LOW", "OPEN", "NAV", "SPY"]), ["LOW", "OPEN", "NAV", "SPY"]),
         (walk(DAILY.index, ["Small Low", "Small High"]), ["Small Low", "Small High"]),
     ],
@@ -66,8 +69,20 @@ def test_filled_prices_are_named(gap, text):
     prices = DAILY.copy()
     prices.loc[gap, "A"] = np.nan
     for history in histories(prices.ffill().bfill()):
-        assert said(history, "stands still for 'A'")
+        assert said(history, "in equal steps, for 'A'")
         assert said(history, text)
+
+
+def test_other_fills_are_named_too():
+    prices = DAILY.copy()
+    prices.loc["2002", "A"] = np.nan
+    returns = prices.pct_change(fill_method=None)
+    for given in (
+        {"prices": prices.interpolate()},
+        {"returns": returns.fillna(returns.mean())},
+        {"returns": returns.fillna(0), "excess": True, "risk_free_rate": 0.02},
+    ):
+        assert said(make_history(**given, benchmark="M"), "for 'A' from 2002-01-01")
 
 
 def test_sound_data_gets_none_of_those_notes():
@@ -79,7 +94,8 @@ def test_lost_mondays_are_named():
     prices = walk(pd.date_range("2020", "2022"), ["COIN"]).join(walk(weekdays("2022", "2020"), "S"))
     lossy = prices.pct_change(fill_method=None)
     assert said(make_history(returns=lossy, benchmark="mix"), "for 'S' on most Mondays")
-    assert said(make_history(returns=lossy.dropna(), benchmark="mix"), "on most Mondays")
+    for mended in (lossy.dropna(), lossy.fillna(0)):
+        assert said(make_history(returns=mended, benchmark="mix"), "on most Mondays")
     sound = prices.apply(lambda column: column.dropna().pct_change())
     assert not said(make_history(returns=sound, benchmark="mix"), "lost")
 

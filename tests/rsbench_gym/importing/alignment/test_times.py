@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from rsbench_gym import InputError, load_history, make_history, read_prices
-from tests.rsbench_gym.importing.samples import said, walk, weekdays
+from tests.rsbench_gym.importing.samples import months, said, walk, weekdays
 
 LOCAL = walk(weekdays("2001-12-31"), ["EAST", "WEST"])
 NEW_YORK = "America/New_York"
@@ -29,6 +29,7 @@ FORMS = {
     "in UTC": lambda frame, _: frame,
     "without the zone": lambda frame, _: frame.tz_localize(None),
     "in New York's time": lambda frame, _: frame.tz_convert(NEW_YORK),
+    "filled": lambda frame, _: frame.ffill().dropna(),
     "as text": lambda frame, _: frame.set_axis(frame.index.astype(str)),
     "from a file": through_a_file,
     "from a file without the zone": lambda f, path: through_a_file(f.tz_localize(None), path),
@@ -90,11 +91,35 @@ def test_a_coins_day_ends_after_new_yorks():
     assert_allclose(history.factors[:, 0], coin.tz_localize(None).shift()[history.dates])
 
 
-def test_a_week_from_sunday_to_thursday_stays_where_it_is():
+@pytest.mark.parametrize("zone", [None, "Asia/Riyadh", "UTC"])
+def test_a_week_from_sunday_to_thursday_stays_where_it_is(zone):
     local = LOCAL.shift(-1, freq="D")
-    history = make_history(prices=local.shift(15, freq="h"), benchmark="cash")
+    closes = local.shift(15, freq="h").tz_localize("Asia/Riyadh")
+    closes = closes.tz_convert(zone) if zone else closes.tz_localize(None)
+    history = make_history(prices=closes, benchmark="cash")
     assert_allclose(history.asset_returns[1:], local.pct_change().loc[history.dates[1:]])
-    assert said(history, "Sunday to Thursday")
+    assert said(history, "kept as written") == (zone is None)
+
+
+def test_month_end_closes_in_utc_stay_in_their_months():
+    local = walk(months())
+    closes = local.shift(16, freq="h").tz_localize(NEW_YORK).tz_convert("UTC")
+    history = make_history(prices=closes, benchmark="cash")
+    assert_allclose(history.asset_returns[1:], local.pct_change().loc[history.dates[1:]])
+
+
+@pytest.mark.parametrize("prices", [joined()["WEST"], LOCAL["WEST"].shift(16, freq="h")])
+def test_one_market_written_in_two_ways_needs_no_lag(prices):
+    history = make_history(prices=prices, factors=LOCAL.tz_localize(NEW_YORK), benchmark="cash")
+    assert_allclose(history.factors, LOCAL.loc[history.dates])
+
+
+def test_a_zone_that_is_unknown_or_has_been_lost_is_pointed_out(tmp_path):
+    history = make_history(prices=joined()["EAST"], factors=LOCAL["WEST"], benchmark="cash")
+    assert said(history, "No time zone is known for 'WEST'")
+    prices = through_a_file(joined(), tmp_path / "joined.csv")
+    history = make_history(prices=prices["EAST"].rename("A"), factors=prices, benchmark="cash")
+    assert said(history, "'A' comes from markets in several time zones")
 
 
 TIMES = pd.timedelta_range("9h30min", "16h", freq="30min")
@@ -109,6 +134,20 @@ def test_bars_within_a_day_become_one(given):
     assert said(history, "several bars a day")
 
 
+@pytest.mark.parametrize(
+    ("home", "written"), [("Australia/Sydney", "UTC"), (NEW_YORK, "Asia/Singapore")]
+)
+def test_a_session_is_not_cut_at_another_zones_midnight(home, written):
+    history = make_history(prices=BARS.tz_localize(home).tz_convert(written), benchmark="mix")
+    assert_allclose(history.asset_returns[1:], CLOSES.pct_change().loc[history.dates[1:]])
+
+
+def test_ticks_within_a_second_are_in_order():
+    ticks = pd.concat([BARS.shift(200, freq="ms"), 2 * BARS + 1])
+    history = make_history(prices=ticks, benchmark="mix")
+    assert_allclose(history.asset_returns[1:], CLOSES.pct_change().loc[history.dates[1:]])
+
+
 def test_a_day_that_stops_early_is_dropped():
     history = make_history(prices=BARS[:-5], benchmark="mix")
     assert history.dates[-1] == CLOSES.index[-2]
@@ -121,6 +160,7 @@ def test_a_day_that_stops_early_is_dropped():
         {"Date": "%Y-%m-%d %H:%M:%S"},
         {"Date": "%m/%d/%Y %I:%M %p"},
         {"Date": "%Y%m%d%H%M%S"},
+        {"Date": "%Y%m%d %H%M%S"},
         {"Date": "%Y.%m.%d", "Time": "%H:%M"},
         {"<DATE>": "%Y%m%d", "<TIME>": "%H%M%S"},
         {"Date": "%Y%m%d", "Time": "%-H%M"},
@@ -136,12 +176,12 @@ def test_a_file_of_bars_gives_closes(columns, tmp_path):
 
 def test_two_values_at_one_time_are_refused():
     with pytest.raises(InputError, match="two values on 2000-01-03"):
-        make_history(prices=pd.concat([BARS, 2 * BARS[:1]]), benchmark="mix")
+        make_history(prices=pd.concat([BARS, 2 * BARS[13:14]]), benchmark="mix")
 
 
 def test_a_files_last_return_of_the_day_is_not_taken_for_the_days(tmp_path):
     BARS.pct_change().to_csv(tmp_path / "bars.csv", index_label="Date")
     recipe = 'format = 1\nbenchmark = "mix"\nassets.units = "return"\nsources.a.file = "bars.csv"'
     (tmp_path / "r.toml").write_text(recipe)
-    with pytest.raises(InputError, match="several returns a day"):
+    with pytest.raises(InputError, match="last of each day's several returns"):
         load_history(tmp_path / "r.toml")

@@ -67,7 +67,7 @@ def test_the_result_has_float_columns_over_plain_ascending_dates(write):
     frame = read_table(str(write("Date,A\n2024-01-03 16:00-05:00,2\n2024-01-02 16:00-05:00,1\n")))
     index = pd.DatetimeIndex(["2024-01-02", "2024-01-03"], dtype="datetime64[ns]", name="date")
     pd.testing.assert_frame_equal(frame, pd.DataFrame({"A": [1.0, 2.0]}, index))
-    assert frame.attrs.pop("closing_times") == {"A": (21.0, True, "UTC-5")}
+    assert frame.attrs.pop("closing_times") == {"A": (21.0, "local", "UTC-5")}
     assert frame.attrs == {"notes": [], "percent_columns": [], "date_precision": "day"}
 
 

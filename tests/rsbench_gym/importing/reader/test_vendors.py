@@ -49,7 +49,6 @@ def test_a_letter_among_other_numbers_is_still_a_fault(write):
     ("header", "expected"),
     [
         ("tic,datadate,prccd,ajexdi", [5, 6]),
-        ("ts_code,trade_date,close,adj_factor", [20, 6]),
         ("code,date,close,adj_factor", [10, 6]),
         ("ts_code,trade_date,close,pre_close", [10, 6]),
         ("code,Date,Close,Previous Day Close", [10, 6]),
@@ -58,6 +57,17 @@ def test_a_letter_among_other_numbers_is_still_a_fault(write):
 def test_the_price_is_todays_close_times_any_cumulative_factor(write, header, expected):
     prices = read_prices(write(f"{header}\nX,20200102,10,2\nX,20200103,6,1\n"))
     assert list(values(prices).values()) == [expected]
+
+
+def test_tushares_factor_multiplies(write):
+    text = "ts_code,trade_date,close,adj_factor\nX,20200103,6,2\nX,20200102,10,1\n"
+    assert list(values(read_prices(write(text))).values()) == [[10, 12]]
+
+
+@pytest.mark.parametrize("factors", [(1, 1.2), ("", "")])
+def test_a_factor_that_is_applied_already_or_missing_is_left_alone(write, factors):
+    text = "ts_code,trade_date,close,adj_factor\nX,20200102,10,{}\nX,20200103,10.1,{}\n"
+    assert list(values(read_prices(write(text.format(*factors)))).values()) == [[10, 10.1]]
 
 
 def test_every_heading_that_runs_down_the_rows_can_be_chosen(write):
