@@ -102,7 +102,8 @@ class Accounts:
         self.running = self.running + change
         self.steps_left = steps_left = self.steps_left - 1
         info = {
-            "log_excess_return": float64(change),
+            # NumPy 2.0's float64 would make a number of a batch of one.
+            "log_excess_return": float64(change) if type(change) is float else change,
             "weights": weights,
             "ruined": ruined,
             "asset_log_returns": asset_log_returns,
@@ -169,7 +170,7 @@ def log_reward(risk_sensitivity: float, change: Numbers, accounts: Accounts) -> 
 def idle_info(weights: Array, zero: Numbers) -> dict[str, Any]:
     """Return the `info` of `trade` where nothing was traded, from zeros of its two shapes."""
     return {
-        "log_excess_return": np.float64(zero + 0.0),
+        "log_excess_return": zero + np.float64(0),
         "weights": weights.copy(),
         "ruined": zero > 0,
         "asset_log_returns": weights.copy(),

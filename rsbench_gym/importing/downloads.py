@@ -57,9 +57,10 @@ def with_first_line(prices: pd.DataFrame, path: Path) -> pd.DataFrame:
     with path.open(encoding="utf-8", errors="replace") as file:
         about, _, listing = file.readline().partition(": ")[2].partition(ZONES)
     prices.attrs["notes"] = [about.strip().rstrip(","), *prices.attrs.get("notes", ())]
-    known, clocks = zoneinfo.available_timezones(), {}
+    # Not by prices[ticker], which pandas 2 would keep, with the attrs as they are now.
+    present, known, clocks = prices.notna(), zoneinfo.available_timezones(), {}
     for ticker, zone in re.findall(r"(\S+):([-+\w/]+)", listing):
-        if ticker in prices and zone in known and len(days := prices[ticker].dropna().index):
+        if ticker in prices and zone in known and len(days := prices.index[present[ticker]]):
             seasons = pd.date_range(end=days[-1], periods=4, freq="QS").tz_localize("UTC")
             offset = Stamps.of(seasons.tz_convert(zone)).offsets.min()
             clocks[ticker] = tuple(Clock.local(float(offset), days.to_numpy("datetime64[D]")))

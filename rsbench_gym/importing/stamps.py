@@ -62,10 +62,8 @@ class Clock(NamedTuple):
         """Return whether this one's day may end later than another's."""
         if [self.kind, other.kind].count("naive") == 1:  # most likely in the other's zone
             return other.hours < 0
-        may_be_midnight = (self.kind, other.kind) == (
-            "utc",
-            "local",
-        ) and self.hours < FIRST_MIDNIGHT
+        is_unsure = self.kind == "utc" and other.kind == "local"
+        may_be_midnight = is_unsure and 0 <= self.hours < FIRST_MIDNIGHT
         return self.hours + CLOSING_HOUR * may_be_midnight > other.hours + SAME_TIME
 
     @property

@@ -29,7 +29,7 @@ IDENTIFIERS = (
 )
 
 # Codes that are text even where they are all digits, or look like 12345E10.
-CODES = re.compile("cusip|sedol|^isin$")
+CODES = re.compile(r"(cusip|sedol|isin)\d*$")
 
 # Names of a closing price, the best kind first.
 CLOSES = (

@@ -76,6 +76,7 @@ def test_memory_does_not_grow_with_the_horizon():
 
 
 @both
+@pytest.mark.skipif(gym.__version__.startswith("1.1."), reason="its wrappers fail on each other")
 def test_gymnasiums_vector_wrappers_work(env_id):
     envs = wrappers.RecordEpisodeStatistics(gym.make_vec(env_id, 4, horizon=5, reward="log"))
     envs = wrappers.NormalizeReward(wrappers.NormalizeObservation(envs))

@@ -35,7 +35,10 @@ def test_one_factor_agrees_with_scipy():
 
 
 def test_a_known_model_is_recovered_in_its_own_units():
-    rng, index = np.random.default_rng(0), pd.date_range("1850", periods=20_000, freq="W-FRI")
+    rng, index = (
+        np.random.default_rng(0),
+        pd.DatetimeIndex(np.datetime64("1850-01-04") + 7 * np.arange(20_000)),
+    )
     shocks = rng.standard_normal((3, len(index)))
     slow = 5 + lfilter([1.0], [1, -0.95], shocks[0])
     fast = lfilter([0.01], [1, -0.5], shocks[1])
