@@ -162,10 +162,8 @@ class Stamps:
             )
         elif offset is not None and (self._since(rows, days) > FIRST_MIDNIGHT * HOUR).any():
             offset = None  # a close that happens to be at a midnight further east
-        if (
-            offset is None
-            and (self.seconds[rows][self.offsets[rows] == 0] >= FIRST_MIDNIGHT * HOUR).any()
-        ):
+        in_utc = self.seconds[rows][self.offsets[rows] == 0]
+        if offset is None and (in_utc >= FIRST_MIDNIGHT * HOUR).any():
             notes.append("Took each date as it is in UTC, which the times are in.")
         clock = self._clock(rows, days) if offset is None else Clock.local(offset, days)
         return Dated(rows, days, days[1:] == days[:-1], clock, False, (*notes,))
@@ -187,9 +185,7 @@ class Stamps:
         notes = ["There are several bars a day: each day closes with its last one."]
         if (days != self.days[rows]).any():
             notes.append("Trading runs through midnight in their time zone: days end at its pause.")
-        times = self._since(rows, days)[closes[-6:]] + HOUR * np.nan_to_num(
-            self.offsets[rows[closes[-6:]]]
-        )
+        times = (self.seconds[rows] + DAY * (self.days[rows] - days).astype(int))[closes[-6:]]
         if len(times) > 1 and times[-1] < times[:-1].min() - HOUR / 4:
             notes.append(f"Dropped the last day, {days[-1]}, whose bars stop early.")
             rows, days, closes = rows[days < days[-1]], days[days < days[-1]], closes[:-1]

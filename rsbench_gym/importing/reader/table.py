@@ -8,8 +8,6 @@ from itertools import groupby
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...arrays import Array
 from ...checks import InputError
@@ -18,17 +16,16 @@ from ..stamps import CLOCKS, INTRADAY_RETURNS, Dated, Days, Stamps
 from ..words import listed, plain, shown
 from . import limits, vendors
 from .amounts import find_decimal, is_missing, is_number, missing_codes, read_numbers
+from .date_parts import with_months_and_days, with_times
 from .dates import read_dates
 from .grid import Indices, Mask, Text, distinct, matches
 from .header import Heading, read_header
 from .keys import find_keys
 from .layout import Block
 from .options import Options
-from .spelling import MONTHS, is_date, spell
+from .spelling import is_date, spell
 
 _SAMPLED_ROWS = 100
-_CLOCK_TIME = "[0-2]?[0-9]:[0-5][0-9](?::[0-5][0-9](?:[.][0-9]+)?)?(?: ?[AaPp][Mm])?"
-_MONTH_NAME = "(?i:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + ")"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +46,9 @@ class Table:
         self._grid, self._options = block.grid, options
         self._rows = np.concatenate(block.pieces)
         date_name, headings = read_header(block, self._rows, notes)
-        dates, headings = self._date_cells(block.date_column, date_name, headings)
-        dates, headings = self._with_times(dates, headings)
+        dates = self._grid.column(block.date_column, self._rows)
+        dates, headings = with_months_and_days(dates, date_name, headings, self._cells)
+        dates, headings = with_times(dates, headings, self._cells)
         codes, texts = distinct(dates)
         stamps, self._precision = read_dates(
             texts, lambda code: self._place(int((codes == code).argmax())), options.day_first, notes
@@ -91,35 +89,19 @@ class Table:
         The numbers are as written, unless they are read `as_prices`.
         """
         limits.check("cells", len(self._days) * len(chosen))
-        found, percent, coded = [], [], []
-        for heading, group in groupby(chosen, key=lambda pair: pair[1].heading):
-            values, signs = self._numbers(heading)
-            pairs = list(group)
-            if as_prices:
-                values = self._prices(heading, values, [series for _, series in pairs])
-            for name, series in pairs:
-                own = values[series.rows]
-                if self._is_percent(series, own, signs[series.rows]):
-                    percent.append(name)
-                if (codes := missing_codes(own) | vendors.return_codes(heading.name, own)).any():
-                    coded += [f"{code:g}" for code in np.unique(own[codes])]
-                found.append((name, series, values, series.rows[~(np.isnan(own) | codes)]))
-        if coded:
-            self.notes.append(f"Read {listed(coded)} as missing.")
-        dated = {name: self._stamps.dated(rows, values) for name, _, values, rows in found}
+        found, percent = self._read(chosen, as_prices)
+        dated = {name: each for name, _, _, each in found}
         days, columns = self._days, dict[str, Array]()
-        if any(each.is_intraday or each.notes for each in dated.values()):
-            days = np.unique(np.concatenate([each.days for each in dated.values()]))
-        for name, series, values, rows in found:
-            own_days = dated[name] if len(dated) == len(found) else self._stamps.dated(rows, values)
-            column = self._by_date(series, values, own_days, days)
+        if remarks := [note for each in dated.values() for note in each.notes]:
+            days = np.unique(np.concatenate([each.days for *_, each in found]))
+        for name, series, values, each in found:
+            column = self._by_date(series, values, each, days)
             if not np.array_equal(columns.setdefault(name, column), column, equal_nan=True):
                 raise InputError(
                     f"two columns are named {shown(name)} and differ: rename or delete one"
                 )
-        self.notes += [note for each in dated.values() for note in each.notes]
-        daily = [series for name, series in chosen if not dated[name].is_intraday]
-        if days is self._days and (repeats := max(map(self._repeats, daily), default=0)):
+        self.notes += remarks
+        if not remarks and (repeats := max(self._repeats(series) for _, series in chosen)):
             self.notes.append(f"Merged rows that repeat a date and agree: {repeats:,}.")
         empty = [name for name, column in columns.items() if np.isnan(column).all()]
         if len(empty) == len(columns):
@@ -143,6 +125,27 @@ class Table:
         """Say whether a series has nothing but missing values."""
         return bool(is_missing(self._cells(series.heading, series.rows)).all())
 
+    def _read(
+        self, chosen: list[tuple[str, Series]], as_prices: bool
+    ) -> tuple[list[tuple[str, Series, Array, Dated]], list[str]]:
+        """Return each series with its column's numbers and its days, and those in percent."""
+        found, percent, coded = [], [], []
+        for heading, group in groupby(chosen, key=lambda pair: pair[1].heading):
+            pairs, (values, signs) = list(group), self._numbers(heading)
+            if as_prices:
+                values = self._prices(heading, values, [series for _, series in pairs])
+            for name, series in pairs:
+                own = values[series.rows]
+                if self._is_percent(series, own, signs[series.rows]):
+                    percent.append(name)
+                if (codes := missing_codes(own) | vendors.return_codes(heading.name, own)).any():
+                    coded += [f"{code:g}" for code in np.unique(own[codes])]
+                rows = series.rows[~(np.isnan(own) | codes)]
+                found.append((name, series, values, self._stamps.dated(rows, values)))
+        if coded:
+            self.notes.append(f"Read {listed(coded)} as missing.")
+        return found, percent
+
     def _cells(self, heading: Heading, rows: Indices | slice = slice(None)) -> Text:
         return self._grid.column(heading.position, self._rows[rows])
 
@@ -152,50 +155,6 @@ class Table:
     def _cite(self, heading: Heading, row: int) -> str:
         cell = self._cells(heading, slice(row, row + 1))[0].as_py()
         return f"{shown(cell)} ({self._place(row)}, column {shown(heading.name)})"
-
-    def _date_cells(
-        self, position: int, name: str, headings: list[Heading]
-    ) -> tuple[Text, list[Heading]]:
-        """Return the dates, joined if the year, month and day have a column each, and the rest."""
-        cells = self._grid.column(position, self._rows)
-        if plain(name) not in words.YEAR:
-            return cells, headings
-        month, day, quarter = (
-            next((heading for heading in headings if plain(heading.name) in names), None)
-            for names in (words.MONTH, words.DAY, words.QUARTER)
-        )
-        if not (month or quarter):
-            # A column of any name may hold M01, Q1 or Jan.
-            month, quarter = (
-                next((h for h in headings if matches(self._cells(h), pattern).all()), None)
-                for pattern in (f"M[01][0-9]|{_MONTH_NAME}", "Q0?[1-4]")
-            )
-        parts = [part for part in ((month, day) if month else (quarter,)) if part]
-        for part in parts:
-            text = self._cells(part)
-            if part is quarter:
-                text = pc.replace_substring_regex(text, "^[qQ]?0?([0-9])$", r"Q\1")
-            cells = pc.binary_join_element_wise(
-                cells, pc.utf8_lpad(text, 2, "0"), pa.scalar("-", pa.large_string())
-            )
-        return cells, [heading for heading in headings if heading not in parts]
-
-    def _with_times(self, dates: Text, headings: list[Heading]) -> tuple[Text, list[Heading]]:
-        """Return the dates with the time of day, if that has a column of its own, and the rest."""
-        for heading in headings[:3]:
-            if ":" in (first := self._cells(heading, slice(1))[0].as_py()):
-                times = self._cells(heading)
-            elif first.isdecimal() and plain(heading.name) == "time":
-                cells = self._cells(heading)
-                cells = pc.utf8_lpad(cells, 4 if matches(cells, ".{1,4}").all() else 6, "0")
-                times = pc.replace_substring_regex(cells, r"^(\d\d)(\d\d)\B", r"\1:\2:")
-                times = pc.replace_substring_regex(times, r"^(\d\d)(\d\d)$", r"\1:\2")
-            else:
-                continue
-            joined = pc.binary_join_element_wise(dates, times, pa.scalar(" ", pa.large_string()))
-            if matches(times, _CLOCK_TIME).all() and is_date(joined[0].as_py()):
-                return joined, [other for other in headings if other is not heading]
-        return dates, headings
 
     def _numbers_rows(self, heading: Heading, date_column: int) -> bool:
         """Say whether a first column is a saved row index."""
