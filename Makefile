@@ -21,7 +21,10 @@ test-lowest:
 	build/lowest/bin/python -m pip install --constraint build/lowest/versions.txt --editable '.[test]'
 	$(QUICKLY) build/lowest/bin/python $(TESTS) $(ARGS)
 
-test-slow test-browser test-install: test-%: .venv/installed-dev
+test-slow: .venv/installed-dev
+	$(QUICKLY) $(BIN)/python $(TESTS) -m slow $(ARGS)
+
+test-browser test-install: test-%: .venv/installed-dev
 	$(BIN)/python -m pytest -m $* $(ARGS)
 
 lint: .venv/installed-dev

@@ -1,6 +1,14 @@
+import gc
+
 import pytest
 
 from rsbench_agents.report.drawing import Picture
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the million objects of the libraries that are loaded by now."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True, scope="module")

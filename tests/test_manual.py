@@ -7,10 +7,11 @@ import pytest
 from nbclient import NotebookClient
 
 from scripts.build_notebook import notebook
-from tests.helpers import ROOT, python_in
+from tests.helpers import ROOT, python_in, slow
 
 README, TUTORIAL = ROOT / "README.md", ROOT / "docs" / "tutorial.md"
 PAGES = [README, ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TRAINING = ("python", "one-history")
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +23,9 @@ def name(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name)
+@pytest.mark.parametrize(
+    "page", [slow(page) if page.stem in TRAINING else page for page in PAGES], ids=name
+)
 def test_a_page_has_live_links_and_python_that_runs(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists(), target
@@ -30,6 +33,7 @@ def test_a_page_has_live_links_and_python_that_runs(page):
         exec(python_in(page), {})
 
 
+@pytest.mark.slow
 def test_the_first_example_ends_well():
     exec(python_in(README), scope := {})
     assert scope["run"].score().regret_bp < 11

@@ -27,6 +27,7 @@ def test_seeded_scores():
 
 @pytest.mark.slow  # torch rounds differently on other processors, and learners may get better
 @pytest.mark.parametrize("name", record.TRAININGS)
+@pytest.mark.full
 def test_short_trainings(name):
     as_released = ["--set", "sizing=off", "risk_budget=off"]
     if {"ppo", "sac", "td3"} & set(record.TRAININGS[name]):

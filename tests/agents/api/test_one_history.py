@@ -93,7 +93,9 @@ def test_pretraining_and_the_game_use_the_samples_model_and_not_the_true_one():
         assert_array_equal(model.market.asset_loadings, fitted.asset_loadings)
 
 
-@pytest.mark.parametrize("name", ["impact", "band", "long-only", "crashes", "trend", "scrambled"])
+@pytest.mark.parametrize(
+    "name", ["impact", "crashes", *map(slow, ["band", "long-only", "trend", "scrambled"])]
+)
 def test_a_hard_market_can_be_sampled(name):
     run = train("plug-in", scenario=name, sample=120, horizon=12, **QUIET)
     assert 0 <= run.score().regret_bp < run.score(agent="tracker").regret_bp + 300
@@ -172,6 +174,7 @@ def test_a_users_agent_is_sized_only_if_it_asks():
     assert run.results["bet_size"].dropna().tolist() == [1]
 
 
+@pytest.mark.slow
 def test_a_run_that_was_begun_without_risk_control_goes_on_without():
     run = train("plug-in", dataset=INDUSTRIES, steps=2000, **QUIET)
     content = json.loads((path := run.folder / "run.json").read_text())

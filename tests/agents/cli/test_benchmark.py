@@ -10,6 +10,7 @@ OWN = "tests.agents.own_agents"
 SMALL = ["--task", "merton", "--steps", "2000"]
 
 
+@pytest.mark.slow
 def test_a_benchmark_ranks_built_in_and_own_agents(tmp_path, capsys):
     flags = ["--task", "merton", "us-history", "--steps", "8000", "--seeds", "1"]
     agents = ["plug-in", "examples.own_agent:train"]

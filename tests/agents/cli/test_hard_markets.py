@@ -21,7 +21,7 @@ PICTURES = {
 pytestmark = pytest.mark.draws
 
 
-@pytest.mark.parametrize("name", [*HARD[::2], *map(slow, HARD[1::2])])
+@pytest.mark.parametrize("name", [n if n in ("impact", "crashes") else slow(n) for n in HARD])
 def test_a_run_has_the_true_optimum_its_picture_and_a_diagnosis(name, tmp_path):
     train("plug-in", scenario=name, horizon=12, steps=3000, seeds=1, out=tmp_path)
     run, env = load_run(tmp_path), gym.make(SYNTHETIC, scenario=name, horizon=12)

@@ -40,6 +40,7 @@ def test_a_price_file_with_awkward_names_gives_a_run_that_outlives_it(tmp_path, 
     assert f" {float(row['certainty_equivalent_bp']):,.1f} " in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_walk_forward_joins_its_folds_and_says_what_is_not_significant(tmp_path, capsys):
     flags = "--walk-forward 110 --window 360 --agent actor-critic --steps 1000 --seeds 1"
     assert main(["train", *flags.split(), "--out", str(tmp_path)]) == 0

@@ -14,8 +14,9 @@ import pytest
 from rsbench_agents import load
 from rsbench_agents.cli import main
 from rsbench_gym import evaluate
-from tests.helpers import BASELINES, HISTORICAL, ROOT, SYNTHETIC, csv_rows, slow, wait_until
+from tests.helpers import BASELINES, HISTORICAL, ROOT, SYNTHETIC, csv_rows, wait_until
 
+pytestmark = pytest.mark.slow
 COMMAND = [sys.executable, str(ROOT / "train.py")]
 
 
@@ -105,7 +106,7 @@ def test_evaluate_finds_a_folders_own_task(run, task, decimals, capsys):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses process groups")
-@pytest.mark.parametrize("how", ["ctrl-c", slow("kill")])
+@pytest.mark.parametrize("how", ["ctrl-c", "kill"])
 def test_a_stopped_run_keeps_its_results_and_leaves_no_worker(how, tmp_path):
     command = [*COMMAND, "--scenario", "merton", "--steps", "1000000000", "--out", str(tmp_path)]
     process = subprocess.Popen(
@@ -144,7 +145,7 @@ def test_resuming_a_finished_run_trains_nothing_and_changes_no_result(run, capsy
         assert float(row["certainty_equivalent_bp"]) == pytest.approx(value, rel=1e-5)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_the_main_job_meets_its_target(tmp_path):
     subprocess.run([*COMMAND, "--out", str(tmp_path)], check=True)
     for seed in range(3):

@@ -13,7 +13,7 @@ from tests.helpers import SYNTHETIC, slow
 
 # Each bound is well under the regret of the policy that misses what the market tests.
 @pytest.mark.parametrize(
-    ("scenario", "most"), [("hedging", 22), slow("band", 25), ("impact", 50), ("trend", 80)]
+    ("scenario", "most"), [("hedging", 22), slow("band", 25), slow("impact", 50), ("trend", 80)]
 )
 def test_it_finds_what_a_market_tests_and_its_file_does_the_same(scenario, most, tmp_path):
     trainee = Trainee("pathwise", scenario, 100_000).train()

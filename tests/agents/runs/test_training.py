@@ -17,6 +17,7 @@ from tests.helpers import slow
 
 MERTON = RunTask.synthetic("merton", horizon=4)
 INDUSTRIES = RunTask.historical("us-industries")
+LIKE_PPO = ("a2c", "recurrent-ppo", "sac", "td3")
 UNSIZED = ("risk_budget=off", "sizing=off")
 
 
@@ -53,6 +54,7 @@ def test_on_a_model_the_final_policy_is_kept_however_it_scores(tmp_path):
     assert result.selected_step == result.steps
 
 
+@pytest.mark.slow
 def test_pretraining_plays_the_model_first_and_history_after(tmp_path):
     # With the model held fixed, another history can change only what comes after the switch.
     history = INDUSTRIES.history
@@ -72,9 +74,9 @@ def test_pretraining_plays_the_model_first_and_history_after(tmp_path):
 @pytest.mark.parametrize(
     "job",
     [
-        *(make_job(MERTON, a) for a in learner_names() if a not in ("pathwise", "sac", "td3")),
-        *(slow(make_job(MERTON, agent)) for agent in ("sac", "td3")),
-        make_job(MERTON, "sac", 600, "buffer_size=100"),
+        *(make_job(MERTON, a) for a in learner_names() if a not in ("pathwise", *LIKE_PPO)),
+        *(slow(make_job(MERTON, agent)) for agent in LIKE_PPO),
+        slow(make_job(MERTON, "sac", 600, "buffer_size=100")),
         slow(make_job(INDUSTRIES, "a2c", 1200, pretrain=0.6)),
     ],
     ids=lambda job: job.label,

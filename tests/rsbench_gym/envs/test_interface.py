@@ -53,6 +53,7 @@ def test_a_pickled_environment_goes_on_where_it_was(env_id):
 
 
 @both
+@pytest.mark.slow
 def test_subprocesses_give_what_one_process_gives(env_id):
     rewards = []
     for kind in (DummyVecEnv, SubprocVecEnv):

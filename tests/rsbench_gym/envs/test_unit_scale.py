@@ -35,6 +35,7 @@ def test_a_policy_is_scored_through_it():
     assert scaled.regret == pytest.approx(plain.regret, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_run_stores_a_stock_model_with_it(tmp_path):
     def stock(assignment):
         from stable_baselines3 import A2C

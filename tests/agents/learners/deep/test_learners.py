@@ -15,7 +15,7 @@ from tests.helpers import SYNTHETIC, scenario_named, slow
 
 @pytest.mark.parametrize(
     ("agent", "steps"),
-    [("ppo", 100_000), ("a2c", 400_000), slow("sac", 100_000), slow("td3", 100_000)],
+    [("ppo", 100_000), slow("a2c", 400_000), slow("sac", 100_000), slow("td3", 100_000)],
 )
 def test_a_short_training_closes_much_of_the_gap_by_responding_to_the_factors(agent, steps):
     trainee = Trainee(agent, "predictable", steps).train()
@@ -30,6 +30,7 @@ def test_a_short_training_closes_much_of_the_gap_by_responding_to_the_factors(ag
 
 
 @pytest.mark.parametrize("agent", ["sac", "td3"])
+@pytest.mark.slow
 def test_an_off_policy_actor_does_not_run_away_in_a_large_market(agent):
     trainee = Trainee(agent, random_scenario(30, 6, seed=5, horizon=20), 30_000)
     before = trainee.regret()
@@ -61,6 +62,7 @@ def test_a_policy_for_another_market_or_a_damaged_one_is_refused(tmp_path):
         load(tmp_path)
 
 
+@pytest.mark.slow
 def test_recurrent_ppo_remembers_more_than_the_last_returns_and_so_does_its_file(tmp_path):
     trainee = Trainee("recurrent-ppo", "trend", 250_000, "replayed_steps=1").train()
     trainee.store(tmp_path)
