@@ -43,12 +43,11 @@ def print_grid(console: Console, headings: Sequence[str], rows: Iterable[Sequenc
         pages[-1].append(index)
     for page in pages:
         width = sum(widths[index] + GAP for index in page) - GAP
-        grid = RichTable(
-            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1), width=width
-        )
+        # The gap is in the widths: older versions of Rich take padding out of a cell, and cut it.
+        grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, padding=0, width=width)
         for index in page:
             justify: JustifyMethod = "right" if index else "left"
-            grid.add_column(headings[index], justify=justify, width=widths[index])
+            grid.add_column(headings[index], justify=justify, width=widths[index] + bool(index))
         for row in zip(*(columns[index][1:] for index in page), strict=True):
             grid.add_row(*row)
         if page is not pages[0]:
