@@ -4,7 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
-TOOLS = {"test", "dev"}  # extras that no user needs
+TOOLS = {"test", "dev", "fuzz"}  # extras that no user needs
 
 if __name__ == "__main__":
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
