@@ -20,7 +20,8 @@ from .diagnosis import Diagnosis
 from .entropic import SampleEstimate, estimate
 from .evaluation import scoring_rng, scoring_task
 from .player import Player
-from .regret import MIN_EFFECTIVE_SHARE, tilted_steps
+from .playing import tilted_steps
+from .regret import MIN_EFFECTIVE_SHARE
 
 ROUNDS = 3
 # A search ends when it gains less than this share of the policy's regret.

@@ -1,18 +1,13 @@
 """Three routes to a policy's regret on a solved market."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
-
 import numpy as np
 
-from ..arrays import Array, Observations
-from ..envs.episode_batch import Episodes, portfolios_of
-from ..envs.noise import WeightNoise
 from ..envs.task import Task
-from ..markets.solved import Optimum, TiltedPaths, TiltedStep
+from ..markets.solved import Optimum
 from ..policy import Policy
 from .actor import Actor
 from .entropic import SampleEstimate, estimate
+from .playing import play_plain, play_tilted
 from .score import Score
 
 # An estimate is only a lower bound when less than this share of its episodes in effect carry it.
@@ -52,16 +47,10 @@ def tilted(
         _best_value(optimum, task),
         optimum.value(None if is_drawn else _exploration(task)),
     )
-    totals = []
-    for size in actor.batches(episodes):
-        if (paths := optimum.tilted_paths(size, rng, explores=explores)) is None:
-            return None
-        losses, log_ratios = np.zeros(size), np.zeros(size)
-        for step in tilted_steps(actor, paths, task, rng if is_drawn else None):
-            losses += step.gaps
-            log_ratios += step.log_ratios
-        totals.append([losses, log_ratios])
-    losses, log_ratios = np.hstack(totals)
+    played = play_tilted(actor, optimum, task, episodes, rng, explores=explores, is_drawn=is_drawn)
+    if played is None:
+        return None
+    losses, log_ratios = played
     gain = estimate(-losses, task.scenario.risk_sensitivity, log_ratios)
     return _sampled_score("tilted", optimum, task, best - start - gain.value, gain, episodes)
 
@@ -70,40 +59,10 @@ def monte_carlo(
     actor: Actor, optimum: Optimum, task: Task, episodes: int, rng: np.random.Generator
 ) -> Score:
     """Score any policy from its returns in the environment itself: noisy, but independent."""
-    best, returns = _best_value(optimum, task), []
-    for size in actor.batches(episodes):
-        batch, rewards = Episodes(task, size), None
-        batch.restart(rng)
-        info = batch.calendar()
-        for _ in range(task.scenario.horizon):
-            rewards, _, info = batch.step(actor(batch.observe(), rewards, info))
-        returns.append(batch.portfolios.running)
-    value = estimate(np.concatenate(returns), task.scenario.risk_sensitivity)
+    best = _best_value(optimum, task)
+    value = estimate(play_plain(actor, task, episodes, rng), task.scenario.risk_sensitivity)
     regret = best - value.value
     return _sampled_score("monte-carlo", optimum, task, regret, value, episodes)
-
-
-def tilted_steps(
-    act: Callable[[Observations, Array | None, dict[str, Any]], Array],
-    paths: TiltedPaths,
-    task: Task,
-    noise_rng: np.random.Generator | None = None,
-) -> Iterator[TiltedStep]:
-    """Play tilted episodes. Yield each step, with its trading costs in the gaps."""
-    scenario, size, noise = task.scenario, len(paths.factors), WeightNoise(task)
-    portfolios = portfolios_of(task, size)
-    rewards, info = None, dict[str, Array]()
-    for index in range(scenario.horizon):
-        weights = act(portfolios.observe(paths.factors), rewards, info)
-        if noise_rng is not None:
-            weights = weights + scenario.noise.draw(noise_rng, size, index, "F")
-        portfolios.expect(paths.factors)
-        step = paths.advance(index, task.allowed(weights, paths.factors))
-        covariance = step.period.covariance
-        yield step._replace(gaps=step.gaps + portfolios.trading_costs(step.weights, covariance))
-        rewards, _, info = portfolios.trade(
-            step.weights, None, step.period, noise.costs(covariance, index)
-        )
 
 
 def _exploration(task: Task) -> str | None:

@@ -50,6 +50,11 @@ class Score(Tabular):
     is_upper_bound : bool
         Whether J* is only a bound that no policy need reach, for that reason or because the
         scenario has no known optimum. The regret then includes the bound's own distance.
+    solver_error : float
+        A bound on the numerical error of J*, and so of the regret. 0 for a closed form.
+    learns_while_scored : bool
+        Whether the policy's actions in one episode were found to depend on other episodes. The
+        figures then flatter it, since it has learnt from the episodes that score it.
     backtest : Backtest or None
         The statistics on history, otherwise None.
     wrappers : tuple of str
@@ -80,6 +85,8 @@ class Score(Tabular):
     clipped_share: float | None = None
     has_frictions: bool = False
     is_upper_bound: bool = False
+    solver_error: float = 0.0
+    learns_while_scored: bool = False
     backtest: Backtest | None = None
     wrappers: tuple[str, ...] = field(default=(), compare=False)
 
@@ -144,6 +151,9 @@ def remarks(score: Score) -> list[str]:
     sentences = {
         f"Scored through {', '.join(score.wrappers)}.": score.wrappers,
         UPPER_BOUND_NOTE: score.is_upper_bound,
+        "The policy learnt from the episodes that scored it, so this is no fair score.": (
+            score.learns_while_scored
+        ),
         "A few episodes carry the estimate, so the regret is only a lower bound.": (
             score.is_lower_bound
         ),

@@ -1,0 +1,76 @@
+"""Playing simulated episodes for a score, on tilted paths or on the market's own."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Observations
+from ..envs.episode_batch import Episodes, portfolios_of
+from ..envs.noise import WeightNoise
+from ..envs.task import Task
+from ..markets.solved import Optimum, TiltedPaths, TiltedStep
+from .actor import Actor
+
+
+def play_tilted(
+    actor: Actor,
+    optimum: Optimum,
+    task: Task,
+    episodes: int,
+    rng: np.random.Generator,
+    *,
+    explores: bool,
+    is_drawn: bool,
+) -> tuple[Array, Array] | None:
+    """Return each episode's sum of gaps and its log likelihood ratio, if the market can be tilted.
+
+    The paths allow for exploration if `explores`. If `is_drawn`, it is added to the weights here.
+    """
+    totals = []
+    for size in actor.batches(episodes):
+        if (paths := optimum.tilted_paths(size, rng, explores=explores)) is None:
+            return None
+        losses, log_ratios = np.zeros(size), np.zeros(size)
+        for step in tilted_steps(actor, paths, task, rng if is_drawn else None):
+            losses += step.gaps
+            log_ratios += step.log_ratios
+        totals.append([losses, log_ratios])
+    losses, log_ratios = np.hstack(totals)
+    return losses, log_ratios
+
+
+def play_plain(actor: Actor, task: Task, episodes: int, rng: np.random.Generator) -> Array:
+    """Return each episode's log excess return in the environment itself."""
+    returns = []
+    for size in actor.batches(episodes):
+        batch, rewards = Episodes(task, size), None
+        batch.restart(rng)
+        info = batch.calendar()
+        for _ in range(task.scenario.horizon):
+            rewards, _, info = batch.step(actor(batch.observe(), rewards, info))
+        returns.append(batch.portfolios.running)
+    return np.concatenate(returns)
+
+
+def tilted_steps(
+    act: Callable[[Observations, Array | None, dict[str, Any]], Array],
+    paths: TiltedPaths,
+    task: Task,
+    noise_rng: np.random.Generator | None = None,
+) -> Iterator[TiltedStep]:
+    """Play tilted episodes. Yield each step, with its trading costs in the gaps."""
+    scenario, size, noise = task.scenario, len(paths.factors), WeightNoise(task)
+    portfolios = portfolios_of(task, size)
+    rewards, info = None, dict[str, Array]()
+    for index in range(scenario.horizon):
+        weights = act(portfolios.observe(paths.factors), rewards, info)
+        if noise_rng is not None:
+            weights = weights + scenario.noise.draw(noise_rng, size, index, "F")
+        portfolios.expect(paths.factors)
+        step = paths.advance(index, task.allowed(weights, paths.factors))
+        covariance = step.period.covariance
+        yield step._replace(gaps=step.gaps + portfolios.trading_costs(step.weights, covariance))
+        rewards, _, info = portfolios.trade(
+            step.weights, None, step.period, noise.costs(covariance, index)
+        )
