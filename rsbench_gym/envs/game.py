@@ -179,7 +179,7 @@ class Game:
         if self._reports_use:
             report_use()
         m, d, dt = market.num_assets, market.num_noises, market.dt
-        chosen = clipped_weights(weights, (size, m), scenario.max_weight)
+        chosen = clipped_weights(weights, (size, m), scenario.max_weight, "F", market.asset_names)
         drift = checks.array("noise_shift", noise_shift, num_envs=size, noises=d)
         bias = checks.array("exploration_shift", exploration_shift, num_envs=size, assets=m)
 

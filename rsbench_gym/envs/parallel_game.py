@@ -10,7 +10,8 @@ from gymnasium.spaces import Space
 from .. import checks
 from ..arrays import Observations
 from ..checks import InputError
-from ..markets.scenario_file import ScenarioLike
+from ..markets.scenario_file import ScenarioLike, load_scenario
+from .actions import by_name
 from .game import Game
 
 try:
@@ -49,7 +50,9 @@ class ParallelGame(ParallelEnv[str, Observations, Any]):  # type: ignore[misc]
     render_mode = None
 
     def __init__(self, scenario: ScenarioLike = "predictable") -> None:
+        scenario = load_scenario(scenario)
         self._game = game = Game(scenario)
+        self._asset_names = scenario.market.asset_names
         self.possible_agents = ["investor", "nature"]
         self.agents: list[str] = []
         self.observation_spaces = dict.fromkeys(self.possible_agents, game.observation_space)
@@ -135,9 +138,8 @@ class ParallelGame(ParallelEnv[str, Observations, Any]):  # type: ignore[misc]
         _require_keys("actions", actions, self.agents)
         nature = actions["nature"]
         _require_keys("Nature's action", nature, ["noise_shift", "exploration_shift"])
-        step = self._game.step(
-            [actions["investor"]], [nature["noise_shift"]], [nature["exploration_shift"]]
-        )
+        weights = by_name(actions["investor"], self._asset_names)
+        step = self._game.step([weights], [nature["noise_shift"]], [nature["exploration_shift"]])
         players, cost = self.agents, float(step.costs[0])
         if step.terminated:
             self.agents = []

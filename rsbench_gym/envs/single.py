@@ -31,6 +31,7 @@ class PortfolioEnv(TaskView, gym.Env[Observations, ArrayLike]):
         self._recorder = Recorder(task, 1) if render_mode else None
         self._running = self._ready = False
         self._shape, self._bound = (task.scenario.num_assets,), task.scenario.max_weight
+        self._names = task.scenario.market.asset_names
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -49,7 +50,7 @@ class PortfolioEnv(TaskView, gym.Env[Observations, ArrayLike]):
         """Trade one period. A refused action leaves the episode as it was."""
         if not self._running:
             self._begin()
-        outcome = self._episode.step(clipped_action(action, self._shape, self._bound))
+        outcome = self._episode.step(clipped_action(action, self._shape, self._bound, self._names))
         self._running = not outcome[2]
         if self._recorder:
             self._recorder.record(outcome[0][None], outcome[4]["weights"][None])

@@ -71,7 +71,8 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
         restarting = np.count_nonzero(finished)
         if restarting and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded("an episode has ended: reset it, with options={'reset_mask': ...}")
-        weights = clipped_weights(actions, self._shape, bound, episodes.paths.layout)
+        names = self._task.scenario.market.asset_names
+        weights = clipped_weights(actions, self._shape, bound, episodes.paths.layout, names)
         if self._reports_use:
             report_use()
         if restarting == self.num_envs:  # the market waits, as it would for a manual reset
@@ -86,9 +87,8 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
             for array in (outcome.rewards, outcome.terminated, *outcome.info.values()):
                 array[rows] = 0
         self._finished = outcome.terminated.copy()
-        info, truncated = _masked(outcome.info, ~finished), np.zeros(self.num_envs, dtype=bool)
-        if calendar := episodes.calendar():
-            info.update(_masked(calendar, ~truncated))
+        truncated = np.zeros(self.num_envs, dtype=bool)
+        info = _masked(outcome.info | episodes.calendar(), ~truncated)
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self._finished.any():
             observations, info = self._restart_at_once(observations, info, outcome.terminated)
         return observations, outcome.rewards, outcome.terminated, truncated, info

@@ -39,17 +39,14 @@ def test_a_batch_of_one_is_gymnasiums_own_vector_of_the_single_environment(env_i
     assert native.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
     assert_array_equal(native.reset(seed=4)[0], looped.reset(seed=4)[0])
     native.action_space.seed(0)
-    restarts = False
     for _ in range(2 * native.horizon + 200):
         actions = native.action_space.sample() / 50
         ours, theirs = native.step(actions), looped.step(actions)
         for mine, other in zip(ours[:4], theirs[:4], strict=True):
             assert_same(mine, other)
+        assert ours[4].keys() == theirs[4].keys()
         for key in theirs[4]:
-            # A step that only restarts has traded nothing, and its masks say so.
-            is_absent = restarts and key.startswith("_") and key != "_date"
-            assert_same(ours[4][key], [False] if is_absent else theirs[4][key])
-        [restarts] = ours[2]
+            assert_same(ours[4][key], theirs[4][key])
 
 
 def test_training_windows_are_uniform_and_independent():
@@ -104,7 +101,7 @@ def test_one_ruin_restarts_only_its_own_episode():
     observations, rewards, terminated, _, info = envs.step(actions)
     assert_array_equal(observations[0], start[0])
     assert (rewards[0], terminated.tolist()) == (0, [False, True])
-    assert info["_weights"].tolist() == [False, True]
+    assert info["weights"].tolist() == [[0, 0], [1, 0]]
     assert_allclose(info["log_excess_return"][1], np.log(1.05 / 1.01))
 
 
