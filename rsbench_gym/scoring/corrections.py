@@ -7,6 +7,7 @@ with time alone, and of their moves with the state. Each is judged by playing th
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from .. import checks, limits
 from ..arrays import Array, Integers, Observations, row_dot
@@ -16,7 +17,7 @@ from ..markets.solved import TiltedStep
 from ..policy import Policy
 from .actor import Actor
 from .attaching import attach
-from .diagnosis import Diagnosis
+from .diagnosis import NOTABLE_SHARE, Diagnosis
 from .entropic import SampleEstimate, estimate
 from .evaluation import scoring_rng, scoring_task
 from .player import Player
@@ -28,6 +29,11 @@ ROUNDS = 3
 PRECISION = 0.005
 # With no more assets than this, each number of a correction is also tried alone.
 FEW_ASSETS = 4
+# One trial is clearly better than another by a paired t-test over so many groups of episodes.
+GROUPS = 32
+CONFIDENCE = 0.999
+# Beyond this, a likelihood ratio would round to 0 or to infinity.
+LARGEST_LOG_RATIO = 300.0
 
 
 def diagnose(policy: Policy | Player, env: Any, episodes: int = 4096, seed: int = 0) -> Diagnosis:
@@ -78,6 +84,7 @@ def diagnose(policy: Policy | Player, env: Any, episodes: int = 4096, seed: int 
         weight_shift=shifted.correction[:m],
         scale_factor=1 + float(scaled.correction[-1]),
         movement=float(np.sqrt(own / best)) if best > 1e-12 else None,
+        findings=_findings(trials, shifted, scaled),
         by_step=-np.diff(left, append=0.0),
         years=trials.task.scenario.years,
         asset_names=trials.task.scenario.market.asset_names,
@@ -86,11 +93,36 @@ def diagnose(policy: Policy | Player, env: Any, episodes: int = 4096, seed: int 
     )
 
 
+def _findings(trials: "_Trials", shifted: "_Trial", scaled: "_Trial") -> tuple[str, ...]:
+    """Return the faults that are both large and clear. `Diagnosis.findings` has their names."""
+    notable, found = NOTABLE_SHARE * abs(trials.given.regret), []
+
+    def mends(better: _Trial, worse: _Trial) -> bool:
+        return worse.regret - better.regret >= notable and better.clearly_beats(worse)
+
+    if mends(shifted, trials.given):
+        found.append("mix")
+    if not mends(scaled, shifted):
+        return tuple(found)
+    # The second correction changes several numbers, so each is taken back to see what it did.
+    if mends(scaled, trials.changed(scaled, -2, 0.0)):
+        found.append("schedule")
+    if mends(scaled, unscaled := trials.changed(scaled, -1, 0.0)):
+        still = trials.changed(scaled, -1, -1.0)
+        if scaled.clearly_beats(still):
+            found.append("size" if scaled.correction[-1] > -1 else "direction")
+        elif still.clearly_beats(unscaled):
+            found.append("noise")
+    return tuple(found)
+
+
 class _Trial(NamedTuple):
     """A corrected policy's episodes.
 
     Attributes
     ----------
+    by_group
+        The regret in each of several groups of episodes, which are the same in all trials.
     means
         Of the policy's own actions at each step. Shape (K, m).
     slope, curvature
@@ -102,6 +134,7 @@ class _Trial(NamedTuple):
     correction: Array
     sample: SampleEstimate
     by_step: Array
+    by_group: Array
     means: Array
     slope: Array
     curvature: Array
@@ -110,6 +143,14 @@ class _Trial(NamedTuple):
     @property
     def regret(self) -> float:
         return -self.sample.value
+
+    def clearly_beats(self, other: "_Trial") -> bool:
+        """Return whether it has less regret, by more than the luck of the episodes explains."""
+        gains = other.by_group - self.by_group
+        if len(gains) < 2 or other.regret <= self.regret:
+            return False
+        margin = stdtrit(len(gains) - 1, CONFIDENCE) * gains.std(ddof=1) / np.sqrt(len(gains))
+        return bool(gains.mean() > margin)
 
 
 class _Trials:
@@ -147,6 +188,12 @@ class _Trials:
             if before - now.regret < 4 * least:
                 break
         return now
+
+    def changed(self, now: _Trial, index: int, value: float) -> _Trial:
+        """Return the trial whose correction has another value for one number."""
+        correction = now.correction.copy()
+        correction[index] = value
+        return now if value == now.correction[index] else self._play(correction)
 
     def _along(self, now: _Trial, step: Array, expected: float | None = None) -> _Trial:
         """Return the best of a few multiples of a step."""
@@ -193,11 +240,15 @@ class _Trials:
 
 
 class _Sums:
-    """What a `_Trial` needs, added up step by step so that no episode is kept."""
+    """What a `_Trial` needs, added up step by step so that no episode is kept.
+
+    Rare states may be drawn too often, so each episode counts by its likelihood ratio so far.
+    """
 
     def __init__(self, horizon: int, assets: int) -> None:
-        self._gaps, self._means = np.zeros(horizon), np.zeros((horizon, assets))
-        self._curvature, self._moves = np.zeros((assets + 2, assets + 2)), np.zeros(2)
+        self._counts, self._gaps = np.zeros(horizon), np.zeros(horizon)
+        self._means, self._moves = np.zeros((horizon, assets)), np.zeros(2)
+        self._curvature = np.zeros((assets + 2, assets + 2))
         self._episodes: list[Array] = []
 
     def begin(self, size: int) -> None:
@@ -207,32 +258,44 @@ class _Sums:
 
     def add(self, step: TiltedStep, actions: Array, drift: Array, moves: Array) -> None:
         """Book a step, given the policy's own actions and their two kinds of move."""
-        covariance, size = np.asarray(step.period.covariance), len(actions)
-        covariance = covariance.mean(axis=0) if covariance.ndim == 3 else covariance
-        pull, risks = (step.weights - step.best) @ covariance, moves @ covariance
-        ratios = np.broadcast_to(step.log_ratios, size)
-        self._episodes[-1] += np.column_stack(
-            [step.gaps, ratios, pull, pull @ drift, row_dot(pull, moves)]
-        )
-        directions = np.column_stack([np.eye(len(drift)), drift, moves.mean(axis=0)])
-        curvature = size * directions.T @ covariance @ directions
-        curvature[-1, -1] = own = row_dot(risks, moves).sum()
-        best = step.best - step.best.mean(axis=0)
+        rows = self._episodes[-1]
+        rows[:, 0] += step.gaps
+        rows[:, 1] += step.log_ratios
+        ratios = np.exp(rows[:, 1].clip(-LARGEST_LOG_RATIO, LARGEST_LOG_RATIO))
+        count, covariance = ratios.sum(), np.asarray(step.period.covariance)
+        if covariance.ndim == 3:
+            covariance = np.tensordot(ratios / count, covariance, axes=1)
+        pull = (step.weights - step.best) @ covariance
+        rows[:, 2:] += np.column_stack([pull, pull @ drift, row_dot(pull, moves)])
+        directions = np.column_stack([np.eye(len(drift)), drift, ratios @ moves / count])
+        curvature = count * directions.T @ covariance @ directions
+        curvature[-1, -1] = own = ratios @ row_dot(moves @ covariance, moves)
+        best = step.best - ratios @ step.best / count
         self._curvature += curvature
-        self._moves += [own, row_dot(best @ covariance, best).sum()]
-        self._gaps[self.step] += step.gaps.sum()
-        self._means[self.step] += actions.sum(axis=0)
+        self._moves += [own, ratios @ row_dot(best @ covariance, best)]
+        self._counts[self.step] += count
+        self._gaps[self.step] += ratios @ step.gaps
+        self._means[self.step] += ratios @ actions
         self.step += 1
 
     def trial(self, correction: Array, theta: float) -> _Trial:
         """Return the trial. Its regret is shared among the steps by their mean gaps."""
-        rows = np.vstack(self._episodes)
-        sample, logs = estimate(-rows[:, 0], theta, rows[:, 1]), theta * rows[:, 0] + rows[:, 1]
+
+        def gain(rows: Array) -> SampleEstimate:
+            return estimate(-rows[:, 0], theta, rows[:, 1])
+
+        rows, gaps = np.vstack(self._episodes), self._gaps / self._counts
+        sample, logs = gain(rows), theta * rows[:, 0] + rows[:, 1]
         slope = np.average(rows[:, 2:], axis=0, weights=np.exp(logs - logs.max()))
-        total, count = self._gaps.sum(), len(rows)
-        shares = self._gaps / total if total else np.full(len(self._gaps), 1 / len(self._gaps))
-        curvature = (1 + theta) * self._curvature / count
-        by_step, means = -sample.value * shares, self._means / count
+        shares = gaps / gaps.sum() if gaps.sum() else np.full(len(gaps), 1 / len(gaps))
+        groups = np.array_split(rows, min(GROUPS, len(rows) // 2))
         return _Trial(
-            correction, sample, by_step, means, (1 + theta) * slope, curvature, self._moves
+            correction=correction,
+            sample=sample,
+            by_step=-sample.value * shares,
+            by_group=np.array([-gain(group).value for group in groups]),
+            means=self._means / self._counts[:, None],
+            slope=(1 + theta) * slope,
+            curvature=(1 + theta) * self._curvature / self._counts.mean(),
+            moves=self._moves / self._counts.mean(),
         )

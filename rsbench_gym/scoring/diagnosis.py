@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .. import checks
 from ..arrays import Array
 from .display import Grid, Tabular, as_printed, figure
 
@@ -14,10 +15,12 @@ if TYPE_CHECKING:
 PARTS = ("shift", "scale", "rest")
 # Below this many basis points a year there is no regret to explain.
 NEGLIGIBLE_BP = 0.05
-# A part is described only if it is this share of the regret.
+# A fault is described only if it is this share of the regret.
 NOTABLE_SHARE = 0.1
 # Weights that move less than this share of the optimum's count as stuck.
 STUCK = 0.15
+# A factor this close to 1 is given as a percentage.
+NEAR_ONE = 0.25
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +47,10 @@ class Diagnosis(Tabular):
         The factor on the moves that answer the state. Above 1 the policy is too timid.
     movement : float or None
         How far its weights move with the state, over how far the optimum's do. None if those don't.
+    findings : tuple of str
+        The faults that cause a tenth of the regret or more, by more than the luck of the episodes
+        could explain: "mix" (its average weights), "schedule" (its moves with time alone) and, of
+        its other moves, "size", "direction" or "noise" (they are no use). `summary` names no other.
     by_step : array of shape (K, 3)
         The three parts, step by step. Each column sums to its part.
     years : float
@@ -71,11 +78,15 @@ class Diagnosis(Tabular):
     weight_shift: Array
     scale_factor: float
     movement: float | None
+    findings: tuple[str, ...] = ()
     by_step: Array = field(repr=False)
     years: float
     asset_names: tuple[str, ...] = field(repr=False)
     is_lower_bound: bool = False
     is_upper_bound: bool = False
+
+    def __post_init__(self) -> None:
+        checks.store(self, findings=tuple(self.findings))
 
     @property
     def regret_bp(self) -> float:
@@ -90,31 +101,15 @@ class Diagnosis(Tabular):
     @property
     def summary(self) -> str:
         """The finding in a few sentences."""
-        if self.regret_bp < NEGLIGIBLE_BP:
-            return "It has no regret to speak of."
-        shift, scale, rest = (getattr(self, name) / self.regret for name in PARTS)
-        largest = int(np.abs(self.weight_shift).argmax())
-        change, asset = self.weight_shift[largest], self.asset_names[largest]
-        thirds = [part.sum() / self.regret for part in self._thirds()]
-        worst = int(np.argmax(thirds))
-        sentences = {
-            f"A constant shift of its weights would remove {shift:z.0%} of its regret, rescaling "
-            f"their moves would then remove {scale:z.0%}, and {rest:z.0%} is left.": True,
-            f"On average it holds too {'little' if change > 0 else 'much'} of {asset}, by "
-            f"{abs(change):.2g} of its wealth.": shift >= NOTABLE_SHARE,
-            f"It reacts too {'little' if self.scale_factor > 1 else 'much'}: its moves should be "
-            f"{self.scale_factor:z.2g} times as large.": scale >= NOTABLE_SHARE
-            and self.scale_factor > 0,
-            "It moves its weights the wrong way.": scale >= NOTABLE_SHARE
-            and self.scale_factor <= 0,
-            f"It is stuck at nearly constant weights, which move {self.movement or 0:.0%} as much "
-            f"as the optimum's.": self.movement is not None and self.movement < STUCK,
-            f"{thirds[worst]:.0%} of the regret comes in the {('first', 'middle', 'last')[worst]} "
-            f"third of the horizon.": thirds[worst] > 0.5 and len(self.by_step) >= 3,
+        caveats = {
             "What is left includes what no policy could avoid.": self.is_upper_bound,
             "A few episodes carry these figures, so they are rough.": self.is_lower_bound,
         }
-        return " ".join(sentence for sentence, applies in sentences.items() if applies)
+        is_negligible = self.regret_bp < NEGLIGIBLE_BP
+        if is_negligible and not self.is_lower_bound:
+            return "It has no regret to speak of."
+        sentences = {"These episodes show no regret.": True} if is_negligible else self._causes()
+        return " ".join(sentence for sentence, applies in (sentences | caveats).items() if applies)
 
     def frame(self) -> "pd.DataFrame":
         """Return the parts by step, as rates in basis points a year. Their means are `parts_bp`."""
@@ -125,11 +120,45 @@ class Diagnosis(Tabular):
 
     _repr_pretty_ = as_printed
 
-    def _thirds(self) -> list[Array]:
-        return [part.sum(axis=0) for part in np.array_split(self.by_step, 3)]
+    def _causes(self) -> dict[str, bool]:
+        """Return all that could be said of the regret, and whether the evidence bears it."""
+        shift, scale, rest = (getattr(self, name) / self.regret for name in PARTS)
+        largest = int(np.abs(self.weight_shift).argmax())
+        change, asset = self.weight_shift[largest], self.asset_names[largest]
+        thirds = self._thirds().sum(axis=1) / self.regret
+        worst, found = int(thirds.argmax()), self.findings
+        # Shrinking also helps a policy that reacts rightly but adds noise, which leaves a rest.
+        too_much = "much" if rest < NOTABLE_SHARE else "much, or partly to the wrong things"
+        return {
+            f"A constant shift of its weights would remove {shift:z.0%} of its regret, rescaling "
+            f"their moves would then remove {scale:z.0%}, and {rest:z.0%} is left.": True,
+            f"On average it holds too {'little' if change > 0 else 'much'} of {asset}: the best "
+            f"shift of that weight is {change:+.2g}.": "mix" in found,
+            "It changes its weights over the horizon on the wrong schedule.": "schedule" in found,
+            f"It reacts too {'little' if self.scale_factor > 1 else too_much}: its moves should be "
+            f"{_in_words(self.scale_factor)}.": "size" in found,
+            "It moves its weights the wrong way.": "direction" in found,
+            "Its moves show no use: it would do better without them.": "noise" in found,
+            f"At each step it is stuck at nearly constant weights, which move with the state "
+            f"{self.movement or 0:.0%} as much as the optimum's.": self.movement is not None
+            and self.movement < STUCK,
+            f"{thirds[worst]:.0%} of the regret comes in the {('first', 'middle', 'last')[worst]} "
+            f"third of the horizon.": thirds[worst] > 0.5 and len(self.by_step) >= 3,
+        }
+
+    def _thirds(self) -> Array:
+        """Return the parts by third of the horizon. A step on a border is shared. Shape (3, 3)."""
+        return np.repeat(self.by_step, 3, axis=0).reshape(3, -1, len(PARTS)).sum(axis=1) / 3
 
     def _grid(self) -> Grid:
         table = 1e4 / self.years * np.column_stack([self.by_step.sum(axis=0), *self._thirds()])
         rows = zip([*PARTS, "regret"], [*table, table.sum(axis=0)], strict=True)
         headings = ["bp a year", "in all", "first third", "middle third", "last third"]
         return Grid(headings, [[name, *map(figure, row)] for name, row in rows], [self.summary])
+
+
+def _in_words(factor: float) -> str:
+    """Return a factor to two digits, such as "2 times as large" or "4% smaller"."""
+    if abs(factor - 1) < NEAR_ONE:
+        return f"{100 * abs(factor - 1):.2g}% {'larger' if factor > 1 else 'smaller'}"
+    return f"{float(f'{factor:.2g}'):,g} times as large"

@@ -42,6 +42,49 @@ def test_timid_timing_is_all_scale():
     assert "reacts too little: its moves should be 2 times as large" in diagnosis.summary
 
 
+@pytest.mark.parametrize("name", ["merton", "predictable"])
+@pytest.mark.parametrize("seed", range(3))
+def test_pure_noise_is_called_useless_and_nothing_more(name, seed):
+    rng = np.random.default_rng(seed)
+
+    def noisy(best, _):
+        return best.mean(axis=0) + 0.5 * rng.standard_normal(best.shape)
+
+    diagnosis = found(name, noisy, horizon=6)
+    assert diagnosis.findings == ("noise",)
+    assert "better without them" in diagnosis.summary
+
+
+@pytest.mark.parametrize(
+    ("factor", "words"),
+    [
+        (-1, "moves its weights the wrong way"),
+        (-3, "moves its weights the wrong way"),
+        (1 / 1.04, "too little: its moves should be 4% larger"),
+        (1 / 0.97, "too much: its moves should be 3% smaller"),
+    ],
+)
+def test_the_words_for_moves_fit_the_factor(factor, words):
+    best = solve("predictable").policy
+    scaled = AffinePolicy(loadings=factor * best.loadings, intercepts=best.intercepts)
+    assert words in diagnose(scaled, gym.make(SYNTHETIC), 256).summary
+
+
+def test_a_needless_glide_path_is_not_blamed_on_its_reactions():
+    diagnosis = found("merton", lambda best, seen: best + seen[:, 1:2] - 13 / 24, horizon=12)
+    assert diagnosis.scale == pytest.approx(diagnosis.regret)
+    assert diagnosis.findings == ("schedule",)
+
+
+def test_two_episodes_bear_no_finding():
+    assert diagnose(constant(0.8, 0.5, 0.4), gym.make(SYNTHETIC), 2).findings == ()
+
+
+def test_an_even_loss_is_shared_evenly_among_thirds_of_four_steps():
+    diagnosis = found("merton", lambda best, _: best + 0.3, horizon=4)
+    assert str(diagnosis).splitlines()[4].split() == ["regret", "36.0", "12.0", "12.0", "12.0"]
+
+
 def test_a_missed_factor_is_all_rest():
     best = solve("predictable").policy
     blind = AffinePolicy(loadings=best.loadings * [1, 0], intercepts=best.intercepts)
