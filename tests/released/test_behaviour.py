@@ -1,15 +1,15 @@
-"""This version beside what `record.py` wrote for the release 4093f63."""
+"""This version beside what `record.py` and `record_22eca79.py` wrote for their releases."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from tests.helpers import FIXTURES
-from tests.released import record
+from tests.released import record, record_22eca79
 
 
-def assert_as_released(group, found, tolerance):
-    with np.load(FIXTURES / "behaviour-4093f63.npz") as file:
+def assert_as_released(group, found, tolerance, release="4093f63"):
+    with np.load(FIXTURES / f"behaviour-{release}.npz") as file:
         released = {key: file[key] for key in file if key.startswith(f"{group}/")}
     found = {f"{group}/{key}": value for key, value in found}
     assert set(found) == set(released)
@@ -19,6 +19,12 @@ def assert_as_released(group, found, tolerance):
 
 def test_seeded_episodes():
     assert_as_released("episodes", record.episodes(), 1e-6)  # observations are float32
+
+
+@pytest.mark.parametrize("name", record_22eca79.ENVIRONMENTS)
+@pytest.mark.parametrize("group", record_22eca79.GROUPS)
+def test_hard_markets_and_frictions(group, name):
+    assert_as_released(f"{group}/{name}", record_22eca79.GROUPS[group](name), 1e-12, "22eca79")
 
 
 def test_seeded_scores():
