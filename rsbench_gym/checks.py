@@ -71,7 +71,10 @@ def number(
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, got {value!r}")
-    result = float(value)
+    try:
+        result = float(value)
+    except OverflowError:
+        raise InputError(f"{name} must be finite, got a number of over 300 digits") from None
     if not math.isfinite(result):
         raise InputError(f"{name} must be finite, got {_spell(result)}")
     if result < at_least:

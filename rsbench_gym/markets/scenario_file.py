@@ -2,6 +2,8 @@
 
 import dataclasses
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +36,8 @@ def load_scenario(source: ScenarioLike) -> Scenario:
     ----------
     source : str, path or Scenario
         A built-in name, such as "merton", "predictable" or "crashes"; or the path of a TOML file,
-        such as `save_scenario` writes. A built-in name wins over a file of that name: write
-        "./merton" for the file.
+        such as `save_scenario` writes; or the name of a suite's market, such as "large". They are
+        tried in that order: write "./merton" for a file of that name.
 
     Returns
     -------
@@ -57,7 +59,7 @@ def load_scenario(source: ScenarioLike) -> Scenario:
     if isinstance(source, Scenario):
         return source
     path = _locate(source)
-    try:
+    with checks.inside(f"scenario file {path}"), _refusing_overflow():
         content = files.read_toml(path)
         files.check_format(content, FORMAT)
         is_first_format = content.pop("format") == 1
@@ -74,8 +76,6 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         kind = KINDS[checks.choice("kind of market", market.pop("kind", DEFAULT_KIND), KINDS)]
         checks.keys("[market] key", market, kind.market)
         return Scenario(name=path.stem, market=kind.market(**market), **content)
-    except InputError as error:
-        raise InputError(f"scenario file {path}: {error}") from None
 
 
 def save_scenario(scenario: ScenarioLike, path: str | os.PathLike[str]) -> None:
@@ -130,12 +130,44 @@ def _locate(source: object) -> Path:
     built_in = files.bundled("scenarios")
     if isinstance(source, str) and source in built_in:
         return built_in[source]
-    if not os.path.isfile(source):  # noqa: PTH113 - Path.is_file raises on an overlong name
+    if os.path.isfile(source):  # noqa: PTH113 - Path.is_file raises on an overlong name
+        return Path(source)
+    suites = files.bundled("suites")
+    for suite in suites:
+        built_in = files.bundled(f"suites/{suite}") | built_in
+    if isinstance(source, str) and source in built_in:
+        return built_in[source]
+    for suite, path in suites.items():
+        if task := files.read_toml(path)["tasks"].get(source):
+            raise InputError(_not_a_scenario(str(source), suite, task))
+    raise InputError(
+        f"unknown scenario {str(source)!r}: it is not a file, and the built-in scenarios are "
+        f"{checks.quoted(sorted(built_in))}"
+    )
+
+
+def _not_a_scenario(name: str, suite: str, task: dict[str, Any]) -> str:
+    """Say how to train on a task that limits the data, which its market alone would not do."""
+    if "dataset" in task:
+        keywords = f"dataset={task['dataset']!r}"
+    else:
+        keywords = f"scenario={Path(task['scenario']).name!r}, sample={task['sample']}"
+    return (
+        f"{name!r} is a task of the suite {suite}, not a scenario: train with {keywords}, or run "
+        f"rsbench benchmark --suite {suite} --task {name}"
+    )
+
+
+@contextmanager
+def _refusing_overflow() -> Iterator[None]:
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            yield
+    except (ArithmeticError, np.linalg.LinAlgError):
         raise InputError(
-            f"unknown scenario {str(source)!r}: it is not a file, and the built-in scenarios are "
-            f"{checks.quoted(built_in)}"
-        )
-    return Path(source)
+            "some number is too large or too small to compute with: rates and volatilities are "
+            "decimals a year, such as 0.2, and dt is in years"
+        ) from None
 
 
 def _check_places(content: dict[str, Any]) -> None:
