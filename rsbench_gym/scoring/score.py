@@ -110,6 +110,11 @@ class Score(Tabular):
         return None if self.regret_stderr is None else self.basis_points(self.regret_stderr)
 
     @property
+    def solver_error_bp(self) -> float:
+        """`solver_error` in basis points a year."""
+        return self.basis_points(self.solver_error)
+
+    @property
     def ignores_bounds(self) -> bool:
         """Whether this is the closed form of a policy that the environment would often clip."""
         return self.clipped_share is not None and self.clipped_share > NEGLIGIBLE_CLIPPING
