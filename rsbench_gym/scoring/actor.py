@@ -3,8 +3,8 @@
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self
 
 import numpy as np
@@ -12,8 +12,9 @@ import numpy as np
 from ..arrays import Array, Observations
 from ..checks import InputError
 from ..envs.accounts import idle_info
-from ..envs.actions import clipped_weights
+from ..envs.actions import by_name, clipped_weights
 from .player import Player
+from .wrappers.layers import spaces_of
 from .wrappers.relay import Relay, Stage
 from .wrappers.stand_ins import Seen, rows_of
 
@@ -34,7 +35,11 @@ class Actor:
 
     def __init__(self, player: Player, seed: int) -> None:
         self._player, self._scenario = player, player.task.scenario
-        self._caller = _Caller(player.policy, player.takes_tensors, self._action_masks)
+        self._names = self._scenario.market.asset_names
+        # Names mean assets only where an action has a number for each.
+        space = spaces_of(player.layers[-1].wrapper)[1] if player.layers else None
+        names = self._names if space is None or space.shape == (len(self._names),) else ()
+        self._caller = _Caller(player.policy, player.takes_tensors, names, self._action_masks)
         self._stage: Stage = self._caller
         self._relays: list[Relay] = []
         for depth, template in enumerate(reversed(player.templates)):
@@ -146,8 +151,10 @@ def _without_chance(module: Any, torch: Any) -> Iterator[None]:
 class _Caller:
     """The `Stage` of a function, a torch module or a predictor, whose memory it keeps."""
 
-    def __init__(self, policy: Any, takes_tensors: bool, masks: Callable[[], Any]) -> None:
-        self._masks = masks
+    def __init__(
+        self, policy: Any, takes_tensors: bool, names: Sequence[str], masks: Callable[[], Any]
+    ) -> None:
+        self._names, self._masks = names, masks
         self._policy, self._torch = policy, sys.modules.get("torch")
         self._predicts = hasattr(policy, "predict")
         self._keywords = _keywords_of(policy.predict) if self._predicts else ()
@@ -169,26 +176,26 @@ class _Caller:
             result = self._policy.predict(observations, **{k: offered[k] for k in self._keywords})
             actions, self._state = _pair(result, "state" in self._keywords)
             self._is_first = False
+        elif self._is_module:
+            actions = self._module_actions(observations)
         else:
-            actions = self._call(
-                self._tensors(observations) if self._takes_tensors else observations
-            )
+            actions = self._policy(self._inputs(observations))
         if self._torch is not None and isinstance(actions, self._torch.Tensor):
             actions = actions.detach().cpu().numpy()
+        if self._names:
+            actions = _in_order(actions, self._names, len(seen.rewards))
         self.last = observations, actions
         return actions
 
-    def _call(self, inputs: Any) -> Any:
-        if not self._is_module:
-            return self._policy(inputs)
+    def _module_actions(self, observations: Any) -> Any:
         name = type(self._policy).__name__
         way_out = "pass the part of it that gives the mean action, or a function that calls that"
         if getattr(self._policy.forward, "__name__", "") == "_forward_unimplemented":
             raise InputError(f"the torch module {name} has no forward method: {way_out}")
         try:
-            result = self._policy(inputs)
+            result = self._forward(observations)
         except RuntimeError as error:
-            shape = tuple(getattr(inputs, "shape", ()))
+            shape = getattr(observations, "shape", ())
             raise InputError(
                 f"the torch module {name} failed on observations of shape {shape}: {error}"
             ) from error
@@ -198,13 +205,35 @@ class _Caller:
             raise InputError(f"the torch module {name} returns {len(result)} things: {way_out}")
         return result[keys.index("action")]
 
-    def _tensors(self, value: Any) -> Any:
+    def _forward(self, observations: Any) -> Any:
+        """Call a module on tensors or, if it turns out to convert them itself, on arrays."""
+        try:
+            return self._policy(self._inputs(observations))
+        except Exception:
+            if self._takes_tensors:
+                with suppress(Exception):  # then the first error is the one to report
+                    result = self._policy(observations)
+                    self._takes_tensors = False
+                    return result
+            raise
+
+    def _inputs(self, value: Any) -> Any:
+        if not self._takes_tensors:
+            return value
         if isinstance(value, dict):
-            return {key: self._tensors(item) for key, item in value.items()}
+            return {key: self._inputs(item) for key, item in value.items()}
         assert self._torch is not None
         like = next(self._policy.parameters(), None) if self._is_module else None
         tensor = self._torch.tensor(value)
         return tensor if like is None else tensor.to(like)
+
+
+def _in_order(actions: Any, names: Sequence[str], size: int) -> Any:
+    """Put named weights in the assets' order. One set of them is for all the episodes."""
+    if isinstance(actions, list | tuple):
+        return [by_name(row, names) for row in actions]
+    ordered = by_name(actions, names)
+    return np.tile(ordered, (size, 1)) if ordered is not actions and ordered.ndim == 1 else ordered
 
 
 def _keywords_of(predict: Any) -> list[str]:

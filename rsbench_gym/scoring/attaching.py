@@ -100,8 +100,11 @@ def _with_models_wrappers(player: Player, given: list[Layer]) -> Player:
     is_new = is_in_training or not getattr(model, "num_timesteps", 1)
     own = [layer.wrapper for layer in trained if is_new]
     _check_usable([layer for layer in layers if layer.wrapper is None or layer.wrapper not in own])
+    are_weights = not layers or spaces_of(layers[-1].wrapper)[1] == actions
     if layers:
         observed, actions = spaces_of(layers[-1].wrapper)
+    if are_weights and models.differs_in_max_weight(model.action_space, actions):
+        actions = model.action_space
     is_at_home = is_ours and all(layer.wrapper for layer in trained) and len(layers) <= len(trained)
     models.check_spaces(spaces_of(model), (observed, actions), bounds=not is_at_home)
     player = player.through(layers)

@@ -126,7 +126,10 @@ class Backtest(Tabular):
 
     @property
     def worst_return(self) -> float:
-        """The lowest change of wealth over the benchmark in one period: -0.1 is a loss of 10%."""
+        """The worst period against the benchmark, which is not the portfolio's own worst return.
+
+        It is the lowest change of wealth/benchmark in one period: -0.1 is falling 10% behind.
+        """
         return float(np.expm1(self.log_excess_returns.min()))
 
     @property
@@ -181,7 +184,7 @@ class Backtest(Tabular):
             for statistic, (heading, unit, decimals) in STATISTICS.items()
         ]
         rows.append([WORST_PERIOD, figure(100 * self.worst_return, 2), "", ""])
-        notes = [UNITS, f"The worst period ended on {self.worst_date}."]
+        notes = [UNITS, f"The worst period against the benchmark ended on {self.worst_date}."]
         if self.ruined:
             notes.append(f"Ruined on {self.dates[-1]}; the figures stop there.")
         return Grid(["", "value", "95% low", "95% high"], rows, notes)

@@ -1,6 +1,7 @@
 """`evaluate`: the score of any policy in any of the environments."""
 
 import itertools
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -14,9 +15,9 @@ from ..envs.usage import report_use
 from ..markets.registry import optimum_of
 from ..policy import Policy
 from . import regret
-from .actor import Actor
 from .attaching import attach
 from .backtest import run_backtest
+from .independence import WatchedActor
 from .player import Player
 from .score import Score
 
@@ -64,6 +65,12 @@ def evaluate(
     ------
     InputError
         If the policy would be misjudged: say, a model whose scaling is missing.
+
+    Warns
+    -----
+    UserWarning
+        If its actions in one simulated episode depend on other episodes. The score then has
+        `learns_while_scored`. A backtest is one path, whose past a policy may learn from.
 
     Examples
     --------
@@ -131,7 +138,7 @@ def _regret_score(player: Player, task: Task, episodes: int, seed: int, method: 
     if method == "exact" and exact is None:
         raise refusal
     limits.batch_size("episodes", episodes, task.scenario.observed.width)
-    with Actor(player, seed) as actor:
+    with WatchedActor(player, seed) as actor:
         score = (
             None if method == "monte-carlo" else regret.tilted(actor, optimum, task, episodes, rng)
         )
@@ -142,7 +149,15 @@ def _regret_score(player: Player, task: Task, episodes: int, seed: int, method: 
         return exact
     if method == "exact":
         raise refusal
-    return score
+    if not actor.mixes_episodes():
+        return score
+    warnings.warn(
+        "the policy's actions in one episode depend on other episodes, so it can learn from those "
+        "that score it, and this is no fair score. Turn off its learning and any statistics over "
+        "the batch, and clear its memory when an episode starts",
+        stacklevel=3,
+    )
+    return replace(score, learns_while_scored=True)
 
 
 def scoring_rng(seed: int) -> np.random.Generator:

@@ -76,6 +76,17 @@ def check_spaces(made_for: Spaces, given: Spaces, *, bounds: bool) -> None:
         )
 
 
+def differs_in_max_weight(own: Space[Any], given: Space[Any]) -> bool:
+    """Return whether a model's actions are the given weights, but for another `max_weight`.
+
+    Actions from -1 to 1 do not count, since that is also what wrappers scale them to.
+    """
+    if not isinstance(own, Box) or own.shape != given.shape:
+        return False
+    bound = own.high.max()
+    return bool(bound != 1 and (own.high == bound).all() and (own.low == -bound).all())
+
+
 def check_scaling(model: Any, layers: Sequence[Layer], column: int | None, horizon: int) -> None:
     """Refuse a model that was last trained on scaled observations if these are raw, or the reverse.
 

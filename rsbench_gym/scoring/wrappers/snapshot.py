@@ -3,23 +3,23 @@
 import csv
 import io
 import pickle
-import random
 import sys
 import types
+from abc import ABCMeta
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Space
 
+from ...envs.task import Task
 from .layers import is_environment, link_name
 
 # Too large to copy or of no use in a copy: Stable-Baselines3's stores of transitions, its logger.
 _SHARED_BASES = {"BaseBuffer", "Logger"}
-# An array's numbers come as a PickleBuffer, which would otherwise pass for a handle to share.
-_PLAIN = (str, int, float, bool, bytes, tuple, list, dict, np.ndarray, pickle.PickleBuffer)
 _OUTPUTS = (io.IOBase, type(csv.writer(io.StringIO())))
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+_METHODS = (types.FunctionType, classmethod, staticmethod, property)
 
 
 class Snapshot:
@@ -32,43 +32,39 @@ class Snapshot:
     ----------
     is_outside
         Marks further objects to leave out, which `restore` can then replace.
+    is_thorough
+        Whether to copy the user's own classes, spaces and single environments too, so that what a
+        copy does to those leaves the original alone.
+
+    Attributes
+    ----------
+    content
+        The bytes of a copy.
+    shared
+        What all copies have in common with the original.
     """
 
-    def __init__(self, subject: object, is_outside: Callable[[object], bool] | None = None) -> None:
+    def __init__(
+        self,
+        subject: object,
+        is_outside: Callable[[Any], bool] = lambda _: False,
+        *,
+        is_thorough: bool = False,
+    ) -> None:
         file = io.BytesIO()
-        pickler = _Pickler(file, is_outside or (lambda _: False))
+        pickler = _Pickler(file, is_outside, is_thorough)
         pickler.dump(subject)
-        self._content, self._outside = file.getvalue(), pickler.outside
-        self._files = {id(each): _Sink() for each in self._outside if isinstance(each, _OUTPUTS)}
+        self.content = file.getvalue()
+        self.shared = [_Sink() if isinstance(x, _OUTPUTS) else x for x in pickler.shared]
 
-    def __len__(self) -> int:
-        """Return about how many bytes a copy takes."""
-        return len(self._content)
-
-    @property
-    def shared(self) -> list[Any]:
-        """What all copies have in common with the original."""
-        return self._outside
-
-    def restore(self, replace: Callable[[Any], Any] | None = None) -> Any:
+    def restore(self, replace: Callable[[Any], Any] = lambda shared: shared) -> Any:
         """Return a copy, in which `replace` has been applied to each shared object."""
-        shared = [self._files.get(id(each), each) for each in self._outside]
-        if replace is not None:
-            shared = list(map(replace, shared))
-        return _Unpickler(self._content, shared).load()
+        return _Unpickler(self.content, list(map(replace, self.shared))).load()
 
 
-def is_generator(candidate: object) -> bool:
-    """Return whether something is a source of random numbers."""
-    return isinstance(candidate, _GENERATORS)
-
-
-def generator_like(model: Any, seed: np.random.SeedSequence) -> Any:
-    """Return a new source of random numbers of the same kind."""
-    if isinstance(model, np.random.Generator):
-        return np.random.default_rng(seed)
-    kind = random.Random if isinstance(model, random.Random) else np.random.RandomState
-    return kind(int(seed.generate_state(1)[0]))
+def fill(blank: object, state: dict[str, Any]) -> None:
+    """Give an object these attributes, past any `__setattr__` or `__setstate__`."""
+    vars(blank).update(state)
 
 
 class _Sink(io.IOBase):
@@ -81,76 +77,134 @@ class _Sink(io.IOBase):
         """Stay open, since all copies share it."""
 
 
+class _Shared:
+    """In a snapshot's bytes, a call of this stands for the shared object at some place."""
+
+
+@dataclass
+class _Uncopied:
+    """Carries a dictionary past the pickler."""
+
+    content: dict[str, Any]
+
+
 class _Unpickler(pickle.Unpickler):
     def __init__(self, content: bytes, shared: list[Any]) -> None:
         super().__init__(io.BytesIO(content))
         self._shared = shared
 
-    def persistent_load(self, index: int) -> Any:
-        return self._shared[index]
+    def find_class(self, module: str, name: str) -> Any:
+        return self._shared.__getitem__ if name == "_Shared" else super().find_class(module, name)
 
 
 class _Pickler(pickle.Pickler):
-    def __init__(self, file: io.BytesIO, is_outside: Callable[[object], bool]) -> None:
+    def __init__(
+        self, file: io.BytesIO, is_outside: Callable[[Any], bool], is_thorough: bool
+    ) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
-        self._is_outside = is_outside
-        self.outside: list[Any] = []
-        self._places: dict[int, int] = {}
-
-    def persistent_id(self, value: Any) -> int | None:
-        if type(value) in _PLAIN:
-            return None
-        if id(value) not in self._places and (self._is_outside(value) or _is_shared(value)):
-            self._places[id(value)] = len(self.outside)
-            self.outside.append(value)
-        return self._places.get(id(value))
+        self._is_outside, self._is_thorough = is_outside, is_thorough
+        self._scopes: dict[int, dict[str, Any]] = {}
+        self.shared: list[Any] = []
 
     def reducer_override(self, value: Any) -> Any:
+        if value is _Shared:
+            return NotImplemented
+        if self._is_outside(value) or (recipe := self._recipe(value)) is None:
+            self.shared.append(value.content if isinstance(value, _Uncopied) else value)
+            return _Shared, (len(self.shared) - 1,)
+        return recipe
+
+    def _recipe(self, value: Any) -> Any:
+        """Return how to make a copy, in pickle's terms, or None if the value is to be shared."""
         if isinstance(value, types.FunctionType):
-            cells = {i: cell.cell_contents for i, cell in _filled_cells(value)}
-            state = cells, _globals_used(value), value.__defaults__, value.__kwdefaults__
-            return _blank_function, (_Original(value),), state, None, None, _fill_function
+            is_fixed = not value.__closure__ and _is_installed(value.__globals__)
+            return None if is_fixed else self._function_recipe(value)
+        if isinstance(value, type):
+            return _class_recipe(value) if self._is_thorough and _is_users(value) else None
+        if isinstance(value, classmethod | staticmethod):
+            return type(value), (value.__func__,)
+        if isinstance(value, property):
+            return property, (value.fget, value.fset, value.fdel)
         if link_name(value):  # VecNormalize's own way would drop what it wraps
-            return _blank, (type(value),), vars(value), None, None, fill
-        return NotImplemented
+            return _attributes_recipe(value)
+        if self._is_shared(value):
+            return None
+        try:
+            recipe = value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+        except Exception:
+            is_users = self._is_thorough and _is_users(type(value))
+            return _attributes_recipe(value) if is_users else None
+        return None if isinstance(recipe, str) else recipe
+
+    def _is_shared(self, value: object) -> bool:
+        if isinstance(value, gym.Space | gym.Env):
+            return not self._is_thorough
+        return (
+            isinstance(value, types.ModuleType | np.dtype | Task | _Uncopied)
+            or is_environment(value)
+            or any(base.__name__ in _SHARED_BASES for base in type(value).__mro__)
+        )
+
+    def _function_recipe(self, function: types.FunctionType) -> Any:
+        scope: Any = function.__globals__
+        if _is_installed(scope):
+            scope, used = _Uncopied(scope), {}
+        else:  # the copies of a module's functions have one scope between them
+            used = {name: scope[name] for name in _names_in(function.__code__) if name in scope}
+            names = {key: scope.get(key) for key in ("__name__", "__package__", "__file__")}
+            scope = self._scopes.setdefault(id(scope), names)
+        defaults = function.__defaults__, function.__kwdefaults__
+        state = dict(_closed_over(function)), used, vars(function), *defaults
+        return _blank_function, (function.__code__, scope), state, None, None, _fill_function
 
 
-class _Original:
-    """Carries a function past the pickler uncopied."""
-
-    def __init__(self, function: types.FunctionType) -> None:
-        self.function = function
+def _attributes_recipe(value: object) -> Any:
+    return _blank, (type(value),), vars(value), None, None, fill
 
 
-def fill(blank: object, state: dict[str, Any]) -> None:
-    """Give an object these attributes, past any `__setattr__` or `__setstate__`."""
-    vars(blank).update(state)
+def _class_recipe(kind: type) -> Any:
+    """Leave out `__del__`, by which a copy could close what it shares with the original."""
+    left_out = ("__dict__", "__weakref__", "__del__", "_abc_impl")
+    attributes = {name: value for name, value in vars(kind).items() if name not in left_out}
+    fixed = {k: v for k, v in attributes.items() if k[:2] == "__" and not isinstance(v, _METHODS)}
+    state = {name: value for name, value in attributes.items() if name not in fixed}
+    arguments = kind.__name__, kind.__bases__, _Uncopied(fixed)
+    return type(kind), arguments, state, None, None, _fill_class
 
 
 def _blank(kind: type) -> object:
     return object.__new__(kind)
 
 
-def _is_shared(value: Any) -> bool:
-    if isinstance(value, types.FunctionType):
-        return not value.__closure__ and _is_installed(value)
-    if isinstance(value, type | types.ModuleType | Space | _Original | io.IOBase):
-        return not isinstance(value, io.BytesIO | io.StringIO)
-    if is_environment(value):
-        return link_name(value) is None
-    if any(base.__name__ in _SHARED_BASES for base in type(value).__mro__):
-        return True
-    try:
-        value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
-    except Exception:
-        return True
-    return False
+def _fill_class(blank: type, state: dict[str, Any]) -> None:
+    for name, value in state.items():
+        setattr(blank, name, value)
 
 
-def _is_installed(function: types.FunctionType) -> bool:
-    """Whether it is a library's, whose globals are no state of the user's."""
-    file = function.__globals__.get("__file__") or ""
-    package = function.__globals__.get("__name__", "").partition(".")[0]
+def _blank_function(code: types.CodeType, scope: dict[str, Any]) -> types.FunctionType:
+    cells = tuple(types.CellType() for _ in code.co_freevars)
+    return types.FunctionType(code, scope, None, None, cells)
+
+
+def _fill_function(blank: types.FunctionType, state: tuple[Any, ...]) -> None:
+    cells, used, attributes, blank.__defaults__, blank.__kwdefaults__ = state
+    blank.__globals__.update(used)
+    fill(blank, attributes)
+    for index, content in cells.items():
+        (blank.__closure__ or ())[index].cell_contents = content
+
+
+def _is_users(kind: type) -> bool:
+    """Whether a class is the user's own, and plain enough to be made again."""
+    module = sys.modules.get(kind.__module__)
+    is_plain = type(kind) in (type, ABCMeta) and "__slots__" not in vars(kind)
+    return is_plain and module is not None and not _is_installed(vars(module))
+
+
+def _is_installed(scope: dict[str, Any]) -> bool:
+    """Whether these globals are a library's, and so no state of the user's."""
+    file = scope.get("__file__") or ""
+    package = (scope.get("__name__") or "").partition(".")[0]
     return (
         package in sys.stdlib_module_names
         or package in ("rsbench_gym", "rsbench_agents")
@@ -159,39 +213,16 @@ def _is_installed(function: types.FunctionType) -> bool:
     ) and package != "__main__"
 
 
-def _filled_cells(function: types.FunctionType) -> Iterator[tuple[int, types.CellType]]:
+def _closed_over(function: types.FunctionType) -> Iterator[tuple[int, Any]]:
     for index, cell in enumerate(function.__closure__ or ()):
         try:
-            cell.cell_contents  # noqa: B018
-        except ValueError:
+            yield index, cell.cell_contents
+        except ValueError:  # it has no value yet
             continue
-        yield index, cell
 
 
-def _globals_used(function: types.FunctionType) -> dict[str, Any]:
-    def names(code: types.CodeType) -> Iterator[str]:
-        yield from code.co_names
-        for constant in code.co_consts:
-            if isinstance(constant, types.CodeType):
-                yield from names(constant)
-
-    scope = {} if _is_installed(function) else function.__globals__
-    return {name: scope[name] for name in names(function.__code__) if name in scope}
-
-
-def _blank_function(original: _Original) -> types.FunctionType:
-    function = original.function
-    scope = function.__globals__
-    if not _is_installed(function):
-        scope = {key: scope[key] for key in ("__name__", "__package__", "__file__") if key in scope}
-    cells = tuple(types.CellType() for _ in function.__closure__ or ())
-    blank = types.FunctionType(function.__code__, scope, function.__name__, None, cells)
-    vars(blank).update(vars(function))
-    return blank
-
-
-def _fill_function(blank: types.FunctionType, state: tuple[Any, ...]) -> None:
-    cells, used, blank.__defaults__, blank.__kwdefaults__ = state
-    blank.__globals__.update(used)
-    for index, content in cells.items():
-        (blank.__closure__ or ())[index].cell_contents = content
+def _names_in(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names_in(constant)

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...checks import InputError
 from .layers import Layer, chain, is_environment, link_name, names_of
-from .snapshot import Snapshot, fill, generator_like, is_generator
+from .randomness import generator_like, is_generator
+from .snapshot import Snapshot, fill
 from .stand_ins import STAND_INS, StandIn
 
 # Descriptions that Gymnasium keeps, which can hold a whole history.
@@ -60,7 +61,7 @@ class Template:
 
     def __len__(self) -> int:
         """Return about how many bytes a copy takes."""
-        return len(self._snapshot)
+        return len(self._snapshot.content)
 
     def _is_outside(self, value: object) -> bool:
         is_a_member = bool(self.num_envs) and _is_a_market(value)

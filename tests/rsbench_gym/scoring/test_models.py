@@ -209,3 +209,24 @@ def test_a_torch_module_that_samples_is_pointed_out():
 
     with pytest.warns(UserWarning, match="Sampling draws random numbers"):
         evaluate(Sampling(), market(), 8)
+
+
+def test_a_torch_module_may_take_arrays():
+    class Converting(torch.nn.Linear):
+        def forward(self, observations):
+            return super().forward(torch.from_numpy(observations)).numpy()
+
+    network, plain = Converting(4, 3), torch.nn.Linear(4, 3)
+    plain.load_state_dict(network.state_dict())
+    assert_scores_as(network, market(), plain)
+
+
+def test_a_reloaded_model_is_scored_under_another_max_weight_unless_its_box_is_unclear(tmp_path):
+    loose = reloaded(ppo(market()), tmp_path)
+    for env in (market(max_weight=bound) for bound in (0.1, 1, 10)):
+        assert_scores_as(loose, env, lambda observations: act(loose, observations), env)
+    with pytest.raises(InputError, match="action space"):
+        evaluate(loose, wrappers.RescaleAction(market(), -UNIT, UNIT))
+    for env in (market(max_weight=1), wrappers.RescaleAction(market(), 0 * UNIT, 2 * UNIT)):
+        with pytest.raises(InputError, match="action space"):
+            evaluate(reloaded(ppo(env), tmp_path), market())
