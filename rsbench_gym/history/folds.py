@@ -1,11 +1,16 @@
 """Parts of a history that end earlier: the folds of a walk forward, and what a learner may see."""
 
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from .. import checks
 from .record import ARRAYS, History, OpenHistory
+
+MASKED = (
+    "The test split is masked, as it is about to be traded: its returns are 0, and its factors "
+    "stand still."
+)
 
 
 def folds(history: History, periods: int, window: int | None = None) -> Iterator[History]:
@@ -30,6 +35,19 @@ def folds(history: History, periods: int, window: int | None = None) -> Iterator
         )
         for start, stop in zip(starts, [*starts[1:], test.stop], strict=True)
     )
+
+
+def masked(fold: History) -> History:
+    """Return a fold with its dates and splits, and nothing that became known in its test split.
+
+    The numbers there stay finite, so that it is still a history to anything that takes one. Its
+    notes are left out, since they tell of jumps and averages.
+    """
+    first, arrays = fold.rows("test").start, dict[str, Any]()
+    for name in ARRAYS[1:]:
+        arrays[name] = values = getattr(fold, name).copy()
+        values[first:] = values[first - 1] if name == "factors" else 0.0
+    return replace(fold, **arrays, notes=(MASKED,))
 
 
 def past_of(history: History, validation: range | None = None) -> History:

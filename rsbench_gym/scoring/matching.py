@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..checks import InputError
 from ..envs.task import Task
+from ..history.folds import MASKED
 from ..phrases import counted, listed
 from ..policy import Remembering, checked_observations
 from .origin import Origin
@@ -22,6 +23,9 @@ class DataWarning(UserWarning):
 
 def matched(policy: Any, task: Task, *, is_wrapped: bool) -> Any:
     """Return a policy for this task's observations and actions, if it has an `Origin`."""
+    market: Any = task.scenario.market
+    if market.history is not None and market.split == "test" and MASKED in market.history.notes:
+        _warn("a fold's test split is masked, so a score on it means nothing: use 'validation'")
     origin = getattr(policy, "origin", None)
     if not isinstance(origin, Origin):
         return policy

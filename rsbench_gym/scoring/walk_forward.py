@@ -7,7 +7,7 @@ from .. import checks
 from ..checks import InputError
 from ..envs.common import task_of
 from ..envs.task import Task
-from ..history.folds import folds
+from ..history.folds import folds, masked
 from ..history.record import History
 from ..history.replay import Replay
 from ..policy import Policy
@@ -35,8 +35,9 @@ def walk_forward(
     ----------
     fit : function
         Takes a `History` and returns a policy for its observations, whose factors are scaled on its
-        own training split. That history's test split is the stretch about to be traded, and must
-        be left alone. Its validation split, as long as the whole history's, comes just before.
+        own training split. That history's test split has the dates about to be traded, with returns
+        of 0 and the last known factors in place of what is to come. Its validation split, as long
+        as the whole history's, comes just before.
     env : environment
         `RSBench/Historical-v0`, for its dataset, mandate (such as the risk sensitivity and the
         horizon), frictions and wrappers. Its split plays no part.
@@ -79,7 +80,7 @@ def walk_forward(
     def leg(fold: History) -> tuple[Player, Task]:
         # A stored policy matches its scaling to the environment's, which must be the fold's.
         task = task_of(bare).with_scenario(market=Replay(fold, "test"))
-        player = attach(fit(fold), env, task)
+        player = attach(fit(masked(fold)), env, task)
         return player, scoring_task(player, None).with_scenario(market=task.scenario.market)
 
     # Each stretch is traded before the next fit, which may train the same object on that stretch.

@@ -75,3 +75,37 @@ def test_a_small_steady_lead_is_significant_because_the_periods_are_paired():
 def test_an_impossible_walk_is_refused(env_id, keywords, message):
     with pytest.raises(InputError, match=message):
         walk_forward(lambda fold: EQUAL, gym.make(env_id), **keywords)
+
+
+@pytest.mark.parametrize(("periods", "window"), [(120, None), (1, 240)])
+def test_a_fit_is_handed_nothing_of_what_it_will_trade(periods, window):
+    short = replace(HISTORY, test_start="2017-01-01") if periods == 1 else HISTORY
+    handed = []
+
+    def fit(fold):
+        handed.append(fold)
+        return EQUAL
+
+    told = replace(short, notes=["It jumps in 2017."])
+    walk_forward(fit, gym.make(HISTORICAL, dataset=told), periods, window=window)
+    for fold, whole in zip(handed, folds(short, periods, window), strict=True):
+        first = whole.rows("test").start
+        assert (fold.name, fold.rows("test")) == (whole.name, whole.rows("test"))
+        assert_array_equal(fold.dates, whole.dates)
+        assert_array_equal(fold.scaled_factors[:first], whole.scaled_factors[:first])
+        assert (fold.factors[first:] == whole.factors[first - 1]).all()
+        for name in ("asset_returns", "benchmark_returns", "risk_free_returns"):
+            assert_array_equal(getattr(fold, name)[:first], getattr(whole, name)[:first])
+            assert not getattr(fold, name)[first:].any()
+            assert getattr(fold, name).base is None
+        assert [note[:24] for note in fold.notes] == ["The test split is masked"]
+
+
+def test_a_score_on_the_masked_split_is_pointed_out():
+    def fit(fold):
+        evaluate(EQUAL, gym.make(HISTORICAL, dataset=fold, split="validation"))
+        with pytest.warns(UserWarning, match="test split is masked"):
+            evaluate(EQUAL, gym.make(HISTORICAL, dataset=fold, split="test"))
+        return EQUAL
+
+    assert len(walk_forward(fit, gym.make(HISTORICAL), 207).backtest.dates) == 207
