@@ -16,6 +16,9 @@ from ..limits import MAX_ASSETS, MAX_FACTORS
 SPLITS = ("train", "validation", "test")
 ARRAYS = ("dates", "asset_returns", "benchmark_returns", "risk_free_returns", "factors")
 MAX_ROWS = 100_000
+# How far from 1 a benchmark's weights may always add up, and how far if rounding explains it.
+# Equal weights may miss by twice that, as their roundings all go one way.
+NEGLIGIBLE_WEIGHT, MOST_ROUNDING = 0.0005, 0.02
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -246,10 +249,32 @@ def check_size(*, rows: int = 0, assets: int = 0, factors: int = 0) -> None:
 def checked_benchmark(value: object) -> str | dict[str, float] | None:
     """Return a benchmark's label."""
     if isinstance(value, Mapping):
-        return {printable(str(k)): checks.number("a weight", v) for k, v in value.items()}
+        weights = {printable(str(k)): checks.number("a weight", v) for k, v in value.items()}
+        return unrounded(weights) or weights
     if value is not None and not isinstance(value, str):
         raise InputError(f"benchmark must be a name or weights by name, got {value!r:.80}")
     return value and printable(value)
+
+
+def unrounded(weights: dict[str, float]) -> dict[str, float] | None:
+    """Return weights scaled to add up to 1, or None if rounding cannot explain why they do not.
+
+    Each may be off by half a unit in the last decimal place that any of them uses, which is taken
+    to be the second or a later one: 0.6 and 0.3 lack a third weight.
+    """
+    values, total = np.array([*weights.values()]), sum(weights.values())
+    held, miss = values[values != 0], round(abs(total - 1), 12)
+    if not miss:
+        return weights
+    places = next((n for n in range(2, 7) if np.allclose(held, held.round(n), 0, 1e-7)), 7)
+    is_equal = len(set(held)) == 1
+    is_explained = miss < round(len(held) * 10.0**-places / 2, 12)
+    if miss > NEGLIGIBLE_WEIGHT and not (is_explained and miss <= MOST_ROUNDING * (1 + is_equal)):
+        return None
+    return {
+        name: bool(weight) / len(held) if is_equal else weight / total
+        for name, weight in weights.items()
+    }
 
 
 def printable(text: str) -> str:

@@ -1,30 +1,33 @@
 """A history from DataFrames."""
 
 from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from .. import checks
 from ..checks import InputError
 from ..history.record import History
 from .alignment.assembly import Timing, align
 from .alignment.benchmark import Benchmark, choose_benchmark
 from .alignment.column import Column
-from .alignment.factors import Factor
+from .alignment.factors import Factor, plain_factors
 from .alignment.frame_columns import closes_of, columns_of
 from .alignment.periods import DateLike
 from .alignment.risk_free import RiskFree, constant_rate
+from .alignment.wide_frames import Frames, is_frame
+
+Frame: TypeAlias = Any  # a frame or a series of any library that narwhals knows
 
 
 def make_history(
     *,
-    prices: "pd.DataFrame | pd.Series[float] | None" = None,
-    returns: "pd.DataFrame | pd.Series[float] | None" = None,
-    benchmark: "str | Mapping[str, float] | pd.Series[float]",
-    factors: "pd.DataFrame | pd.Series[float] | None" = None,
+    prices: Frame | None = None,
+    returns: Frame | None = None,
+    benchmark: str | Mapping[str, float] | Frame,
+    factors: Frame | None = None,
     lag: str | Mapping[str, str] | None = None,
-    risk_free_rate: "float | pd.Series[float] | None" = None,
-    risk_free_returns: "pd.Series[float] | None" = None,
+    risk_free_rate: float | Frame | None = None,
+    risk_free_returns: Frame | None = None,
     excess: bool = False,
     dated: str | None = None,
     frequency: str | None = None,
@@ -34,11 +37,14 @@ def make_history(
     test_start: DateLike | None = None,
     name: str = "history",
 ) -> History:
-    """Make a `History` from your own pandas data, to train and backtest on.
+    """Make a `History` from your own DataFrames, to train and backtest on.
 
-    It aligns series that are indexed by date, so that each row has only what was known by then.
-    Give `prices` or `returns`, and a `benchmark`. The result's `notes` say what was used and
-    dropped.
+    It aligns dated series, so that each row has only what was known by then. Give `prices` or
+    `returns`, and a `benchmark`. The result's `notes` say what was used and dropped.
+
+    A frame may be of pandas, polars or Arrow, with its dates in the index or in a column. It may be
+    wide, or long with a row for each date and asset. A series without dates takes those of the
+    assets' rows, if it has as many.
 
     Parameters
     ----------
@@ -49,7 +55,7 @@ def make_history(
     benchmark : str, Series or dict
         What the investor tries to beat. A column's name, which then stops being an asset unless it
         is the only one; a series in the assets' units; "cash"; "mix" for equal weights; or weights
-        by name that add up to 1.
+        by name that add up to 1, apart from rounding.
     factors : DataFrame or Series
         What an agent observes: a column for each, in any units and at any frequency. By default,
         the trailing return and volatility of the benchmark, or of an equal mix if that is cash. A
@@ -104,11 +110,13 @@ def make_history(
     data, origin, units = (returns, "returns", "return")
     if prices is not None:
         data, origin, units = (prices, "prices", "price")
-    frame = closes_of(data, origin, keep=benchmark if isinstance(benchmark, str) else None)
+    frames = Frames(data, origin)
+    keep = benchmark if isinstance(benchmark, str) else None
+    frame = closes_of(frames.wide(frames.assets, origin, units), origin, keep=keep)
     assets = columns_of(frame, origin, units, excess=excess, dated=dated)
     target: Benchmark
-    if isinstance(benchmark, pd.Series | pd.DataFrame):
-        closes = closes_of(benchmark, "benchmark")
+    if is_frame(benchmark):
+        closes = closes_of(frames.wide(benchmark, "benchmark", units), "benchmark")
         target = _single(closes, "benchmark", units, excess=excess, dated=dated)
     else:
         assets, target = choose_benchmark(assets, benchmark)
@@ -119,12 +127,12 @@ def make_history(
         validation_start=validation_start,
         test_start=test_start,
     )
-    cash = _risk_free(risk_free_rate, risk_free_returns)
-    return align(name, assets, target, cash, _factors(factors, lag), timing)
+    cash = _risk_free(frames, risk_free_rate, risk_free_returns)
+    return align(name, assets, target, cash, _factors(frames, factors, lag), timing)
 
 
 def _single(
-    data: object, origin: str, units: str, *, excess: bool = False, dated: str | None = None
+    data: pd.DataFrame, origin: str, units: str, *, excess: bool = False, dated: str | None = None
 ) -> Column:
     columns = columns_of(data, origin, units, excess=excess, dated=dated)
     if len(columns) > 1:
@@ -132,27 +140,23 @@ def _single(
     return columns[0]
 
 
-def _risk_free(rate: object, returns: object) -> RiskFree:
+def _risk_free(frames: Frames, rate: object, returns: object) -> RiskFree:
     if rate is not None and returns is not None:
         raise InputError("give either risk_free_rate or risk_free_returns, not both")
     if returns is not None:
-        return _single(returns, "risk_free_returns", "return")
-    if isinstance(rate, pd.Series | pd.DataFrame):
-        return _single(rate, "risk_free_rate", "annual-rate")
+        return _single(frames.wide(returns, "risk_free_returns"), "risk_free_returns", "return")
+    if is_frame(rate):
+        return _single(frames.wide(rate, "risk_free_rate"), "risk_free_rate", "annual-rate")
     return None if rate is None else constant_rate("risk_free_rate", rate)
 
 
-def _factors(data: object, lag: str | Mapping[str, str] | None) -> list[Factor] | None:
+def _factors(
+    frames: Frames, data: object, lag: str | Mapping[str, str] | None
+) -> list[Factor] | None:
     if data is None:
         if lag is not None:
             raise InputError("lag is for factors of your own: give factors too, or leave it out")
         return None
-    if isinstance(data, pd.DataFrame) and data.columns.empty:
+    if (frame := frames.wide(data, "factors")).columns.empty:
         return []
-    columns = {c.name: c for c in columns_of(data, "factors", "level", traded=False)}
-    if lag is not None:
-        for name, delay in (
-            lag if isinstance(lag, Mapping) else dict.fromkeys(columns, lag)
-        ).items():
-            columns[name] = columns[checks.choice("factor", name, columns)].lagged(delay)
-    return [Factor(name, (column,)) for name, column in columns.items()]
+    return plain_factors(columns_of(frame, "factors", "level", traded=False), lag)

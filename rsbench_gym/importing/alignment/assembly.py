@@ -80,6 +80,10 @@ def align(
     cash = cash_returns(risk_free, cash_days, frequency)
     # Cash has no past worth looking at.
     subject = "the benchmark" if benchmark else "an equal mix"
+    if isinstance(benchmark, Column):
+        behind_market = traded[-1:]
+    else:
+        behind_market = [c for c in traded if c.name in (benchmark or names)]
     in_view = [
         c.returns_to(schedule.seen_on(c), frequency) if schedule.is_late(c) else track.values
         for c, track in zip(traded, tracks, strict=True)
@@ -92,7 +96,8 @@ def align(
         Track(f"the factor {f.name!r}", f.values(schedule, past), f.columns, 0) for f in factors
     ]
     tracks += [Track(f"the risk-free {c.name!r}", cash, [c], 1) for c in _series(risk_free)]
-    rows, dropped = overlap([*tracks, *states], days, wanted, frequency)
+    passed_over = schedule.holidays[timing.covers(schedule.holidays)]
+    rows, dropped = overlap([*tracks, *states], schedule, wanted, passed_over)
 
     dates = days[rows]
     starts = dates[-1] + 1, dates[-1] + 1
@@ -105,8 +110,7 @@ def align(
     columns = [column for track in (*tracks, *states) for column in track.columns]
     observed = [column for factor in factors for column in factor.columns]
     if not all(factor.columns for factor in factors):
-        held = names if isinstance(benchmark, Column) else benchmark or names
-        observed += traded[len(assets) :] or [c for c in traded if c.name in held]
+        observed += behind_market
     notes = [
         f"{counted(len(rows) - 1, frequency.noun)} of returns, {round(1 / dt)} to a year, from "
         f"{dates[1]} to {dates[-1]}.",

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from ... import checks
 from ...checks import InputError
+from ...history.record import unrounded
 from ...phrases import listed, suggestion
 from .column import Column
 
@@ -75,9 +76,9 @@ def _weights(given: Mapping[object, object], names: Sequence[str]) -> dict[str, 
                 f"{CASH!r} or one of the assets {listed(names, 30)}"
             )
         weights[name] = checks.number(f"the benchmark's weight on {key!r}", weight)
-    if abs(sum(weights.values()) - 1) > 1e-6:
+    if (whole := unrounded(weights)) is None:
         raise InputError(
             f"the benchmark's weights add up to {sum(weights.values()):.7g}, not 1: write them as "
             f"decimals, and give any rest to {CASH!r}"
         )
-    return {name: weight for name, weight in weights.items() if name in names}
+    return {name: weight for name, weight in whole.items() if name in names}

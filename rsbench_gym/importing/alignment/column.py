@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,8 +12,19 @@ from ..stamps import Clock
 from . import periods
 from .periods import DAILY, WEEKLY, Days, Frequency
 
-# Daily values further apart than this many days have a gap between them, not a holiday.
-LONGEST_CLOSURE = 12
+# A holiday lasts two weeks at most, so that with a weekend its closes are this many days apart.
+LONGEST_CLOSURE = 17
+
+
+class Gap(NamedTuple):
+    """The dates of the values on both sides of a hole in a series."""
+
+    opens: np.datetime64
+    closes: np.datetime64
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.name!r} has a gap, with no value between {self.opens} and {self.closes}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,7 +84,7 @@ class Column:
         return periods.shifted(dates, count, self.frequency)
 
     def known_on(self, days: Days) -> Array:
-        """Return the latest value on each day, or NaN. One missing value is bridged."""
+        """Return the latest value on each day, or NaN. A holiday or a missing value is bridged."""
         places, usable = self._latest(self.dates, days, patient=True)
         return np.where(usable, self.values[places], np.nan)
 
@@ -89,9 +100,12 @@ class Column:
         places, usable = self._latest(self.edges, days, patient=patient)
         returns = np.expm1(np.diff(np.where(usable, growth[places], np.nan), prepend=np.nan))
         # Missing prices inside a longer period do no harm. Missing returns always do.
-        if self.kind == "return" or (self.frequency == frequency and not patient):
-            gaps_so_far = np.concatenate([[0], self._gaps.cumsum()])[places]
-            returns[1:][np.diff(gaps_so_far) > 0] = np.nan
+        is_too_long = (self.frequency == frequency) | (
+            periods.spacings(days) > 1.5 * frequency.days
+        )
+        does_harm = (self.kind == "return") | (is_too_long & (not patient))
+        gaps_so_far = np.concatenate([[0], self._is_gap.cumsum()])[places]
+        returns[1:][does_harm & (np.diff(gaps_so_far) > 0)] = np.nan
         return returns
 
     def overdue_on(self, days: Days) -> Mask:
@@ -99,19 +113,19 @@ class Column:
         places = np.searchsorted(self.edges, days, side="right") - 1
         return (places >= 0) & (self.step(self.edges[places]) <= days)
 
-    def gap_before(self, day: np.datetime64) -> Days | None:
-        """Return the dates on both sides of the last gap that opens before a day."""
-        found = np.flatnonzero(self._gaps & (self.edges[:-1] < day))
-        return self.edges[found[-1] : found[-1] + 2] if found.size else None
+    @cached_property
+    def gaps(self) -> list[Gap]:
+        """The stretches without a value that are too long for a holiday."""
+        return [Gap(*self.edges[i : i + 2], self.name) for i in np.flatnonzero(self._is_gap)]
 
     @cached_property
     def _rests_at_weekends(self) -> bool:
         return self.frequency == DAILY and bool(np.is_busday(self.dates).mean() > 0.75)
 
     @property
-    def _gaps(self) -> Mask:
-        longest = LONGEST_CLOSURE if self.frequency == DAILY else 1.5 * self.frequency.days
-        return periods.spacings(self.edges) > longest
+    def _is_gap(self) -> Mask:
+        longest = {DAILY: LONGEST_CLOSURE, WEEKLY: LONGEST_CLOSURE + WEEKLY.days}
+        return periods.spacings(self.edges) > longest.get(self.frequency, 1.5 * self.frequency.days)
 
     def _latest(self, dates: Days, days: Days, *, patient: bool) -> tuple[Integers, Mask]:
         """Return the place of the last date up to each day, and whether it is recent enough."""
@@ -121,7 +135,7 @@ class Column:
         if self.frequency == DAILY:
             recent = days <= dates[places] + LONGEST_CLOSURE
         elif patient:
-            recent = days < self.step(dates[places], 2)
+            recent = days < self.step(dates[places], 3 if self.frequency == WEEKLY else 2)
         else:
             recent = days <= dates[places] + (6 if self.frequency == WEEKLY else 4)
         return places, begun & recent & (days < self.step(dates[-1:]))

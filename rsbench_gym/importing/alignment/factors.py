@@ -1,5 +1,6 @@
 """Factors: columns, or the benchmark's returns, put through a few fixed transforms."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,6 +101,17 @@ class Factor:
         if self.transforms[0] == "trailing-return":
             return np.expm1(windows.sum().to_numpy(dtype=np.float64))
         return np.asarray(np.sqrt(frequency.per_year * windows.var()), dtype=np.float64)
+
+
+def plain_factors(columns: Sequence[Column], lag: object) -> list[Factor]:
+    """Return a factor for each column, given one lag for all, lags by name, or None."""
+    by_name = {column.name: column for column in columns}
+    lags = (
+        lag if isinstance(lag, Mapping) else dict.fromkeys(by_name if lag is not None else (), lag)
+    )
+    for name, delay in lags.items():
+        by_name[name] = by_name[checks.choice("factor", name, by_name)].lagged(delay)
+    return [Factor(name, (column,)) for name, column in by_name.items()]
 
 
 DERIVED = (

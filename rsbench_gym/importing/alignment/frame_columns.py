@@ -36,7 +36,7 @@ _PRECISIONS = {"month": MONTHLY, "quarter": QUARTERLY, "year": YEARLY}
 
 
 def columns_of(
-    data: object,
+    data: pd.DataFrame,
     origin: str,
     units: str,
     *,
@@ -45,12 +45,12 @@ def columns_of(
     traded: bool = True,
     percentages: Collection[str] = (),
 ) -> list[Column]:
-    """Return the columns of a DataFrame or a Series, which messages call `origin`.
+    """Return the columns of a wide frame, which messages call `origin`.
 
     `percentages` are the columns written with a % sign. The frame's own list of those is not
     trusted, as it outlives a division by 100.
     """
-    frame = as_frame(data, origin)
+    frame = _checked(data, origin)
     kind, scale = UNITS[units]
     if dated is not None:
         dated = checks.word("dated", dated, dating.DATINGS)
@@ -103,9 +103,9 @@ def columns_of(
     return columns
 
 
-def closes_of(data: object, origin: str, keep: object = None) -> pd.DataFrame:
+def closes_of(data: pd.DataFrame, origin: str, keep: object = None) -> pd.DataFrame:
     """Return a frame of assets without the fields beside their closes, unless one is to `keep`."""
-    frame = as_frame(data, origin)
+    frame = _checked(data, origin)
     if spare := [name for name in beside_closes(list(frame.columns)) if name != keep]:
         note = f"Left out {listed(spare)}, as other fields beside a close."
         frame = frame.drop(columns=spare)
@@ -118,17 +118,8 @@ def closes_of(data: object, origin: str, keep: object = None) -> pd.DataFrame:
     return frame
 
 
-def as_frame(data: object, origin: str) -> pd.DataFrame:
-    """Return a shallow copy of a DataFrame or a Series, with distinct column names as text."""
-    if isinstance(data, pd.Series):
-        data = data.to_frame(origin if data.name is None else data.name)
-    if not isinstance(data, pd.DataFrame):
-        raise InputError(f"{origin} must be a DataFrame or a Series, got {type(data).__name__}")
-    if data.columns.nlevels > 1:
-        raise InputError(
-            f"{origin} has {data.columns.nlevels} levels of column names: pick one column for "
-            f"each series, as frame['Close'] does"
-        )
+def _checked(data: pd.DataFrame, origin: str) -> pd.DataFrame:
+    """Return a shallow copy of a frame within the limits, with distinct column names as text."""
     rows, width = data.shape
     if isinstance(data.index, pd.DatetimeIndex) and rows > MAX_ROWS:
         rows = len(np.unique(Stamps.of(data.index).days))  # bars within a day make one row
@@ -156,8 +147,8 @@ def _stamps(frame: pd.DataFrame, origin: str) -> tuple[Stamps, bool]:
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         example = frame.index.to_list()[int(pd.isna(index.to_numpy()).argmax())]
         raise InputError(
-            f"the index of {origin} must hold dates, got {example!r}: use set_index and "
-            f"pandas.to_datetime"
+            f"the index of {origin} must hold dates, got {example!r}: give it an index or a "
+            f"column of dates, made with pandas.to_datetime or written as 2024-01-31"
         )
     stamps = Stamps.of(index)
     precision = _PRECISIONS.get(frame.attrs.get("date_precision", "day"))

@@ -8,10 +8,10 @@ import numpy as np
 from ...arrays import Array
 from ...checks import InputError
 from ...phrases import counted
-from .column import Column
-from .periods import Days, Frequency
-
-MOST_NAMED = 5
+from .column import Column, Gap
+from .periods import DAILY, Days
+from .schedule import Schedule
+from .suspects import first_few
 
 
 class Track(NamedTuple):
@@ -28,63 +28,84 @@ class Track(NamedTuple):
 
 
 def overlap(
-    tracks: Sequence[Track], days: Days, wanted: range, frequency: Frequency
+    tracks: Sequence[Track], schedule: Schedule, wanted: range, passed_over: Days
 ) -> tuple[range, list[str]]:
-    """Return the wanted rows from the latest start to the earliest end, and notes on the rest."""
-    traded = [track for track in tracks if track.head_start]
-    _shared(traded, days, wanted)  # first, or a factor that is made from them would get the blame
-    latecomers = _latecomers(traded, days, wanted)
-    rows, late, early = _shared(tracks, days, wanted, latecomers)
-    begins = f"{late.label} starts on {days[rows.start]}"
-    ends = f"{early.label} ends on {days[rows.stop - 1]}"
-    if latecomers and (not late.columns or late.head_start):
-        begins = latecomers if late.columns else f"{latecomers}, and {begins}"
+    """Return the wanted rows from the latest start to the earliest end, and notes on the rest.
+
+    The wanted days that were `passed_over` have no row, but may be among those that are lost.
+    """
+    days, frequency = schedule.days, schedule.frequency
+    spans = [(track, _span(track, wanted)) for track in tracks]
+    traded = [(track, span) for track, span in spans if track.head_start]
+    dates = np.union1d(days[wanted], passed_over) if frequency == DAILY else days[wanted]
+    begins = ends = ""
+    for group in (traded, spans):  # in turn, or a factor would get the blame for what it is made of
+        for track in (track for track, span in group if not span):
+            raise _without_values(track, days[wanted], begins)
+        rows = range(max(span.start for _, span in group), min(span.stop for _, span in group))
+        first, last = days[rows.start], days[rows.stop - 1]
+        late = [(track, span.start) for track, span in group if span.start > wanted.start]
+        early = [(track, span.stop - 1) for track, span in group if span.stop < wanted.stop]
+        columns = [column for track, _ in (*traded, *late, *early) for column in track.columns]
+        gaps = dict.fromkeys(gap for column in columns for gap in column.gaps)
+        before = [gap for gap in gaps if gap.opens < first and dates[0] < gap.closes]
+        after = [gap for gap in gaps if gap.opens < dates[-1] and last < gap.closes]
+        begins = _causes("starts", late, before, days, schedule.closes[wanted.start])
+        ends = _causes("ends", early, after, days, dates[-1])
+        if len(rows) < 2:
+            causes = " and ".join(filter(None, (begins, ends)))
+            raise InputError(f"the series share no period: {causes}. Leave one out")
     for track in tracks:
         _refuse_holes(track, days, rows[track.head_start :])
-    notes = []
-    if lost := rows.start - wanted.start:
-        notes.append(f"Dropped the first {counted(lost, frequency.noun)}: {begins}.")
-    if lost := wanted.stop - rows.stop:
-        notes.append(f"Dropped the last {counted(lost, frequency.noun)}: {ends}.")
-    return rows, notes
+    losses = [("first", dates < first, begins), ("last", dates > last, ends)]
+    return rows, [
+        f"Dropped the {side} {counted(int(lost.sum()), frequency.noun)}: {causes}."
+        for side, lost, causes in losses
+        if causes
+    ]
 
 
-def _shared(
-    tracks: Sequence[Track], days: Days, wanted: range, latecomers: str = ""
-) -> tuple[range, Track, Track]:
-    """Return the rows that all tracks cover, the last track to start and the first to end."""
-    spans = [_span(track, days, wanted, latecomers) for track in tracks]
-    late = max(range(len(tracks)), key=lambda index: spans[index].start)
-    early = min(range(len(tracks)), key=lambda index: spans[index].stop)
-    rows = range(spans[late].start, spans[early].stop)
-    if len(rows) < 2:
-        raise InputError(
-            f"the series share no period: {tracks[late].label} starts on {days[rows.start]} and "
-            f"{tracks[early].label} ends on {days[rows.stop - 1]}. Leave one out"
-        )
-    return rows, tracks[late], tracks[early]
-
-
-def _latecomers(traded: Sequence[Track], days: Days, wanted: range) -> str:
-    """Return which of the traded series start after others, the last one first, or nothing."""
-    starts = {track.label: _span(track, days, wanted).start for track in traded}
-    late = sorted((k for k in starts if starts[k] > wanted.start), key=lambda k: -starts[k])
-    parts = [f"{label} starts on {days[starts[label]]}" for label in late[:MOST_NAMED]]
-    more = f" and {len(late) - MOST_NAMED:,} more start late" if len(late) > MOST_NAMED else ""
-    return ", ".join(parts) + more
-
-
-def _span(track: Track, days: Days, wanted: range, latecomers: str = "") -> range:
+def _span(track: Track, wanted: range) -> range:
+    """Return the wanted rows from a track's first value to its last."""
     first = wanted.start + track.head_start
     known = first + np.flatnonzero(~np.isnan(track.values[first : wanted.stop]))
-    if known.size:
-        return range(known[0] - track.head_start, known[-1] + 1)
-    problem = f"{track.label} has no value from {days[wanted[0]]} to {days[wanted[-1]]}"
+    return range(known[0] - track.head_start, known[-1] + 1) if known.size else range(0)
+
+
+def _causes(
+    verb: str, short: list[tuple[Track, int]], gaps: list[Gap], days: Days, edge: np.datetime64
+) -> str:
+    """Say why rows are lost at one `edge`, given the tracks that fall short, and their rows there.
+
+    One series' gap takes rows from all the others. So a series is named by its own dates, and a
+    factor by its row only if no gap is beside that.
+    """
+    inward, outermost = (1, 0) if verb == "starts" else (-1, -1)
+    short = sorted(short, key=lambda pair: -inward * pair[1])
+    causes = [
+        f"{track.label if track.head_start else repr(c.name)} {verb} on {c.dates[outermost]}"
+        for track, _ in short
+        for c in track.columns
+        if (track.head_start or gaps) and inward * (c.edges[outermost] - edge).astype(int) > 0
+    ]
+    causes = [*map(str, gaps), *dict.fromkeys(causes)]
+    for track, row in short[:1]:
+        low, high = sorted(days[[row, row - inward]])
+        is_at_a_gap = any(gap.opens < high and low < gap.closes for gap in gaps)
+        if not (is_at_a_gap or (track.head_start and causes)):
+            return ", and ".join(
+                filter(None, [first_few(causes), f"{track.label} {verb} on {days[row]}"])
+            )
+    return first_few(causes)
+
+
+def _without_values(track: Track, days: Days, late_starts: str) -> InputError:
+    problem = f"{track.label} has no value from {days[0]} to {days[-1]}"
     if not track.columns:
-        cause = f". {latecomers}: leave out what starts late" if latecomers else ""
-        raise InputError(f"too little history: {problem}, as it needs a longer past{cause}")
+        cause = f". {late_starts}: leave out what starts late" if late_starts else ""
+        return InputError(f"too little history: {problem}, as it needs a longer past{cause}")
     spans = [f"{c.name!r} runs from {c.dates[0]} to {c.dates[-1]}" for c in track.columns]
-    raise InputError(f"{problem} ({' and '.join(spans)}): use more history, or leave it out")
+    return InputError(f"{problem} ({' and '.join(spans)}): use more history, or leave it out")
 
 
 def _refuse_holes(track: Track, days: Days, rows: range) -> None:
@@ -98,13 +119,8 @@ def _refuse_holes(track: Track, days: Days, rows: range) -> None:
             f"{track.label} is undefined on {days[row]}, as a division by 0 or the log of a number "
             f"that is not positive: change its transform, {way_out}"
         )
-    gaps = [(gap, c) for c in track.columns if (gap := c.gap_before(days[row])) is not None]
-    if gaps:
-        gap, column = max(gaps, key=lambda found: found[0][1])
-        raise InputError(
-            f"{column.name!r} has a gap, with no value between {gap[0]} and {gap[1]}: supply the "
-            f"missing values, {way_out}"
-        )
+    if gaps := [gap for column in track.columns for gap in column.gaps if gap.opens < days[row]]:
+        raise InputError(f"{max(gaps)}: supply the missing values, {way_out}")
     raise InputError(
         f"{track.label} has no value on or just before {days[row]}: supply one, {way_out}"
     )

@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...checks import InputError
 from . import periods
 from .column import Column
-from .periods import DAILY, Days, Frequency
+from .periods import DAILY, WEEKLY, Days, Frequency
 
 # A series, a constant rate a year, or nothing, in which case cash earns 0.
 RiskFree = Column | float | None
@@ -36,7 +36,9 @@ def cash_returns(risk_free: RiskFree, days: Days, frequency: Frequency) -> Array
             )
         return risk_free.returns_to(days, frequency)
     rates = risk_free.known_on(days[:-1]) if isinstance(risk_free, Column) else risk_free or 0.0
-    years = periods.spacings(days) / 365 if frequency == DAILY else 1 / frequency.per_year
+    spans = periods.spacings(days)  # a holiday makes a day or a week longer
+    lengths = {DAILY: spans / 365, WEEKLY: (spans / 7).round().clip(1) / WEEKLY.per_year}
+    years = lengths.get(frequency, 1 / frequency.per_year)
     returns = np.full(len(days), np.nan)
     returns[1:] = rates * years
     return returns

@@ -8,11 +8,12 @@ import numpy as np
 from ...checks import InputError
 from ...history.record import check_size
 from ...phrases import counted
+from ..stamps import Clock
 from . import periods
 from .column import LONGEST_CLOSURE, Column
 from .dating import EDGE
-from .periods import DAILY, MONTHLY, Days, Frequency
-from .zones import closes_later
+from .periods import DAILY, MONTHLY, WEEKLY, Days, Frequency
+from .zones import clocks_of, closes_later
 
 
 class Schedule(NamedTuple):
@@ -24,8 +25,8 @@ class Schedule(NamedTuple):
         Each period's last day, and the last day up to it on which everything was traded.
     holidays
         The days that were passed over because only some things were traded on them.
-    assets
-        Those that are traded at the closes.
+    clocks
+        The times of day at which the assets close.
     last_period
         A note, if an unfinished period was dropped from the end.
     """
@@ -34,7 +35,7 @@ class Schedule(NamedTuple):
     days: Days
     closes: Days
     holidays: Days
-    assets: Sequence[Column]
+    clocks: set[Clock]
     last_period: tuple[str, ...] = ()
 
     def traded_on(self, column: Column) -> Days:
@@ -43,7 +44,7 @@ class Schedule(NamedTuple):
 
     def is_late(self, column: Column) -> bool:
         """Return whether a factor must make do with a series' value of the day before."""
-        return column.frequency == DAILY and closes_later(column, self.assets)
+        return column.frequency == DAILY and closes_later(column, self.clocks)
 
     def seen_on(self, column: Column) -> Days:
         """Return the days on which to read a factor: no later than the prices traded at.
@@ -88,25 +89,27 @@ def make_schedule(
         )
     # Finer series can be read on the dates of the coarsest, but not the other way round.
     coarse = [column for column in traded if column.frequency == coarsest.frequency]
-    edges = [column.edges for column in coarse]
-    dates = np.unique(np.concatenate(edges))
+    dates = np.unique(np.concatenate([column.edges for column in coarse]))
     check_size(rows=len(dates) - 1)
-    ends = periods.period_ends(dates, frequency)
+    shut, clocks = _some_shut(dates, coarse), clocks_of(assets)
+    days, holidays = dates[~shut], dates[shut]
     if coarsest.frequency == DAILY:
-        shut = _some_shut(dates, edges)
-        days, holidays = dates[~shut], dates[shut]
         closes = days
         if frequency != DAILY:
             days = np.unique(periods.period_ends(np.arange(dates[0], dates[-1] + 1), frequency))
             closes = closes[np.searchsorted(closes, days, side="right") - 1]
-            holidays = holidays[holidays > closes[np.searchsorted(days, holidays)]]
     else:
-        days = dates[np.append(ends[1:] != ends[:-1], True)]
-        closes, holidays = _earliest_closes(days, coarse), dates[:0]
-    if coarsest.frequency < frequency and coarsest.step(dates[-1:])[0] <= ends[-1]:
+        ends = periods.period_ends(days, frequency)
+        days = days[np.append(ends[1:] != ends[:-1], True)]
+        closes = _earliest_closes(days, coarse)
+    if coarsest.frequency < frequency:  # only a holiday that ends a period moves its close
+        ends = periods.period_ends(holidays, frequency)
+        holidays = holidays[holidays > closes[np.searchsorted(days, ends, side="right") - 1]]
+    end = periods.period_ends(dates[-1:], frequency)
+    if coarsest.frequency < frequency and coarsest.step(dates[-1:]) <= end:
         note = f"Dropped the unfinished last {frequency.noun}: the data stop on {dates[-1]}."
-        return Schedule(frequency, days[:-1], closes[:-1], holidays, assets, (note,))
-    return Schedule(frequency, days, closes, holidays, assets)
+        return Schedule(frequency, days[:-1], closes[:-1], holidays, clocks, (note,))
+    return Schedule(frequency, days, closes, holidays, clocks)
 
 
 def _earliest_closes(days: Days, columns: Sequence[Column]) -> Days:
@@ -126,11 +129,14 @@ def _earliest_closes(days: Days, columns: Sequence[Column]) -> Days:
     return closes
 
 
-def _some_shut(dates: Days, edges: Sequence[Days]) -> np.ndarray:
-    """Return the dates on which a series that has begun and not ended lacks a value."""
-    shut = np.zeros(len(dates), dtype=bool)
-    for own in edges:
-        missing = (own[0] < dates) & (dates < own[-1])
-        missing[np.searchsorted(dates, own)] = False
+def _some_shut(dates: Days, columns: Sequence[Column]) -> np.ndarray:
+    """Return the days or weeks in which a series that has begun and not ended lacks a value."""
+    shut, frequency = np.zeros(len(dates), dtype=bool), columns[0].frequency
+    ends = periods.period_ends(dates, frequency)
+    for column in columns if frequency <= WEEKLY else ():
+        own = periods.period_ends(column.edges, frequency)
+        missing = (own[0] < ends) & (own[np.searchsorted(own[:-1], ends)] > ends)
+        for gap in column.gaps if frequency == WEEKLY else ():  # whole months would vanish
+            missing &= (dates < gap.opens) | (gap.closes < dates)
         shut |= missing
     return shut

@@ -10,12 +10,14 @@ import numpy as np
 from ...arrays import Array, Integers, Mask
 from ...phrases import counted, listed
 from .column import Column
-from .periods import DAILY, WEEKLY, Days, weekdays
+from .periods import DAILY, WEEKLY, Days, spacings, weekdays
 
 # A jump is a log return above this, as at a 3-for-2 split, and this many times the usual size.
 JUMP, JUMP_RATIO = 0.35, 10
 # So many equal steps in a row were filled in. Months and longer need three.
 STILL = {DAILY: 10, WEEKLY: 4}
+# Values further apart than this many days have more than a week's holiday between them.
+PAUSE = 10
 MOST_NAMED = 5
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday")
 _REMEDY = "take each asset's returns from its own prices, before joining them, or give the prices"
@@ -25,12 +27,15 @@ def suspect_notes(
     columns: Sequence[Column], first: np.datetime64, last: np.datetime64
 ) -> list[str]:
     """Return notes on the returns after one day and up to another."""
-    jumps, stills, returns = [], [], {}
+    jumps, stills, pauses, returns = [], [], [], {}
     for column in {c.name: c for c in columns if c.kind in ("price", "return")}.values():
         values, dates = column.values, column.edges[1:]
         steps = np.diff(values) if column.kind == "price" else values
         values = steps / values[:-1] if column.kind == "price" else values
         inside = (first < dates) & (dates <= last)
+        if column.frequency <= WEEKLY:
+            paused = np.flatnonzero(inside & (spacings(column.edges) > PAUSE))
+            pauses += [(column.edges[i], dates[i], column.name) for i in paused]
         values, steps, dates = values[inside], steps[inside], dates[inside]
         jumps += _jumps(column.name, values, dates)
         starts, lengths = _runs(np.isclose(steps[1:], steps[:-1], rtol=1e-9, atol=0))
@@ -39,19 +44,19 @@ def suspect_notes(
             stills.append(f"{column.name!r} from {dates[start]} to {dates[start + length]}")
         if column.kind == "return" and column.frequency == DAILY and len(dates):
             returns[column.name] = dates, dates[values != 0]
-    notes = _lost_returns(returns)
+    notes = _lost_returns(returns) + _long_holidays(pauses)
     if jumps:
         largest = dict.fromkeys(text for _, _, text in sorted(jumps, reverse=True))
         notes.append(
             f"Kept {counted(sum(count for _, count, _ in jumps), 'jump')} that may be an "
             f"unadjusted split, a change of units or a wrong value; the largest is "
-            f"{_some(list(largest))}."
+            f"{first_few(list(largest))}."
         )
     if stills:
         notes.append(
-            f"The price stands still, or moves in equal steps, for {_some(stills)}. If it was "
-            f"filled in while the asset was not listed or not traded, it looks free of risk: mark "
-            f"it as missing."
+            f"The price stands still, or moves in equal steps, for {first_few(stills)}. If it "
+            f"was filled in while the asset was not listed or not traded, it looks free of risk: "
+            f"mark it as missing."
         )
     return notes
 
@@ -64,6 +69,18 @@ def _jumps(name: str, returns: Array, dates: Days) -> list[tuple[float, int, str
     count = int((sizes > max(JUMP, JUMP_RATIO * np.median(sizes))).sum())
     row = sizes.argmax()
     return [(sizes[row], count, f"{returns[row]:+.0%} for {name!r} on {dates[row]}")] * (count > 0)
+
+
+def _long_holidays(pauses: list[tuple[np.datetime64, np.datetime64, str]]) -> list[str]:
+    """Point out the longer stretches without a value, given the dates around each and its name."""
+    if not pauses:
+        return []
+    opens, closes, _ = max(pauses, key=lambda pause: pause[1] - pause[0])
+    return [
+        f"Over a week without a value is taken as a holiday for "
+        f"{listed(list(dict.fromkeys(name for *_, name in pauses)))}, at its longest from {opens} "
+        f"to {closes}. If a return is missing there, its move is lost."
+    ]
 
 
 def _lost_returns(returns: dict[str, tuple[Days, Days]]) -> list[str]:
@@ -98,6 +115,7 @@ def _runs(holds: Mask) -> tuple[Integers, Integers]:
     return edges[::2], edges[1::2] - edges[::2]
 
 
-def _some(parts: list[str]) -> str:
+def first_few(parts: list[str]) -> str:
+    """Return some clauses as one, cut short if they are many."""
     more = len(parts) - MOST_NAMED
     return ", and ".join(parts[:MOST_NAMED]) + (f", and {more:,} more" if more > 0 else "")

@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 
 from ...phrases import listed
+from ..stamps import Clock
 from .column import Column
 from .periods import DAILY
 
 
-def closes_later(column: Column, assets: Sequence[Column]) -> bool:
-    """Return whether a day's value comes too late to trade some asset on at that day's close."""
-    clock = column.clock
-    clocks = {asset.clock for asset in assets}
-    return clock is not None and any(other and clock.is_after(other) for other in clocks)
+def clocks_of(assets: Sequence[Column]) -> set[Clock]:
+    """Return the times at which some assets close, where those are known."""
+    return {asset.clock for asset in assets if asset.clock}
+
+
+def closes_later(column: Column, clocks: set[Clock]) -> bool:
+    """Return whether a day's value comes too late to trade on at one of that day's closes."""
+    return column.clock is not None and any(map(column.clock.is_after, clocks))
 
 
 def _unknown_zones(assets: Sequence[Column], observed: Sequence[Column]) -> list[str]:
@@ -40,7 +44,8 @@ def zone_notes(
         return notes
     parts = [f"{label} for {listed(names, 3)}" for label, names in zones.items()]
     notes.append(f"The days end in different time zones or hours: {'; '.join(parts)}.")
-    late = {c.name: c.frequency == DAILY for c in observed if closes_later(c, assets)}
+    clocks = clocks_of(assets)
+    late = {c.name: c.frequency == DAILY for c in observed if closes_later(c, clocks)}
     if daily := [name for name in late if late[name]]:
         notes.append(
             f"Factors use the previous day's value of {listed(daily)}, whose day ends after an "
@@ -51,7 +56,7 @@ def zone_notes(
             f"Each period of {listed(slower)} ends some hours after an asset has closed, so "
             f"factors see that much ahead: use daily data, or set a lag."
         )
-    if any(closes_later(asset, assets) for asset in assets):
+    if any(closes_later(asset, clocks) for asset in assets):
         notes.append(
             "One asset's return overlaps the next of another that closes earlier, and so seems to "
             "predict it: weeks or months suffer less from that than days."

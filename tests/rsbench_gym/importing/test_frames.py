@@ -194,3 +194,34 @@ def test_offsets_that_change_with_daylight_saving_keep_the_local_day(spell):
     days = pd.Index(map(spell, PRICES.index.tz_localize("Europe/Berlin")), dtype=object)
     history = make_history(prices=PRICES.set_axis(days), benchmark="M")
     assert list(history.dates[1:]) == list(TRADED.index)
+
+
+@pytest.mark.parametrize(
+    "weights",
+    [
+        [0.33333] * 3,
+        [0.33] * 3,
+        [0.08] * 12,
+        [0.1666] * 6,
+        [0.417, 0.292, 0.292],
+        [0.46, 0.31, 0.24],
+        [1.333, -0.167, -0.167],
+        np.float32([0.57, 0.29, 0.15]),
+    ],
+)
+def test_rounded_benchmark_weights_are_scaled_to_add_up_to_one(weights):
+    prices = walk(months(50), range(len(weights)))
+    history = make_history(prices=prices, benchmark=dict(zip(prices, weights, strict=True)))
+    exact = np.array(weights, dtype=float) / np.sum(weights, dtype=float)
+    assert_allclose(history.benchmark_returns, history.asset_returns @ exact, atol=1e-15)
+    assert (history.benchmark == "mix") == (len(set(weights)) == 1)
+
+
+@pytest.mark.parametrize(
+    "weights",
+    [[], [0.0], [0.99], [0.6, 0.3], [0.6, 0.39], [0.3] * 3, [0.333, 0.333, 0.33], [0.05] * 19],
+)
+def test_weights_that_rounding_does_not_explain_are_refused(weights):
+    prices = walk(months(50), range(19))
+    with pytest.raises(InputError, match="add up to"):
+        make_history(prices=prices, benchmark=dict(zip(prices, weights, strict=False)))

@@ -225,7 +225,7 @@ SELDOM = changed(
             {"frequency": "monthly"},
             "'M' has a gap.*2004-03-09 and 2004-04-06",
         ),
-        (SELDOM, {"frequency": "monthly"}, "12 days to 2004-03-31 there is none"),
+        (SELDOM, {"frequency": "monthly"}, "17 days to 2004-03-31 there is none"),
         (MONTHLY, {"factors": stamps(months().delete([30, 31]))}, "'stamp' has a gap.*2002-06-30"),
         (changed(MONTHLY, "2004-03-31", "B", 0), {}, "'B' is 0 on 2004-03-31.*above 0"),
         (changed(MONTHLY, "2004-03-31", "B", np.inf), {}, "'B'.*'inf' on 2004-03-31"),
