@@ -8,23 +8,27 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from rsbench_gym import InputError
+from rsbench_gym import InputError, checks
 from rsbench_gym.phrases import for_shell
 
 from ..learners.registry import AgentsLike, with_functions
 from ..report.page import write_report
-from ..report.ranking import LEADERBOARD_FILE, Leaderboard
+from ..report.ranking import LEADERBOARD_FILE
 from ..runs.request import Request
 from ..runs.run_state import RunState
 from ..runs.workers import ClusterWorkers, LocalWorkers, Workers
 from .progress import progress_of
-from .run import Run, as_path
+from .run import Run, as_path, leaderboard_sheet
 
 _FLAG = re.compile(r"(?<![\w/'-])(?<!train )(?<!benchmark )--([a-z][a-z-]*)")
 
 
 class TrainingWarning(UserWarning):
     """Some trainings of a run failed."""
+
+
+class UnfairScoreWarning(UserWarning):
+    """Some policies of a run learnt while they were scored."""
 
 
 class TrainingError(InputError):
@@ -113,6 +117,13 @@ def carry_out(state: RunState, workers: Workers, progress: bool) -> Run:
             stop = RunInterrupted(kept)
         stop.folder = state.folder
         raise stop from None
+    if learners := {each.agent: None for each in state.results if each.score.learns_while_scored}:
+        message = (
+            f"a policy of {checks.quoted(learners)} learnt from the episodes that scored it, so "
+            f"its results are flagged as learns_while_scored. Keep a policy's memory in the state "
+            f"of its `predict`, and learn only in the assignment's environments"
+        )
+        warnings.warn(message, UnfairScoreWarning, stacklevel=3)
     if run.failures:
         lines = [*run.failures, f"To try again: {_way_on(state)}"]
         if len(run.failures) < len(state.request.jobs()):
@@ -134,7 +145,7 @@ def _execute(state: RunState, workers: Workers, progress: bool) -> Run:
         state.execute(display.on_progress, display.on_done, workers)
     run = Run(state)
     if state.request.suite is not None:
-        Leaderboard(state.request, state.results).sheet().write(state.folder / LEADERBOARD_FILE)
+        leaderboard_sheet(state).write(state.folder / LEADERBOARD_FILE)
     write_report(state, run._views)
     return run
 

@@ -17,7 +17,7 @@ from ..learners.registry import AgentLike, agent_name
 from ..policies.storage import load
 from ..report.overview import task_view, views_of
 from ..report.published import published_sheet
-from ..report.ranking import Leaderboard
+from ..report.ranking import ALL_TASKS, Leaderboard
 from ..report.sentences import count
 from ..report.terminal import print_view
 from ..report.view import View
@@ -77,7 +77,7 @@ class Run:
 
         History has no optimum, so it has no rows here. Nor has an agent that lacks a seed.
         """
-        return _frame(Leaderboard(self._state.request, self._state.results).sheet())
+        return _frame(leaderboard_sheet(self._state))
 
     @property
     def published(self) -> "pd.DataFrame":
@@ -286,6 +286,21 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     state.read_results()
     state.read_failures()
     return Run(state)
+
+
+def leaderboard_sheet(state: RunState) -> Sheet:
+    """Return leaderboard.csv: the ranking, with the flags of the results behind each row."""
+    ranking, rows = Leaderboard(state.request, state.results).sheet(), []
+    for row in ranking.rows:
+        own = [each for each in state.results if each.agent == row["agent"]]
+        behind = [each for each in own if row["task"] in (each.task, ALL_TASKS)]
+        errors = [each.solver_error_bp for each in behind]
+        flags = {
+            "learns_while_scored": any(each.score.learns_while_scored for each in behind),
+            "solver_error_bp": max((each for each in errors if each is not None), default=None),
+        }
+        rows.append({**row, **flags})
+    return Sheet([*ranking.columns, "learns_while_scored", "solver_error_bp"], rows)
 
 
 def as_path(name: str, value: object) -> Path:

@@ -1,11 +1,12 @@
 """When a learner is scored as it trains, and on what."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rsbench_gym import AffinePolicy, evaluate
+from rsbench_gym import AffinePolicy, Score, evaluate
 from rsbench_gym.scoring.attaching import attach
 from rsbench_gym.scoring.player import Player
 
@@ -18,10 +19,18 @@ CURVE_SPACING = 1.4
 CURVE_EPISODES = 512
 
 
-class CurveScorer:
-    """Scores a policy on a model or, on history, on the training and validation splits."""
+class Scorer:
+    """Gives all the scores of one training.
+
+    Attributes
+    ----------
+    has_taught
+        Whether a policy was found to learn while it was scored. The agent may keep what it learnt
+        there, so this holds for all its later policies too.
+    """
 
     def __init__(self, task: RunTask) -> None:
+        self.has_taught = False
         splits = ["train", "validation"] if task.has_splits else [""]
         self._envs = {split: task.scoring_env(split) for split in splits}
 
@@ -29,14 +38,20 @@ class CurveScorer:
         """Return a policy with its wrappers as they are now, on a split that it may see."""
         return attach(policy, next(iter(self._envs.values())))
 
-    def __call__(self, policy: Any, steps: int) -> list[CurvePoint]:
-        """Return a point for each split."""
+    def score(self, policy: Any, env: Any, **options: Any) -> Score:
+        """Return the score of `evaluate`, flagged if any so far was."""
+        score = evaluate(policy, env, **options)
+        self.has_taught |= score.learns_while_scored
+        return replace(score, learns_while_scored=self.has_taught)
+
+    def points(self, policy: Any, steps: int) -> list[CurvePoint]:
+        """Return a curve's point on a model or, on history, one for training and validation."""
         player = self.attach(policy)
         # No code of the agent's runs in a closed form, so an overflow there is a divergence.
         checked = "raise" if type(policy) is AffinePolicy else None
         with np.errstate(over=checked, invalid=checked):  # type: ignore[arg-type]
             return [
-                CurvePoint.of(steps, split, evaluate(player, env, CURVE_EPISODES))
+                CurvePoint.of(steps, split, self.score(player, env, episodes=CURVE_EPISODES))
                 for split, env in self._envs.items()
             ]
 

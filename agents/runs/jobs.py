@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -101,11 +101,13 @@ def reloaded_score(task: RunTask, folder: Path) -> Score:
 def stored_result(task: RunTask, folder: Path) -> Result:
     """Return the result in a policy folder, scoring the policy only if no score is stored."""
     manifest = storage.read_manifest(folder)
-    score = (
+    score, has_solver_error = (
         read_score(folder, task.scenario.market)
         if (folder / SCORE_FILE).exists()
-        else reloaded_score(task, folder)
+        else (reloaded_score(task, folder), True)
     )
+    if manifest.get("learns_while_scored"):  # which a stored policy no longer shows
+        score = replace(score, learns_while_scored=True)
     notes = manifest.get("notes", [])
     if "reason" in manifest and manifest["agent"] not in BASELINES:
         notes.append(f"the run keeps its score but not the policy, because {manifest['reason']}")
@@ -120,6 +122,7 @@ def stored_result(task: RunTask, folder: Path) -> Result:
         curve=tuple(read_curve(folder / CURVE_FILE)) if "steps" in manifest else (),
         is_stored=manifest["kind"] in storage.KINDS,
         outside_assignment=manifest.get("outside_assignment", False) or manifest.get("steps") == 0,
+        has_solver_error=has_solver_error,
         sees=manifest.get("sees", ""),
         notes=tuple(notes),
         sizings=(Sizing.stored(manifest["sizing"]),) if "sizing" in manifest else (),
@@ -151,6 +154,7 @@ def joined_result(task: RunTask, pieces: Sequence[Result], run_folder: Path) -> 
     else:
         env, walk = task.scoring_env(), task.walk
         score = walk_forward(policy_on, env, walk.periods, window=walk.window)
+    score = replace(score, learns_while_scored=any(p.score.learns_while_scored for p in pieces))
     return Result(
         task=task.name,
         agent=agent,

@@ -4,12 +4,12 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from rsbench_gym import InputError, Score, diagnose, evaluate
+from rsbench_gym import InputError, Score, diagnose
 from rsbench_gym.scoring.diagnosis import Diagnosis
 from rsbench_gym.scoring.player import FrozenPlayer, Player
 
 from ..policies import storage
-from .curves import CURVE_EPISODES
+from .curves import CURVE_EPISODES, Scorer
 from .tasks import RunTask
 
 
@@ -22,8 +22,8 @@ class KeptPolicy:
         What policy.json must say of it.
     """
 
-    def __init__(self, task: RunTask, learnt_from: RunTask, folder: Path) -> None:
-        self._task, self._data, self._folder = task, learnt_from, folder
+    def __init__(self, task: RunTask, learnt_from: RunTask, scorer: Scorer, folder: Path) -> None:
+        self._task, self._data, self._scorer, self._folder = task, learnt_from, scorer, folder
         self.stored: dict[str, Any] = {}
         self._live: Player | None = None
         self._copy: tuple[FrozenPlayer, float] | None = None
@@ -58,10 +58,9 @@ class KeptPolicy:
 
     def score(self) -> Score | None:
         """Return the final score, or None if the copy cannot be trusted to be that policy."""
-        if self.is_in_files:
-            return evaluate(storage.rebuild(self._folder, self.stored), self._task.scoring_env())
-        if self._live is not None:
-            return evaluate(self._live, self._task.scoring_env())
+        env = self._task.scoring_env()
+        if (policy := self._policy()) is not None:
+            return self._scorer.score(policy, env)
         if self._copy is None:
             return None
         # A copy that shares something with the live policy has changed with it. One that draws
@@ -70,19 +69,21 @@ class KeptPolicy:
         now = self._on_validation(frozen)
         if now != then and now == self._on_validation(frozen):
             return None
-        return evaluate(frozen.thawed(), self._task.scoring_env())
+        return self._scorer.score(frozen.thawed(), env)
 
     def diagnosis(self) -> Diagnosis | None:
         """Return where the final policy's regret comes from, if its market can say."""
-        policy = storage.rebuild(self._folder, self.stored) if self.is_in_files else self._live
-        assert policy is not None
         try:
-            return diagnose(policy, self._task.scoring_env(), CURVE_EPISODES)
+            return diagnose(self._policy(), self._task.scoring_env(), CURVE_EPISODES)
         except InputError:
             return None
 
+    def _policy(self) -> Any:
+        return storage.rebuild(self._folder, self.stored) if self.is_in_files else self._live
+
     def _on_validation(self, frozen: FrozenPlayer) -> float:
-        return evaluate(frozen.thawed(), self._data.scoring_env("validation")).certainty_equivalent
+        env = self._data.scoring_env("validation")
+        return self._scorer.score(frozen.thawed(), env).certainty_equivalent
 
 
 def _copy_files(source: Path, target: Path) -> None:

@@ -40,6 +40,7 @@ _RESULT_COLUMNS = (
     *("method", "is_lower_bound", "ignores_bounds", "has_frictions", "ruined", "selected_step"),
     *(column.format(end) for column, _ in _BACKTEST_COLUMNS.values() for end in _ENDS),
     *("outside_assignment", "is_upper_bound", "worst_return", "worst_date", "bet_size"),
+    *("learns_while_scored", "solver_error_bp"),
 )
 
 
@@ -79,6 +80,8 @@ class Result:
         Whether the run has the policy itself, and not only its score.
     outside_assignment
         Whether the agent used an environment from `gym.make`, or never its assignment's.
+    has_solver_error
+        False for a score of the releases that did not measure it.
     sees
         The most that its training was shown: one of `SIGHTS`, if that is known.
     notes
@@ -99,6 +102,7 @@ class Result:
     curve: tuple[CurvePoint, ...] = ()
     is_stored: bool = False
     outside_assignment: bool = False
+    has_solver_error: bool = True
     sees: str = ""
     notes: tuple[str, ...] = ()
     sizings: tuple[Sizing, ...] = ()
@@ -108,6 +112,12 @@ class Result:
     def bet_size(self) -> float | None:
         """The size of its bet, or the mean size."""
         return fmean(each.size for each in self.sizings) if self.sizings else None
+
+    @property
+    def solver_error_bp(self) -> float | None:
+        """A bound on the numerical error of its regret, if it has a regret and that is known."""
+        is_known = self.has_solver_error and self.score.regret is not None and not self.diverged
+        return self.score.solver_error_bp if is_known else None
 
     @property
     def diverged(self) -> bool:
@@ -143,7 +153,8 @@ class Sheet(NamedTuple):
 
 def results_sheet(results: Iterable[Result]) -> Sheet:
     """Return the content of results.csv."""
-    own = ("task", "agent", "seed", "steps", "selected_step", "outside_assignment", "bet_size")
+    own = ["task", "agent", "seed", "steps", "selected_step", "outside_assignment", "bet_size"]
+    own += ["solver_error_bp"]
     rows = [{key: getattr(each, key) for key in own} | _score_cells(each.score) for each in results]
     return Sheet(_RESULT_COLUMNS, rows)
 
@@ -193,6 +204,7 @@ def _score_cells(score: Score) -> dict[str, object]:
         "ignores_bounds": score.ignores_bounds,
         "has_frictions": score.has_frictions,
         "is_upper_bound": score.is_upper_bound,
+        "learns_while_scored": score.learns_while_scored,
         "ruined": score.backtest is not None and score.backtest.ruined,
     }
     if score.backtest is not None:

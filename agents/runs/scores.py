@@ -32,8 +32,8 @@ def write_score(folder: Path, score: Score) -> None:
     replace_text(folder / SCORE_FILE, json.dumps(content) + "\n")
 
 
-def read_score(folder: Path, market: BaseMarket) -> Score:
-    """Return the score that a folder holds."""
+def read_score(folder: Path, market: BaseMarket) -> tuple[Score, bool]:
+    """Return the score that a folder holds, and whether its solver's error was measured."""
     path = folder / SCORE_FILE
     try:
         content = _content(path)
@@ -45,7 +45,7 @@ def read_score(folder: Path, market: BaseMarket) -> Score:
                 backtest["sharpe_ratio"] = sharpe_ratio(returns, market.history, scoring_rng(0))
             content["backtest"] = Backtest(**backtest, asset_names=market.asset_names)
         content["wrappers"] = tuple(content.get("wrappers", ()))
-        return Score(**content)
+        return Score(**content), "solver_error" in content
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"cannot read {path} ({error}): delete it to score again") from None
 

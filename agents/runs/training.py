@@ -20,7 +20,7 @@ from ..learners.assignment import Assignment, Learner
 from ..learners.divergence import is_divergence
 from ..policies import storage
 from .agent_calls import BudgetSpent, Stopped, policies_of, watching
-from .curves import CURVE_SPACING, CurveScorer, latest_figures, validation_value
+from .curves import CURVE_SPACING, Scorer, latest_figures, validation_value
 from .folders import checkpoints_of, new_folder
 from .jobs import Job, describe, stored_result, worst_score
 from .kept_policy import KeptPolicy
@@ -81,7 +81,8 @@ class _Training:
         self._clock = time.process_time()
         self._files, self._marker = temporary / AGENT_FILES, temporary / "outside"
         self._data = data = job.task.learnt_from(job.random_seed)
-        self._kept, self._scorer = KeptPolicy(job.task, data, temporary / "kept"), CurveScorer(data)
+        self._scorer = Scorer(data)
+        self._kept = KeptPolicy(job.task, data, self._scorer, temporary / "kept")
         self._counter = StepCounter(
             data, job.random_seed, on_model=job.pretrain > 0, before_step=self._before_step
         )
@@ -205,7 +206,7 @@ class _Training:
         elif is_final or steps >= position.due:
             since = steps - position.phase_start
             position.due = max(1.0, position.phase_start + CURVE_SPACING * since)
-            self._extend_curve(points := self._scorer(self._policy, steps))
+            self._extend_curve(points := self._scorer.points(self._policy, steps))
             value = validation_value(points)
             is_best = value > (-math.inf if position.best is None else position.best)
             # The final policy is often the last one again, and then needs no copy.
@@ -244,6 +245,7 @@ class _Training:
         self.position = _Position(**manifest["position"])
         self._curve = read_curve(checkpoint / CURVE_FILE)
         self._kept.take_from(checkpoint, self.position.stored)
+        self._scorer.has_taught = manifest.get("learns_while_scored", False)
         if manifest.get("outside_assignment"):
             self._marker.touch()
         if (checkpoint / AGENT_FILES).exists():
@@ -277,6 +279,7 @@ class _Training:
             "selected_step": position.selected_step,
             "seconds": round(position.seconds, 1),
             "outside_assignment": self._marker.exists(),
+            "learns_while_scored": self._scorer.has_taught,
             "sees": self._sees(),
             "notes": notes,
         }
