@@ -14,9 +14,9 @@ from .markets.frictions import Frictions
 from .markets.linear import Market
 from .markets.observation import Observation
 from .markets.regimes import Regime, RegimeMarket
-from .markets.registry import register_market
 from .markets.scenario import Scenario
-from .optimum.choice import solve_linear, solve_regimes
+from .optimum.choice import register_market
+from .optimum.solvers import LINEAR_SOLVERS, REGIME_SOLVERS
 
 # Loaded when first used, so that registering the environments stays quick. Some need pandas, and
 # ParallelGame needs PettingZoo, which is optional.
@@ -112,8 +112,8 @@ __all__ = [
     "walk_forward",
 ]
 
-register_market("linear", Market, solve_linear)
-register_market("regimes", RegimeMarket, solve_regimes)
+register_market("linear", Market, *LINEAR_SOLVERS)
+register_market("regimes", RegimeMarket, *REGIME_SOLVERS)
 
 gymnasium.register(
     "RSBench/Synthetic-v0",

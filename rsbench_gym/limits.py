@@ -11,6 +11,8 @@ MAX_REGIMES = 200
 # Each of these keeps the memory of one object to a few gigabytes.
 MAX_BATCH_NUMBERS = 50_000_000
 MAX_SOLUTION_NUMBERS = 100_000_000
+# Work that can be split is done on no more than this many numbers a step at a time.
+WORKING_NUMBERS = 4_000_000
 # Each of these keeps the time to solve a scenario to about a minute.
 MAX_REGIME_WORK = 2_000_000_000
 MAX_STATE_WORK = 50_000_000_000
@@ -50,6 +52,12 @@ def batch_size(name: str, value: object, width: int) -> int:
             f"{most:,}"
         )
     return size
+
+
+def batches(episodes: int, width: int) -> list[int]:
+    """Return the sizes of batches that add up to these episodes, and each need little memory."""
+    most = max(1, WORKING_NUMBERS // width)
+    return [min(most, episodes - first) for first in range(0, episodes, most)]
 
 
 def _check_horizon(horizon: int, longest: int, what: str) -> None:

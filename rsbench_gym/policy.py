@@ -11,6 +11,9 @@ from . import checks
 from .arrays import Array, Integers
 from .checks import InputError
 
+# The most numbers of a table of rules that are copied at once, for rows at different steps.
+COPIED_NUMBERS = 1_000_000
+
 
 class Predictor(Protocol):
     """Anything with Stable-Baselines3's `predict`."""
@@ -71,3 +74,19 @@ def checked_observations(observations: ArrayLike, factors: int, holdings: int = 
 def steps_of(time_left: Array, horizon: int) -> Integers:
     """Return the steps, from 0 to K - 1, at which these shares of the horizon are left."""
     return np.asarray(np.rint(horizon * (1 - time_left)).astype(np.int64).clip(0, horizon - 1))
+
+
+def apply_rules(rules: Array, steps: Integers, states: Array) -> Array:
+    """Return rules[step] @ state for each state of a batch, without a copy of its rule for each.
+
+    The shapes are (K, m, n), (...) and (..., n), and the result's is (..., m).
+    """
+    if steps.size and steps.min() == steps.max():
+        return np.asarray(states @ rules[steps.flat[0]].T)
+    listed, rows = steps.ravel(), states.reshape(steps.size, states.shape[-1])
+    result = np.empty((steps.size, rules.shape[1]))
+    size = max(1, COPIED_NUMBERS // max(1, rules[0].size))
+    for first in range(0, steps.size, size):
+        part = slice(first, first + size)
+        result[part] = np.einsum("bij,bj->bi", rules[listed[part]], rows[part])
+    return result.reshape(*steps.shape, rules.shape[1])

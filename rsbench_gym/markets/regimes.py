@@ -161,7 +161,8 @@ class RegimeMarket(BaseMarket):
 
     @property
     def width(self) -> int:
-        return super().width + int(self._chain.diffusions[0].size) + self.num_assets**2
+        risks = int(self._chain.diffusions[0].size) + self.num_assets**2
+        return super().width + risks + 2 * len(self.regimes)
 
     def paths(self, start: Array, horizon: int, size: int) -> "RegimePaths":
         return RegimePaths(self._chain, horizon, size)
@@ -222,10 +223,11 @@ class Chain:
         self.transitions: Array = market.transitions / market.transitions.sum(axis=1, keepdims=True)
         self.factors = np.array([regime.factors for regime in regimes])
         self.drifts = dt * np.array([[*r.asset_drift, r.benchmark_drift] for r in regimes])
-        stacked = [np.vstack([r.asset_diffusion, r.benchmark_diffusion]) for r in regimes]
-        noises = max(each.shape[1] for each in stacked)
-        padded = [np.pad(each, ((0, 0), (0, noises - each.shape[1]))) for each in stacked]
-        self.diffusions: Array = np.sqrt(dt) * np.array(padded)
+        noises = max(len(regime.benchmark_diffusion) for regime in regimes)
+        self.diffusions = np.zeros((*self.drifts.shape, noises))
+        for padded, regime in zip(self.diffusions, regimes, strict=True):
+            stacked = np.vstack([regime.asset_diffusion, regime.benchmark_diffusion])
+            padded[:, : stacked.shape[1]] = np.sqrt(dt) * stacked
         self.covariances: Array = self.diffusions[:, :-1] @ self.diffusions[:, :-1].mT
         self.half_variances: Array = self.covariances.diagonal(axis1=1, axis2=2) / 2
         self.means = self.drifts.copy()

@@ -1,4 +1,4 @@
-"""The kinds of market that a scenario can hold. `rsbench_gym/__init__.py` registers ours."""
+"""The kinds of market that a scenario can hold. `register_market` adds one."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,22 +8,18 @@ from .interface import BaseMarket
 from .scenario import Scenario
 from .solved import Optimum
 
-Solver = Callable[[Scenario], Optimum]
-
 
 class Kind(NamedTuple):
-    """A dataclass whose fields are the keys under [market] in a scenario file, and its solver."""
+    """A dataclass whose fields are the keys under [market] in a scenario file, and its solvers.
+
+    `solve` picks among those. It is None if there are none.
+    """
 
     market: type[BaseMarket]
-    solver: Solver
+    solve: Callable[[Scenario], Optimum] | None
 
 
 KINDS: dict[str, Kind] = {}
-
-
-def register_market(name: str, market: type[BaseMarket], solver: Solver) -> None:
-    """Make a kind known to scenario files, `solve`, `evaluate` and runs."""
-    KINDS[name] = Kind(market, solver)
 
 
 def kind_name(market: BaseMarket) -> str:
@@ -35,6 +31,15 @@ def kind_name(market: BaseMarket) -> str:
     raise InputError(f"{type(market).__name__} is no registered kind of market: it has no solver")
 
 
+def has_solver(market: BaseMarket) -> bool:
+    """Return whether a market is of a registered kind that has a solver."""
+    is_registered = any(isinstance(market, kind.market) for kind in KINDS.values())
+    return is_registered and KINDS[kind_name(market)].solve is not None
+
+
 def optimum_of(scenario: Scenario) -> Optimum:
-    """Solve a scenario, which refuses a Ψ past its bound."""
-    return KINDS[kind_name(scenario.market)].solver(scenario)
+    """Return a scenario's optimum or a bound. Refuse a Ψ past its bound, but solve no grid yet."""
+    name = kind_name(scenario.market)
+    if (solve := KINDS[name].solve) is None:
+        raise InputError(f"the kind of market {name!r} has no solver, so its optimum is not known")
+    return solve(scenario)

@@ -13,6 +13,9 @@ from .paths import Paths, Period, SinglePath, Stretch
 TWIST = 2.0
 # The factors are standardised by their moments after this many steps, whatever the horizon.
 SETTLING_STEPS = 120
+# Unless an observation would then blur a factor by more than this share of its move in the first
+# few steps, as when it grows without settling. They are then standardised by those moves.
+MOST_BLUR, FIRST_STEPS = 0.02, 4
 # The range of the distractors' rates of mean reversion, a year.
 REVERSION = (0.3, 1.0)
 
@@ -30,12 +33,19 @@ class Scrambled(Disguise):
                 f"scrambling turns pairs of series, and there is only {size}: add distractors"
             )
         super().__init__(behind, tuple(f"signal {index + 1}" for index in range(size)))
-        means, spreads = behind.factor_moments(start, SETTLING_STEPS)
-        self._mean = means[-1]
-        self._scale = np.where(spreads[-1] > 1e-9 * np.abs(means[-1]), spreads[-1], 1.0)
         rng = np.random.default_rng(seed)
         self._first, self._second = (_rotation(rng, size) for _ in range(2))
         self.distractors = _distractors(rng.uniform(*REVERSION, distractors), behind.dt)
+        with np.errstate(over="ignore", invalid="ignore"):  # a factor may explode after its horizon
+            means, spreads = behind.factor_moments(start, SETTLING_STEPS)
+            self._mean = means[-1]
+            self._scale = np.where(spreads[-1] > 1e-9 * np.abs(means[-1]), spreads[-1], 1.0)
+            if isinstance(behind, Market):
+                moves = np.hypot(spreads[FIRST_STEPS], means[FIRST_STEPS] - start)
+                moves = np.where(moves > 1e-9 * np.abs(start), moves, np.abs(start))
+                moves[moves == 0] = 1.0
+                if not (self._blur(start, moves, rng) <= MOST_BLUR * moves).all():
+                    self._mean, self._scale = start, moves
 
     def over(self, paths: Paths) -> DisguisedPaths:
         return _Paths(paths, self)
@@ -58,6 +68,12 @@ class Scrambled(Disguise):
         """Return whether both are the same map."""
         parts = ("_mean", "_scale", "_first", "_second")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in parts)
+
+    def _blur(self, start: Array, moves: Array, rng: np.random.Generator) -> Array:
+        """Return how far off each factor comes back, on average, from near the start."""
+        factors = start + moves * rng.standard_normal((256, len(start)))
+        shown = self.scramble(factors, rng.standard_normal((256, self.distractors.num_factors)))
+        return np.asarray(np.abs(self.unscramble(shown.astype(np.float32)) - factors).mean(axis=0))
 
 
 def _twisted(columns: Array, twist: float) -> Array:

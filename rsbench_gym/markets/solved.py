@@ -10,7 +10,8 @@ returns has cancelled, so few episodes give an accurate figure.
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from ..policy import Policy
 from .exploration import EXPLORATIONS
 from .paths import Period
 from .scenario import Scenario
+
+# A solver's error matters from this size on, as a log return a year: half a basis point.
+MATERIAL_ERROR = 0.5e-4
 
 
 class TiltedStep(NamedTuple):
@@ -57,17 +61,32 @@ class TiltedPaths(Protocol):
 
 
 class ExactValue(NamedTuple):
-    """A policy's J in closed form, and the share of its weights past the bound it ignores."""
-
-    value: float
-    clipped_share: float
-
-
-class Optimum(ABC):
-    """A scenario's solution. A solver must give `policy` and `value`; the rest has defaults.
+    """A policy's J in closed form.
 
     Attributes
     ----------
+    clipped_share, clipping_effect
+        If the formula does not clip the weights at ±max_weight: the share of them that lie past
+        that, and about how far clipping would move J.
+    """
+
+    value: float
+    clipped_share: float | None = None
+    clipping_effect: float | None = None
+
+
+class Optimum(ABC):
+    """A solver, and once it is made, a scenario's solution. It must give `policy` and `value`.
+
+    It is handed only what it says that it handles. A scenario with more is made easier for it, and
+    its result is then flagged as an upper bound.
+
+    Attributes
+    ----------
+    handles_frictions
+        The names of the fields of `Frictions` that it allows for. By default none.
+    handles_observations
+        The kinds of `Observation` that it allows for. Scrambled factors are undone for it.
     policy
         The best one, on the environment's observations.
     is_upper_bound
@@ -77,10 +96,20 @@ class Optimum(ABC):
         no-trade "band", or along one "path".
     """
 
-    scenario: Scenario
+    handles_frictions: ClassVar[tuple[str, ...]] = ()
+    handles_observations: ClassVar[tuple[str, ...]] = ("factors",)
+
     policy: Policy
     is_upper_bound = False
     picture = "factors"
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    @classmethod
+    def fits(cls, scenario: Scenario) -> bool:
+        """Return whether it can solve a scenario that has only what it handles: by size, say."""
+        return True
 
     @property
     def error(self) -> float:
@@ -103,6 +132,21 @@ class Optimum(ABC):
         """Return episodes under E~, or None to have regret found by plain Monte Carlo.
 
         If `explores`, they add the scenario's noise to the weights, and V and Q allow for it.
+        """
+        return None
+
+    def guided(self, rehearse: Callable[["Optimum", int], object]) -> "Optimum":
+        """Return the same optimum, with tilted paths that suit the policy which is to be scored.
+
+        To learn where it loses, call `rehearse(scout, episodes)`. That plays the policy on at least
+        so many of the scout's tilted paths.
+        """
+        return self
+
+    def steady_value(self, weights: Array) -> float | None:
+        """Return J of constant weights without frictions, if that is quick to find.
+
+        Results are checked against it: no optimum is worth less than weights that it allows.
         """
         return None
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from ..checks import InputError
-from ..policy import Policy, checked_observations, steps_of
+from ..policy import Policy, apply_rules, checked_observations, steps_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,11 +67,11 @@ class AffinePolicy:
         """
         n = self.loadings.shape[-1]
         observed = checked_observations(observations, n)
-        loadings, intercepts = self.loadings, self.intercepts
-        if intercepts.ndim == 2:
-            steps = steps_of(observed[..., n], len(intercepts))
-            loadings, intercepts = loadings[steps], intercepts[steps]
-        return np.asarray(np.einsum("...ij,...j->...i", loadings, observed[..., :n]) + intercepts)
+        if self.intercepts.ndim == 1:
+            return np.asarray(observed[..., :n] @ self.loadings.T + self.intercepts)
+        steps = steps_of(observed[..., n], len(self.intercepts))
+        tilts = apply_rules(self.loadings, steps, observed[..., :n])
+        return np.asarray(tilts + self.intercepts[steps])
 
 
 def from_rules(rules: Array) -> AffinePolicy:

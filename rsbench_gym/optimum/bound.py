@@ -1,39 +1,79 @@
 """Where no optimum is known: that of an easier problem, which no policy can pass."""
 
-import numpy as np
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, cast
 
-from ..arrays import Array, Integers
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..markets.disguise import Disguise
 from ..markets.scenario import Scenario
 from ..markets.solved import Optimum, TiltedPaths
-from ..policy import Policy
+from ..policy import Policy, checked_observations, steps_of
+from .derived import Derived
+from .disguised import DisguisedTilt
 
 
-class Bound(Optimum):
+class Bound(Derived):
     """The easier problem lacks some of the frictions. Its policy ignores those."""
 
     is_upper_bound = True
 
     def __init__(self, scenario: Scenario, easier: Optimum) -> None:
-        self.scenario, self._easier, self.policy = scenario, easier, easier.policy
-        self.picture = easier.picture
-
-    @property
-    def error(self) -> float:
-        return self._easier.error
+        self.scenario, self.source = scenario, easier
 
     def value(self, exploration: str | None = None) -> float:
-        value = self._easier.value(exploration)
         # Limits cut the noise short, so exploring can cost less within them.
         is_cut = exploration == "sampled" and self.scenario.frictions.has_limits
-        return self._easier.value() if is_cut else value
+        return self.source.value(None if is_cut else exploration)
 
-    def weights(self, steps: Integers, factors: Array, holdings: Array) -> Array:
-        return self._easier.weights(steps, factors, holdings)
+    def baselines(self) -> dict[str, Policy]:
+        return {"naive": self.policy} | self.source.baselines()
+
+
+@dataclass(frozen=True, eq=False)
+class Blindfolded:
+    """A policy on the factors, given their means (K, n) in place of the `shown` first columns."""
+
+    seeing: Any
+    means: Array
+    shown: int
+
+    def __call__(self, observations: ArrayLike) -> Array:
+        rest = checked_observations(observations, self.shown)[..., self.shown :]
+        rows = rest.reshape(-1, rest.shape[-1])
+        weights = self.seeing(np.hstack([self.means[steps_of(rows[:, 0], len(self.means))], rows]))
+        return np.reshape(weights, (*rest.shape[:-1], -1))
+
+
+class HiddenBound(Bound):
+    """The easier problem also has the factors in view. Its policy takes them for their means."""
+
+    picture = "path"
+
+    @cached_property
+    def policy(self) -> Policy:  # type: ignore[override]
+        return self._blindfolded(self.source.policy)
 
     def tilted_paths(
         self, size: int, rng: np.random.Generator, *, explores: bool
     ) -> TiltedPaths | None:
-        return self._easier.tilted_paths(size, rng, explores=explores)
+        paths = super().tilted_paths(size, rng, explores=explores)
+        return paths and DisguisedTilt(paths, cast(Disguise, self.scenario.observed), rng)
 
     def baselines(self) -> dict[str, Policy]:
-        return {"naive": self.policy} | self._easier.baselines()
+        seeing = self.source.baselines()
+        return {"naive": self.policy} | {name: self._blindfolded(seeing[name]) for name in seeing}
+
+    def _blindfolded(self, policy: Policy) -> Policy:
+        scenario = self.scenario
+        means, _ = scenario.market.factor_moments(scenario.initial_factors, scenario.horizon)
+        return Blindfolded(policy, means, scenario.observed.num_factors)
+
+
+def bound_of(scenario: Scenario, easier: Optimum) -> Bound:
+    """Return the bound that the optimum of an easier scenario gives."""
+    shows_the_same = easier.scenario.observation == scenario.observation
+    return (Bound if shows_the_same else HiddenBound)(scenario, easier)

@@ -1,54 +1,75 @@
-"""Which method solves a scenario, given its frictions and what it shows.
+"""Which solver takes a scenario, and the bound that stands in where none handles all of it."""
 
-The methods are imported where they are used, since `import rsbench_gym` registers these functions.
-"""
-
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
-from ..markets.frictions import Frictions
+from .. import checks
+from ..checks import InputError
+from ..markets.interface import BaseMarket
 from ..markets.observation import PLAIN
+from ..markets.registry import KINDS, Kind
 from ..markets.scenario import Scenario
 from ..markets.solved import Optimum
+from .bound import bound_of
+from .checked import Checked
+from .easier import FRICTIONS, keeping_only, omissions
+from .unscrambled import Unscrambled
+
+Solvers = Sequence[type[Optimum]]
 
 
-def solve_linear(scenario: Scenario) -> Optimum:
-    """Solve a scenario on the paper's market, or else bound it."""
-    from .bound import Bound
-    from .grid.optimum import GridOptimum, fits_a_grid
-    from .linear.optimum import LinearOptimum
-    from .quadratic.optimum import QuadraticOptimum
-    from .unscrambled import Unscrambled
+def register_market(name: str, market: type[BaseMarket], *solvers: type[Optimum]) -> None:
+    """Make a kind of market known to scenario files, `solve`, `evaluate` and runs.
 
-    frictions, shown = scenario.frictions, scenario.observation.kind
-    if shown == "scrambled":
-        return Unscrambled(scenario, solve_linear(replace(scenario, observation=PLAIN)))
-    if frictions.transaction_cost or frictions.has_limits:
-        if frictions.max_active_risk is None and fits_a_grid(scenario):
-            return GridOptimum(scenario)
-        return Bound(
-            scenario,
-            solve_linear(
-                replace(scenario, frictions=Frictions(price_impact=frictions.price_impact))
-            ),
+    Parameters
+    ----------
+    name : str
+        The `kind` under [market] in a scenario file.
+    market : subclass of BaseMarket
+        A dataclass, whose fields are the other keys there.
+    *solvers : subclasses of Optimum
+        Any number, with the preferred ones first. Each says what it handles.
+
+    Raises
+    ------
+    InputError
+        If a solver is no such class, or names a friction that does not exist.
+    """
+    for solver in solvers:
+        if not (isinstance(solver, type) and issubclass(solver, Optimum)):
+            raise InputError(f"a solver must be a subclass of Optimum, got {solver!r}")
+        for friction in solver.handles_frictions:
+            checks.choice(f"friction in {solver.__name__}.handles_frictions", friction, FRICTIONS)
+    KINDS[name] = Kind(market, partial(best_known, solvers=solvers) if solvers else None)
+
+
+def best_known(scenario: Scenario, solvers: Solvers) -> Optimum:
+    """Return the scenario's optimum, or else the bound from the nearest problem that is solved.
+
+    That is the problem of the first solver on which no other improves, by leaving out only a part
+    of what it does.
+    """
+    if scenario.observation.kind == "scrambled":  # which can be undone
+        return Unscrambled(scenario, best_known(replace(scenario, observation=PLAIN), solvers))
+    if not (offers := _offers(scenario, solvers)):
+        raise InputError(
+            f"no solver of {type(scenario.market).__name__} fits {scenario.name!r}, even without "
+            f"its frictions and with its factors in view"
         )
-    return (
-        QuadraticOptimum(scenario) if frictions or shown == "returns" else LinearOptimum(scenario)
-    )
+    left_out = {solver: omissions(scenario, problem) for solver, problem in offers.items()}
+    solver = next(s for s in offers if not any(each < left_out[s] for each in left_out.values()))
+    problem, free = offers[solver], keeping_only(scenario, (), ())
+    has_easier = bool(omissions(problem, free) and _offers(free, solvers))
+    found = Checked(solver(problem), partial(best_known, solvers=solvers) if has_easier else None)
+    return bound_of(scenario, found) if left_out[solver] else found
 
 
-def solve_regimes(scenario: Scenario) -> Optimum:
-    """Solve a scenario on a regime market, or else bound it."""
-    from .bound import Bound
-    from .regimes.optimum import RegimeOptimum
-    from .regimes.unseen import UnseenRegimes
-    from .unscrambled import Unscrambled
-
-    frictions, shown = scenario.frictions, scenario.observation.kind
-    if shown == "scrambled":
-        return Unscrambled(scenario, solve_regimes(replace(scenario, observation=PLAIN)))
-    if frictions.has_costs or frictions.max_active_risk is not None:
-        free = replace(frictions, transaction_cost=0.0, price_impact=0.0, max_active_risk=None)
-        return Bound(scenario, solve_regimes(replace(scenario, frictions=free)))
-    if shown == "returns":
-        return UnseenRegimes(scenario, RegimeOptimum(replace(scenario, observation=PLAIN)))
-    return RegimeOptimum(scenario)
+def _offers(scenario: Scenario, solvers: Solvers) -> dict[type[Optimum], Scenario]:
+    """Return as much of the scenario as each solver can take, if that is any."""
+    offers = {}
+    for solver in solvers:
+        problem = keeping_only(scenario, solver.handles_frictions, solver.handles_observations)
+        if problem.observation.kind in solver.handles_observations and solver.fits(problem):
+            offers[solver] = problem
+    return offers

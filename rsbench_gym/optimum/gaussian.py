@@ -1,8 +1,12 @@
 """The one Gaussian integral behind every closed form here."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array, row_dot
+
+EPSILON = float(np.finfo(float).eps)
 
 
 class InfiniteLossError(ArithmeticError):
@@ -49,18 +53,45 @@ class QuadraticRisk:
         return np.asarray(np.expm1(exponent * self._logs))
 
 
-def share_outside(rule: Array, mean: Array, covariance: Array, bound: float) -> float:
-    """Return the expected share of the weights rule @ z that lie past ±bound, for a Gaussian z."""
+class Overshoot(NamedTuple):
+    """How each of m weights passes its bound. Shape (2, m): above it, and below its negative.
+
+    The means are those of the weight less the bound that it has passed, which is 0 within them.
+    """
+
+    chance: Array
+    mean: Array
+    mean_square: Array
+
+
+def overshoot(rule: Array, mean: Array, covariance: Array, bound: float) -> Overshoot:
+    """Return how the weights rule @ z pass ±bound, for a Gaussian z."""
     from scipy.special import ndtr  # slow to import
 
-    centre = rule @ mean
+    sides = np.array([[1.0], [-1.0]])
     spread = np.sqrt(np.maximum(row_dot(rule @ covariance, rule), 0.0))
-    gaps = np.stack([centre - bound, -centre - bound])
+    gaps = sides * (rule @ mean) - bound
     scores = np.divide(gaps, spread, out=np.where(gaps > 0, np.inf, -np.inf), where=spread > 0)
-    return float(ndtr(scores).sum(axis=0).mean())
+    chance, density = ndtr(scores), np.exp(-(scores.clip(-40, 40) ** 2) / 2) / np.sqrt(2 * np.pi)
+    excess = gaps * chance + spread * density
+    return Overshoot(chance, sides * excess, gaps * excess + spread**2 * chance)
+
+
+def share_outside(rule: Array, mean: Array, covariance: Array, bound: float) -> float:
+    """Return the expected share of the weights rule @ z that lie past ±bound, for a Gaussian z."""
+    return float(overshoot(rule, mean, covariance, bound).chance.sum(axis=0).mean())
 
 
 def rounding_error(value: float, horizon: int, covariance: Array) -> float:
     """Return a generous bound on what rounding does to a value that solves with this covariance."""
-    condition = float(np.max(np.linalg.cond(covariance)))
-    return max(1.0, abs(value)) * (1e-10 + horizon * condition * float(np.finfo(float).eps))
+    sizes = np.linalg.eigvalsh(covariance)
+    condition = float(np.max(sizes[..., -1] / np.maximum(sizes[..., 0], EPSILON * sizes[..., -1])))
+    return max(1.0, abs(value)) * (1e-10 + horizon * condition * EPSILON)
+
+
+def offset_error(matrix: Array, start: Array, horizon: int) -> float:
+    """Return the same for factors so far from 0 that the terms of z' matrix z/2 cancel.
+
+    Observations in single precision then blur the factors, which costs a policy about as much.
+    """
+    return 20 * EPSILON * horizon * float(np.abs(start) @ np.abs(matrix) @ np.abs(start))

@@ -14,6 +14,7 @@ from ..markets.registry import optimum_of
 from ..markets.scenario import Scenario
 from ..markets.scenario_file import ScenarioLike, load_scenario
 from ..markets.solved import Optimum
+from .checked import Checked
 from .linear.funds import Funds, PenalizedKelly, rescaled_fund_rules
 from .linear.optimum import LinearOptimum
 from .linear.stage import Stage
@@ -402,7 +403,8 @@ def solve(scenario: ScenarioLike) -> Solution:
     equivalent: the sure return that the investor would take in place of the risky one.
 
     Price impact, hidden factors, regimes, and costs or limits on one asset each have a method of
-    their own. Any other mix gets an upper bound. What follows is the paper's closed form.
+    their own. Any other mix gets an upper bound, and so does a result that fails its checks.
+    What follows is the paper's closed form.
 
     With m assets, n factors and w ~ N(0, dt I) in d dimensions, over K steps::
 
@@ -441,4 +443,6 @@ def solve(scenario: ScenarioLike) -> Solution:
     ([1.0], 0.04)
     """
     optimum = optimum_of(load_scenario(scenario))
+    if isinstance(optimum, Checked):  # the solver's own result, if it passes
+        optimum = optimum.source
     return Solution(optimum.scenario, optimum.policy, optimum)

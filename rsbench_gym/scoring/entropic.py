@@ -30,22 +30,32 @@ def estimate(
 
     Likelihood ratios, if the samples have any, are scaled to a mean of exactly 1.
     """
-    ratios = np.ones(len(samples)) if log_ratios is None else np.exp(log_ratios - log_ratios.max())
-    ratios /= ratios.mean()
-    theta, less_one = risk_sensitivity, _weights_less_one(samples, risk_sensitivity)
-    weights = ratios * (1 + less_one)
+    theta, logs = risk_sensitivity, np.zeros(len(samples)) if log_ratios is None else log_ratios
+    logs = logs - _log_mean_exp(logs)
+    weights = ratios = np.exp(logs)
     if theta == 0:
         value = (ratios * samples).mean()
-        misses = samples - value
+        misses = ratios * (samples - value)
     else:
-        shortfall = (ratios * less_one).mean()
-        value, misses = samples.min() - np.log1p(shortfall) / theta, (less_one - shortfall) / theta
-    spread = (ratios * misses).std(ddof=1) / weights.mean()
+        # Measured from a first guess, no term overflows, however rare and bad its sample is.
+        worst, best = samples.min(), samples.max()
+        guess = min(worst + max(-_log_mean_exp(logs - theta * (samples - worst)) / theta, 0), best)
+        exponents = -theta * (samples - guess)
+        weights = np.exp(logs + exponents)
+        near = ratios * np.expm1(np.minimum(exponents, 1))  # which stays exact as θ nears 0
+        changes = np.where(exponents < 1, near, weights - ratios)
+        value = guess - np.log1p(changes.mean()) / theta
+        misses = (changes - ratios * changes.mean()) / theta
+    spread = misses.std(ddof=1) / weights.mean()
     return SampleEstimate(
         float(value),
         float(spread / np.sqrt(len(samples))),
         float(weights.sum() ** 2 / (weights**2).sum()),
     )
+
+
+def _log_mean_exp(logs: Array) -> float:
+    return float(logs.max() + np.log(np.exp(logs - logs.max()).mean()))
 
 
 def _weights_less_one(samples: Array, risk_sensitivity: float) -> Array:

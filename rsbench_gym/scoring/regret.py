@@ -1,7 +1,12 @@
 """Three routes to a policy's regret on a solved market."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
+from .. import limits
+from ..arrays import Array
 from ..envs.task import Task
 from ..markets.solved import Optimum
 from ..policy import Policy
@@ -12,6 +17,11 @@ from .score import Score
 
 # An estimate is only a lower bound when less than this share of its episodes in effect carry it.
 MIN_EFFECTIVE_SHARE = 0.1
+# A market that wants to learn where a policy loses may play it on this share more episodes.
+REHEARSED_SHARE = 0.25
+# A plain simulation is held against at most so many tilted episodes, and is only a lower bound if
+# it is this many standard errors below them.
+CHECKING_EPISODES, MOST_SHORTFALL = 1024, 3.5
 
 
 def exact(policy: Policy, optimum: Optimum, task: Task) -> Score | None:
@@ -28,6 +38,8 @@ def exact(policy: Policy, optimum: Optimum, task: Task) -> Score | None:
         method="exact",
         years=task.scenario.years,
         clipped_share=found.clipped_share,
+        clipping_effect=found.clipping_effect,
+        solver_error=optimum.error,
         is_upper_bound=optimum.is_upper_bound,
     )
 
@@ -47,8 +59,19 @@ def tilted(
         _best_value(optimum, task),
         optimum.value(None if is_drawn else _exploration(task)),
     )
-    played = play_tilted(actor, optimum, task, episodes, rng, explores=explores, is_drawn=is_drawn)
-    if played is None:
+
+    def play(source: Optimum, count: int) -> Array | None:
+        parts = []
+        for size in limits.batches(count, task.scenario.observed.width):
+            part = play_tilted(actor, source, task, size, rng, explores=explores, is_drawn=is_drawn)
+            if part is None:
+                return None
+            parts.append(part)
+        return np.hstack(parts)
+
+    rehearsed = int(REHEARSED_SHARE * episodes)
+    guided = optimum.guided(lambda scout, least: play(scout, max(least, rehearsed)))
+    if (played := play(guided, episodes)) is None:
         return None
     losses, log_ratios = played
     gain = estimate(-losses, task.scenario.risk_sensitivity, log_ratios)
@@ -58,11 +81,21 @@ def tilted(
 def monte_carlo(
     actor: Actor, optimum: Optimum, task: Task, episodes: int, rng: np.random.Generator
 ) -> Score:
-    """Score any policy from its returns in the environment itself: noisy, but independent."""
-    best = _best_value(optimum, task)
-    value = estimate(play_plain(actor, task, episodes, rng), task.scenario.risk_sensitivity)
-    regret = best - value.value
-    return _sampled_score("monte-carlo", optimum, task, regret, value, episodes)
+    """Score any policy from its returns in the environment itself: noisy, but independent.
+
+    Its episodes cannot show what they missed. So where the market can be tilted, which seeks out
+    rare losses, the score is flagged if that finds a clearly larger regret.
+    """
+    best, sizes = _best_value(optimum, task), limits.batches(episodes, task.scenario.observed.width)
+    returns = np.concatenate([play_plain(actor, task, size, rng) for size in sizes])
+    value = estimate(returns, task.scenario.risk_sensitivity)
+    score = _sampled_score("monte-carlo", optimum, task, best - value.value, value, episodes)
+    if score.is_lower_bound:
+        return score
+    if (other := tilted(actor, optimum, task, min(episodes, CHECKING_EPISODES), rng)) is None:
+        return score
+    margin = MOST_SHORTFALL * math.hypot(value.stderr, other.regret_stderr or 0.0) + optimum.error
+    return replace(score, is_lower_bound=value.value - other.certainty_equivalent > margin)
 
 
 def _exploration(task: Task) -> str | None:
@@ -90,5 +123,6 @@ def _sampled_score(
         effective_episodes=sample.effective_samples,
         is_lower_bound=sample.effective_samples < MIN_EFFECTIVE_SHARE * episodes,
         has_frictions=task.has_added_frictions,
+        solver_error=optimum.error,
         is_upper_bound=optimum.is_upper_bound,
     )

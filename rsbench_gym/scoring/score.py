@@ -3,11 +3,15 @@
 from dataclasses import dataclass, field
 
 from .. import checks
+from ..markets.solved import MATERIAL_ERROR
 from .backtest import Backtest
 from .display import Grid, Tabular, as_printed, figure
 
-# Above this share of clipped weights, a closed form that ignores the bounds is flagged.
-NEGLIGIBLE_CLIPPING = 1e-4
+# A closed form is flagged if clipping could move it by more than so many basis points a year, plus
+# this share of the regret. Scores that were stored without that effect go by the share of weights.
+NEGLIGIBLE_EFFECT_BP, NEGLIGIBLE_EFFECT_SHARE, NEGLIGIBLE_CLIPPING = 0.05, 0.001, 1e-4
+# Beside a regret, a solver's error is negligible up to this share of it.
+NEGLIGIBLE_ERROR_SHARE = 0.01
 UPPER_BOUND_NOTE = (
     "The value here is only an upper bound, that of an easier problem, and optimal is that "
     "problem's policy. Regret is measured from it, so it includes what no policy can avoid."
@@ -39,11 +43,13 @@ class Score(Tabular):
     effective_episodes : float or None
         For a sampled estimate, how many episodes in effect carry its mean.
     is_lower_bound : bool
-        Too few do, under a tenth: the regret is probably larger, by more than its standard error
-        suggests.
+        Whether the regret is probably larger, by more than its standard error suggests: under a
+        tenth of the episodes carry it, or "monte-carlo" missed losses that "tilted" finds.
     clipped_share : float or None
-        For the closed form, which ignores the action box, the expected share of the weights
-        that lie outside it. None for the other methods, which clip as the environment does.
+        For a closed form that ignores the action box, the expected share of the weights that lie
+        outside it. None for the other methods, and on regimes, which clip as the environment does.
+    clipping_effect : float or None
+        For such a closed form, about how far clipping would move both figures. It can be infinite.
     has_frictions : bool
         Whether the environment's keywords added costs or limits to the scenario's own. J* is
         still that without them.
@@ -51,7 +57,8 @@ class Score(Tabular):
         Whether J* is only a bound that no policy need reach, for that reason or because the
         scenario has no known optimum. The regret then includes the bound's own distance.
     solver_error : float
-        A bound on the numerical error of J*, and so of the regret. 0 for a closed form.
+        A bound on the numerical error of J*, and so of the regret. For a closed form it is
+        only that of rounding.
     learns_while_scored : bool
         Whether the policy's actions in one episode were found to depend on other episodes. The
         figures then flatter it, since it has learnt from the episodes that score it.
@@ -83,6 +90,7 @@ class Score(Tabular):
     effective_episodes: float | None = None
     is_lower_bound: bool = False
     clipped_share: float | None = None
+    clipping_effect: float | None = None
     has_frictions: bool = False
     is_upper_bound: bool = False
     solver_error: float = 0.0
@@ -115,9 +123,18 @@ class Score(Tabular):
         return self.basis_points(self.solver_error)
 
     @property
+    def is_imprecise(self) -> bool:
+        """Whether `solver_error` is above both half a basis point a year and 1% of the regret."""
+        beside_regret = NEGLIGIBLE_ERROR_SHARE * abs(self.regret or 0.0)
+        return self.solver_error > max(MATERIAL_ERROR * self.years, beside_regret)
+
+    @property
     def ignores_bounds(self) -> bool:
-        """Whether this is the closed form of a policy that the environment would often clip."""
-        return self.clipped_share is not None and self.clipped_share > NEGLIGIBLE_CLIPPING
+        """Whether this is a closed form that the environment's clipping would change."""
+        if self.clipping_effect is None:
+            return (self.clipped_share or 0.0) > NEGLIGIBLE_CLIPPING
+        negligible = NEGLIGIBLE_EFFECT_BP + NEGLIGIBLE_EFFECT_SHARE * (self.regret_bp or 0.0)
+        return self.clipping_effect > 0 and self.basis_points(self.clipping_effect) >= negligible
 
     def basis_points(self, log_return: float) -> float:
         """Convert one of this score's returns to basis points a year.
@@ -144,6 +161,7 @@ class Score(Tabular):
             "certainty equivalent": self.certainty_equivalent_bp,
             "regret": self.regret_bp,
             "standard error": self.regret_stderr_bp,
+            "solver's error": round(self.solver_error_bp, 2) or None,
         }
         rows = [[name, figure(value, 2)] for name, value in figures.items() if value is not None]
         sample = self.effective_episodes
@@ -159,10 +177,12 @@ def remarks(score: Score) -> list[str]:
         "The policy learnt from the episodes that scored it, so this is no fair score.": (
             score.learns_while_scored
         ),
+        f"The optimum is known only to within {score.solver_error_bp:,.1f} bp a year, and so is "
+        f"the regret.": score.is_imprecise,
         "A few episodes carry the estimate, so the regret is only a lower bound.": (
             score.is_lower_bound
         ),
-        f"The closed form ignores the bounds, which {score.clipped_share or 0:.2%} of the weights "
-        f"cross. The method tilted scores the clipped policy.": score.ignores_bounds,
+        "The closed form ignores the bounds on the weights, which matter to this policy. The "
+        "method tilted scores it as it is clipped.": score.ignores_bounds,
     }
     return [sentence for sentence, applies in sentences.items() if applies]

@@ -10,10 +10,10 @@ from ...markets.exploration import EXPLORATIONS
 from ...markets.linear import Dynamics, linear_market
 from ...markets.scenario import Scenario
 from ...markets.solved import ExactValue, Optimum, TiltedStep
-from ...policy import Policy
+from ...policy import Policy, apply_rules
 from ..affine_policy import AffinePolicy, fitting_rules, from_rules
-from ..gaussian import rounding_error
-from .policy_value import averaged_cost, clipped_share, policy_value
+from ..gaussian import offset_error, rounding_error
+from .policy_value import averaged_cost, policy_value
 from .stage import Stage
 
 
@@ -56,11 +56,27 @@ class LinearOptimum(Optimum):
 
     @property
     def error(self) -> float:
-        return rounding_error(self.value(), self.scenario.horizon, self.market.covariance)
+        horizon, start = self.scenario.horizon, with_constant(self.scenario.initial_factors)
+        rounding = rounding_error(self.value(), horizon, self.market.covariance)
+        return rounding + offset_error(self.values[0], start, horizon)
 
     def weights(self, steps: Integers, factors: Array, holdings: Array) -> Array:
-        tilt = np.einsum("bij,bj->bi", self.policy.loadings[steps], factors)
-        return np.asarray(tilt + self.policy.intercepts[steps])
+        tilts = apply_rules(self.policy.loadings, steps, factors)
+        return np.asarray(tilts + self.policy.intercepts[steps])
+
+    def steady_value(self, weights: Array) -> float:
+        """The episode's return is then Gaussian, so J is its mean less θ/2 times its variance."""
+        market, dynamics = self.market, self.dynamics
+        drift = weights @ dynamics.asset_drift - dynamics.benchmark_log_drift
+        drift[-1] -= weights @ market.covariance @ weights / 2
+        exposure = weights @ market.asset_diffusion - market.benchmark_diffusion
+        mean, variance = np.zeros(len(drift)), 0.0  # of the return to come, the first as a rule
+        for _ in range(self.scenario.horizon):
+            noise = exposure + mean[:-1] @ market.factor_diffusion
+            mean = mean @ dynamics.transition + market.dt * drift
+            variance += market.dt * noise @ noise
+        start = with_constant(self.scenario.initial_factors)
+        return float(mean @ start - self.scenario.risk_sensitivity * variance / 2)
 
     def exploration_cost(self, exploration: str) -> float:
         """Return what exploring with the scenario's Ψ takes from J*."""
@@ -84,9 +100,7 @@ class LinearOptimum(Optimum):
         if fitting_rules(policy, scenario.horizon, market.num_assets, market.num_factors) is None:
             return None
         assert isinstance(policy, AffinePolicy)
-        return ExactValue(
-            policy_value(policy, scenario, exploration), clipped_share(policy, scenario)
-        )
+        return policy_value(policy, scenario, exploration)
 
     def baselines(self) -> dict[str, Policy]:
         theta, kelly = self.scenario.risk_sensitivity, self.dynamics.kelly_rule

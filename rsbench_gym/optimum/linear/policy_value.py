@@ -1,7 +1,5 @@
 """The closed-form value of an affine policy."""
 
-import math
-
 import numpy as np
 
 from ... import checks
@@ -9,12 +7,16 @@ from ...arrays import with_constant
 from ...markets.exploration import EXPLORATIONS
 from ...markets.linear import Dynamics, Market, linear_market
 from ...markets.scenario import Scenario
+from ...markets.solved import ExactValue
 from ..affine_policy import AffinePolicy, as_rules
-from ..gaussian import InfiniteLossError, share_outside
+from ..gaussian import share_outside
+from ..rule_value import value_and_clipping
 from .stage import Stage
 
 
-def policy_value(policy: AffinePolicy, scenario: Scenario, exploration: str | None = None) -> float:
+def policy_value(
+    policy: AffinePolicy, scenario: Scenario, exploration: str | None = None
+) -> ExactValue:
     """Return J of an affine policy from the initial factors, ignoring the bounds on the weights.
 
     It is minus infinity where E exp(-θ ΣΔR) diverges. `exploration` is None, "sampled" or
@@ -23,20 +25,16 @@ def policy_value(policy: AffinePolicy, scenario: Scenario, exploration: str | No
     if exploration is not None:
         checks.choice("exploration", exploration, EXPLORATIONS)
     market = linear_market(scenario.market, "the closed form")
-    dynamics, noise = Dynamics(market), scenario.noise
-    rules = as_rules(policy, scenario.horizon, market.num_assets, market.num_factors)
-    matrix = np.zeros_like(dynamics.transition)
-    try:
-        for step in reversed(range(scenario.horizon)):
-            root = noise.root(step) if exploration == "sampled" else None
-            matrix = Stage(dynamics, scenario.risk_sensitivity, matrix).value(rules[step], root)
-    except InfiniteLossError:
-        return -math.inf
-    start = with_constant(scenario.initial_factors)
-    value = float(start @ matrix @ start) / 2
-    if exploration == "averaged":
-        value -= averaged_cost(scenario, market)
-    return value
+    share, dynamics = clipped_share(policy, scenario), Dynamics(market)
+    value, effect = value_and_clipping(
+        lambda _, next_value: Stage(dynamics, scenario.risk_sensitivity, next_value),
+        as_rules(policy, scenario.horizon, market.num_assets, market.num_factors),
+        with_constant(scenario.initial_factors),
+        scenario,
+        explores=exploration == "sampled",
+    )
+    cost = averaged_cost(scenario, market) if exploration == "averaged" else 0.0
+    return ExactValue(value - cost, share, effect)
 
 
 def averaged_cost(scenario: Scenario, market: Market) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from ...arrays import Array, symmetric
 from ...markets.linear import Dynamics
 from ..gaussian import QuadraticRisk
+from ..rule_value import Response
 
 
 class Stage:
@@ -89,6 +90,21 @@ class Stage:
             value -= self._theta * slope.T @ risk.power(-1, slope)
             value[-1, -1] += 2 * risk.constant
         return symmetric(value)
+
+    def response(self, rule: Array) -> Response:
+        """Return what a change in the weights h = rule @ z is worth, and where z goes from them."""
+        dynamics, market, dt = self._dynamics, self._market, self._market.dt
+        shift, factor_noise = self.noise_shift(rule), np.zeros_like(self.outlook.T)
+        factor_noise[:-1] = market.factor_diffusion
+        slopes = dynamics.asset_drift - market.covariance @ rule + market.asset_diffusion @ shift
+        hedged = (market.asset_diffusion @ self.noise.basis) ** 2 @ self.noise.change(-1)
+        return Response(
+            slopes=dt * slopes,
+            curvatures=dt
+            * ((1 + self._theta) * market.covariance.diagonal() + self._theta * hedged),
+            transition=dynamics.transition + dt * factor_noise @ shift,
+            shock=dt * factor_noise @ self.noise.power(-1, factor_noise.T),
+        )
 
     def _offsetting(self, exposure: Array) -> Array:
         """Return θV⁻¹ΣM⁻¹ exposure."""

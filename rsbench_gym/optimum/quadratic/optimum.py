@@ -1,25 +1,25 @@
 """The Gaussian integral of the paper's closed form, on a larger state."""
 
-import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ... import checks
-from ...arrays import Array, Integers, row_dot, symmetric
+from ...arrays import Array, Integers, row_dot, symmetric, with_constant
 from ...markets.exploration import EXPLORATIONS
 from ...markets.frictions import NO_FRICTIONS
 from ...markets.observation import PLAIN
 from ...markets.paths import Period
 from ...markets.scenario import Scenario
 from ...markets.solved import ExactValue, Optimum, TiltedStep
-from ...policy import Policy
+from ...policy import Policy, apply_rules
 from ..affine_policy import as_rules, constant_policy, fitting_rules, from_rules
-from ..gaussian import InfiniteLossError, QuadraticRisk, rounding_error, share_outside
+from ..gaussian import QuadraticRisk, offset_error, rounding_error, share_outside
 from ..linear.optimum import LinearOptimum
 from ..linear.policy_value import averaged_cost
 from ..remembered import remembered
+from ..rule_value import Response, value_and_clipping
 from .policies import FilteredRule, StateRule
 from .system import ROUNDING, System
 
@@ -70,26 +70,49 @@ class Step:
             value[-1, -1] += 2 * risk.constant
         return symmetric(value)
 
+    def response(self, rule: Array) -> Response:
+        """Return what a change in the weights h = rule @ z is worth, and where z goes from them."""
+        system, played = self._system, np.vstack([np.eye(self._system.size), rule])
+        shift = -self._theta * self.noise.power(-1, self.slope)
+        return Response(
+            slopes=self.worth[system.weights] @ played,
+            curvatures=self.curvature.diagonal(),
+            transition=(system.transition + self.loadings @ shift) @ played,
+            shock=self.loadings @ self.noise.power(-1, self.loadings.T),
+        )
+
 
 @remembered
-def _backward(scenario: Scenario) -> tuple[System, list[Array], Array]:
-    return _solved(System(scenario))
-
-
-def _solved(system: System) -> tuple[System, list[Array], Array]:
+def _backward(scenario: Scenario) -> tuple[System, Array, Array]:
     """Return the system, the value matrix of each step from 0 to K, and the best rules."""
-    scenario = system.scenario
-    values, rules = [np.zeros((system.size, system.size))], []
-    for index in reversed(range(scenario.horizon)):
-        step = Step(system, index, values[-1])
-        rules.append(step.best_rule)
-        values.append(step.value(step.best_rule))
-    return system, values[::-1], np.array(rules[::-1])
+    system, horizon = System(scenario), scenario.horizon
+    values = np.zeros((horizon + 1, system.size, system.size))
+    rules = np.empty((horizon, scenario.num_assets, system.size))
+    for index in reversed(range(horizon)):
+        step = Step(system, index, values[index + 1])
+        rules[index], values[index] = step.best_rule, step.value(step.best_rule)
+    return system, values, rules
+
+
+@remembered
+def _values_at_other_roundings(scenario: Scenario) -> list[float]:
+    """Return J* with less and more rounding, which is only roughly the noise it is taken for."""
+    values = []
+    for rounding in (ROUNDING / 10, ROUNDING * 10):
+        system = System(scenario, rounding)
+        matrix = np.zeros((system.size, system.size))
+        for index in reversed(range(scenario.horizon)):
+            step = Step(system, index, matrix)
+            matrix = step.value(step.best_rule)
+        values.append(float(system.start @ matrix @ system.start) / 2)
+    return values
 
 
 class QuadraticOptimum(Optimum):
     """Raises `InputError` if Ψ is past its bound."""
 
+    handles_frictions = ("price_impact",)
+    handles_observations = ("factors", "returns")
     picture = "path"
 
     def __init__(self, scenario: Scenario) -> None:
@@ -108,13 +131,11 @@ class QuadraticOptimum(Optimum):
 
     @property
     def error(self) -> float:
-        system, value = self.system, self.value()
-        error = rounding_error(value, self.scenario.horizon, system.market.covariance)
-        # Rounding is only roughly the noise that the filter takes it for.
-        for rounding in (ROUNDING / 10, ROUNDING * 10) if system.is_hidden else ():
-            matrix = _solved(System(self.scenario, rounding))[1][0]
-            error += abs(float(system.start @ matrix @ system.start) / 2 - value)
-        return error
+        system, value, horizon = self.system, self.value(), self.scenario.horizon
+        error = rounding_error(value, horizon, system.market.covariance)
+        error += offset_error(self._values[0], system.start, horizon)
+        others = _values_at_other_roundings(self.scenario) if system.is_hidden else []
+        return error + sum(abs(other - value) for other in others)
 
     def value(self, exploration: str | None = None) -> float:
         start, scenario = self.system.start, self.scenario
@@ -127,11 +148,12 @@ class QuadraticOptimum(Optimum):
         return value + sum(self.step(k).exploration_risk(root(k)).constant for k in steps)
 
     def weights(self, steps: Integers, factors: Array, holdings: Array) -> Array:
-        rules, system = self._rules[steps], self.system
-        weights = np.einsum("bij,bj->bi", rules[..., system.factors], factors) + rules[..., -1]
+        system = self.system
+        states = with_constant(np.zeros((len(steps), system.size - 1)))
+        states[:, system.factors] = factors
         if self.scenario.frictions:
-            weights += np.einsum("bij,bj->bi", rules[..., system.holdings], holdings)
-        return np.asarray(weights)
+            states[:, system.holdings] = holdings
+        return apply_rules(self._rules, steps, states)
 
     def tilted_paths(self, size: int, rng: np.random.Generator, *, explores: bool) -> "_Tilted":
         return _Tilted(self, size, rng, explores)
@@ -140,15 +162,11 @@ class QuadraticOptimum(Optimum):
         if (rules := self._rules_of(policy)) is None:
             return None
         system, scenario = self.system, self.scenario
-        matrix, share = np.zeros((system.size, system.size)), self._clipped_share(rules)
-        try:
-            for index in reversed(range(scenario.horizon)):
-                root = scenario.noise.root(index) if exploration == "sampled" else None
-                matrix = Step(system, index, matrix).value(rules[index], root)
-        except InfiniteLossError:
-            return ExactValue(-math.inf, share)
+        value, effect = value_and_clipping(
+            partial(Step, system), rules, system.start, scenario, explores=exploration == "sampled"
+        )
         cost = averaged_cost(scenario, system.market) if exploration == "averaged" else 0.0
-        return ExactValue(float(system.start @ matrix @ system.start) / 2 - cost, share)
+        return ExactValue(value - cost, self._clipped_share(rules), effect)
 
     def baselines(self) -> dict[str, Policy]:
         scenario, system = self.scenario, self.system

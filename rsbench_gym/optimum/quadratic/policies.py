@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array, with_constant
-from ...policy import Remembering, checked_observations, steps_of
+from ...policy import Remembering, apply_rules, checked_observations, steps_of
 from .system import System
 
 
@@ -25,10 +25,8 @@ class StateRule:
     def _weights(self, observed: Array, estimates: Array) -> Array:
         n = self.num_factors
         parts = [estimates, observed[..., :n], observed[..., n + 2 : n + 2 + self._held]]
-        rules = self.rules[steps_of(observed[..., n], len(self.rules))]
-        return np.asarray(
-            np.einsum("...ij,...j->...i", rules, with_constant(np.concatenate(parts, -1)))
-        )
+        steps = steps_of(observed[..., n], len(self.rules))
+        return apply_rules(self.rules, steps, with_constant(np.concatenate(parts, -1)))
 
 
 class FilteredRule(Remembering, StateRule):
@@ -44,6 +42,6 @@ class FilteredRule(Remembering, StateRule):
         estimates = np.broadcast_to(first, (*steps.shape, len(first)))
         if state is not None:
             known = with_constant(np.concatenate([state, observed[..., :n]], axis=-1))
-            updated = np.einsum("...ij,...j->...i", system.updates[steps - 1], known)
+            updated = apply_rules(system.updates, np.asarray(steps - 1), known)
             estimates = np.where(steps[..., None] == 0, first, updated)
         return self._weights(observed, estimates), estimates

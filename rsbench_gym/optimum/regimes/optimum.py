@@ -1,21 +1,26 @@
 """A regime market's optimum, its baselines and its tilted paths."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array, Integers, with_constant
-from ...markets.regimes import Chain, RegimeMarket, thresholds
+from ...markets.regimes import Chain, RegimeMarket
 from ...markets.scenario import Scenario
-from ...markets.solved import ExactValue, Optimum, TiltedStep, refuse_exploration
+from ...markets.solved import ExactValue, Optimum, refuse_exploration
 from ...policy import Policy, checked_observations, steps_of
 from ..affine_policy import AffinePolicy, constant_policy, fitting_rules, from_rules
 from ..gaussian import rounding_error
 from ..remembered import remembered
-from .steps import RegimeSteps
+from .steps import RegimeSteps, Solved
+from .tilted import Search, Survey, TiltedRegimes
+
+# For each regime, the fewest episodes from which a `Survey` learns where a policy loses.
+SURVEYED_EPISODES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +41,8 @@ class RegimePolicy:
         return np.array(self.table[steps, np.argmin(distances, axis=0)])
 
 
-class _Solved(NamedTuple):
-    steps: RegimeSteps
-    weights: Array  # (K, R, m)
-    values: Array  # (K + 1, R)
-    unsolved: float
-
-
 @remembered
-def _backward(scenario: Scenario) -> _Solved:
+def _backward(scenario: Scenario) -> Solved:
     chain, horizon = cast(RegimeMarket, scenario.market)._chain, scenario.horizon
     steps = RegimeSteps(chain, scenario.risk_sensitivity, scenario.frictions)
     count, unsolved = len(chain.factors), 0.0
@@ -56,7 +54,7 @@ def _backward(scenario: Scenario) -> _Solved:
         level = values[k + 1].mean()  # taken out, so that rounding does not grow with the value
         weights[k], worth, left = steps.best(values[k + 1] - level, weights[k + 1])
         values[k], unsolved = worth + level, unsolved + left
-    return _Solved(steps, weights[:-1], values, unsolved)
+    return Solved(steps, weights[:-1], values, unsolved)
 
 
 class RegimeOptimum(Optimum):
@@ -65,9 +63,13 @@ class RegimeOptimum(Optimum):
     The policy there is the mean of their weights, by how much time the market spends in each.
     """
 
+    handles_frictions = ("long_only", "max_leverage")
     picture = "regimes"
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(
+        self, scenario: Scenario, guide: Array | None = None, survey: Survey | None = None
+    ) -> None:
+        self._guide, self._survey = guide, survey
         self.scenario, self.chain = scenario, cast(RegimeMarket, scenario.market)._chain
         shown = _as_shown(self.chain.factors)
         alike = (shown[:, None] == shown).all(axis=-1)
@@ -76,7 +78,7 @@ class RegimeOptimum(Optimum):
         self._pooling = shares / shares.sum(axis=1, keepdims=True)
 
     @cached_property
-    def solved(self) -> _Solved:
+    def solved(self) -> Solved:
         """Found only when it is asked for, since an environment does without."""
         return _backward(self.scenario)
 
@@ -96,8 +98,17 @@ class RegimeOptimum(Optimum):
     def weights(self, steps: Integers, factors: Array, holdings: Array) -> Array:
         return self.policy.at(steps, factors)
 
-    def tilted_paths(self, size: int, rng: np.random.Generator, *, explores: bool) -> "_Tilted":
-        return _Tilted(self, size, rng)
+    def tilted_paths(self, size: int, rng: np.random.Generator, *, explores: bool) -> TiltedRegimes:
+        return TiltedRegimes(self.solved, self._search, size, rng, self._guide, self._survey)
+
+    def guided(self, rehearse: Callable[[Optimum, int], object]) -> "RegimeOptimum":
+        survey = Survey(self.solved)
+        scout = RegimeOptimum(self.scenario, survey=survey)
+        rehearse(scout, SURVEYED_EPISODES * len(self.chain.factors))
+        return RegimeOptimum(self.scenario, guide=survey.guide())
+
+    def steady_value(self, weights: Array) -> float:
+        return self._table_value(np.broadcast_to(weights, self.solved.weights.shape))
 
     def exact_value(self, policy: Policy, exploration: str | None) -> ExactValue | None:
         refuse_exploration(self.scenario, exploration, "a regime market")
@@ -110,15 +121,11 @@ class RegimeOptimum(Optimum):
         ):
             table = policy.at(np.arange(scenario.horizon)[:, None], _as_shown(chain.factors))
         elif (rules := fitting_rules(policy, *sizes)) is not None:
-            table = with_constant(chain.factors) @ rules.mT
+            table = with_constant(_as_shown(chain.factors)) @ rules.mT
         else:
             return None
-        values = np.zeros(len(chain.factors))
-        for weights in scenario.frictions.project(table)[::-1]:
-            values = self.solved.steps.choice(chain.transitions, weights, values).worth
-        outside = (np.abs(table) > scenario.max_weight).mean(axis=-1)
-        share = (outside * chain.shares(scenario.horizon)).sum() / scenario.horizon
-        return ExactValue(float(values[chain.first]), float(share))
+        clipped = table.clip(-scenario.max_weight, scenario.max_weight)
+        return ExactValue(self._table_value(scenario.frictions.project(clipped)))
 
     def baselines(self) -> dict[str, Policy]:
         trackers = tracker_of(self.chain.joint_covariance(self._pooling @ self.chain.transitions))
@@ -128,6 +135,17 @@ class RegimeOptimum(Optimum):
             tracker = RegimePolicy(table, self.chain.factors)
         naive = linear_fit(self.chain, self.chain.factors, self.scenario.risk_sensitivity)
         return super().baselines() | {"tracker": tracker, "naive": naive}
+
+    @cached_property
+    def _search(self) -> Search:
+        return Search(self.chain, self.scenario.horizon)
+
+    def _table_value(self, table: Array) -> float:
+        """Return J of trading these weights at each step and regime. Shape (K, R, m)."""
+        values = np.zeros(len(self.chain.factors))
+        for weights in table[::-1]:
+            values = self.solved.steps.choice(self.chain.transitions, weights, values).worth
+        return float(values[self.chain.first])
 
 
 def tracker_of(covariance: Array) -> Array:
@@ -155,29 +173,3 @@ def linear_fit(chain: Chain, factors: Array, risk_sensitivity: float) -> AffineP
 
 def _as_shown(factors: Array) -> Array:
     return factors.astype(np.float32).astype(np.float64)
-
-
-class _Tilted:
-    """The next regime is drawn by its term in Q, and then w ~ N(-θ dt (Σ'h - Ξ), dt I)."""
-
-    def __init__(self, optimum: RegimeOptimum, size: int, rng: np.random.Generator) -> None:
-        self._optimum, self._rng, self._regimes = optimum, rng, np.full(size, optimum.chain.first)
-
-    @property
-    def factors(self) -> Array:
-        return self._optimum.chain.factors.take(self._regimes, 0)
-
-    def advance(self, step: int, weights: Array) -> TiltedStep:
-        (steps, best, values, _), chain, now = (
-            self._optimum.solved,
-            self._optimum.chain,
-            self._regimes,
-        )
-        worth, tilted = steps.choice(chain.transitions.take(now, 0), weights, values[step + 1])
-        self._regimes = (thresholds(tilted) <= self._rng.random((len(now), 1))).sum(axis=1)
-        held = np.column_stack([weights, np.full(len(now), -1.0)])
-        exposure = np.einsum("bi,bij->bj", held, chain.diffusions.take(self._regimes, 0))
-        noise = self._rng.standard_normal(exposure.shape)
-        noise -= self._optimum.scenario.risk_sensitivity * exposure
-        period = chain.period(self._regimes, noise)
-        return TiltedStep(values[step, now] - worth, weights, period, best[step, now])

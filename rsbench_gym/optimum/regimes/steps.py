@@ -16,17 +16,27 @@ TOLERANCE = 1e-15
 
 
 class Choice(NamedTuple):
-    """Q, shape (batch,), and each next regime's probability under E~, shape (batch, R)."""
+    """Q, shape (batch,), and each next regime's probability under E~ and f_j, shape (batch, R)."""
 
     worth: Array
     tilted: Array
+    outcomes: Array
+
+
+class Solved(NamedTuple):
+    """The best weights (K, R, m) and their values (K + 1, R), and what might still be gained."""
+
+    steps: "RegimeSteps"
+    weights: Array
+    values: Array
+    unsolved: float
 
 
 class RegimeSteps:
     """f_j(h) = -h' curvatures_j h/2 + slopes_j'h + levels_j + V_{k+1}(j)."""
 
     def __init__(self, chain: Chain, risk_sensitivity: float, frictions: Frictions) -> None:
-        self.chain, self._theta, self._limits = chain, risk_sensitivity, frictions
+        self.chain, self.risk_sensitivity, self._limits = chain, risk_sensitivity, frictions
         theta, benchmark = risk_sensitivity, chain.diffusions[:, -1]
         self._curvatures = (1 + theta) * chain.covariances
         shared = np.einsum("rij,rj->ri", chain.diffusions[:, :-1], benchmark)
@@ -37,15 +47,15 @@ class RegimeSteps:
         """Return Q, given for each of a batch its row of the transitions and its weights."""
         bends = np.array([row_dot(weights @ each, weights) for each in self._curvatures]).T
         outcomes = weights @ self._slopes.T - bends / 2 + (self._levels + next_values)
-        if self._theta == 0:
-            return Choice(row_dot(rows, outcomes), rows)
+        if self.risk_sensitivity == 0:
+            return Choice(row_dot(rows, outcomes), rows, outcomes)
         worst = np.where(rows > 0, outcomes, np.inf).min(axis=1)
-        exponents = -self._theta * np.maximum(outcomes - worst[:, None], 0.0)
+        exponents = -self.risk_sensitivity * np.maximum(outcomes - worst[:, None], 0.0)
         terms = rows * np.exp(exponents)
         total, shortfall = terms.sum(axis=1), row_dot(rows, np.expm1(exponents))
         # The first is exact as θ nears 0, and the second when the worst regime is a rare one.
         logs = np.where(total > 0.5, np.log1p(np.maximum(shortfall, -0.5)), np.log(total))
-        return Choice(worst - logs / self._theta, terms / total[:, None])
+        return Choice(worst - logs / self.risk_sensitivity, terms / total[:, None], outcomes)
 
     def best(self, next_values: Array, start: Array) -> tuple[Array, Array, float]:
         """Return each regime's best weights and their value, and what might still be gained.
@@ -59,7 +69,7 @@ class RegimeSteps:
             gradient = np.einsum("ij,ija->ia", now.tilted, slopes)
             spread = slopes - gradient[:, None]
             curvature = np.tensordot(now.tilted, self._curvatures, 1)
-            curvature += self._theta * (now.tilted[..., None] * spread).mT @ spread
+            curvature += self.risk_sensitivity * (now.tilted[..., None] * spread).mT @ spread
             target, unsolved = self._top(weights, gradient, curvature)
             left = float(row_dot(gradient, target - weights).max()) + unsolved
             sizes = np.ones((len(rows), 1))

@@ -1,19 +1,19 @@
 """A regime market of which only the returns are seen. Seeing the regime gives a bound."""
 
-from typing import Any, cast
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Array
-from ...markets.disguise import Disguise
+from ...arrays import Array, row_dot
+from ...markets.observation import PLAIN
 from ...markets.regimes import Chain
 from ...markets.scenario import Scenario
-from ...markets.solved import TiltedPaths
-from ...policy import Policy, Remembering, checked_observations, steps_of
+from ...policy import Policy, Remembering, apply_rules, checked_observations, steps_of
 from ..affine_policy import constant_policy
-from ..bound import Bound
-from ..disguised import DisguisedTilt
+from ..bound import HiddenBound
 from .optimum import RegimeOptimum, linear_fit, tracker_of
 
 
@@ -31,33 +31,40 @@ class BeliefPolicy(Remembering):
         if state is not None:
             updated = _updated(chain, state, observed[..., : self.num_factors - 1])
             beliefs = np.where(steps[..., None] == 0, first, updated)
-        return np.einsum("...r,...rm->...m", beliefs, table[steps]), beliefs
+        return apply_rules(table.mT, steps, beliefs), beliefs
 
 
 def _updated(chain: Chain, beliefs: Array, log_returns: Array) -> Array:
-    misses = log_returns[..., None, :] - (chain.means[:, :-1] - chain.half_variances)
-    distances = np.einsum("...ri,rij,...rj->...r", misses, np.linalg.inv(chain.covariances), misses)
+    centres, precisions = (
+        chain.means[:, :-1] - chain.half_variances,
+        np.linalg.inv(chain.covariances),
+    )
+    distances = np.empty((*log_returns.shape[:-1], len(centres)))
+    for regime, centre in enumerate(centres):
+        misses = log_returns - centre
+        distances[..., regime] = row_dot(misses @ precisions[regime], misses)
     logs = np.log(np.maximum(beliefs @ chain.transitions, 1e-300))
     logs -= (distances + np.linalg.slogdet(chain.covariances)[1]) / 2
     odds = np.exp(logs - logs.max(axis=-1, keepdims=True))
     return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
 
 
-class UnseenRegimes(Bound):
+class UnseenRegimes(HiddenBound):
     """Its tracker and its obvious policy are constant."""
 
-    def __init__(self, scenario: Scenario, seen: RegimeOptimum) -> None:
-        self.scenario, self._easier, self._chain = scenario, seen, seen.chain
-        self.policy, self.picture = BeliefPolicy(seen), "path"
+    handles_frictions = RegimeOptimum.handles_frictions
+    handles_observations = ("returns",)
 
-    def tilted_paths(
-        self, size: int, rng: np.random.Generator, *, explores: bool
-    ) -> TiltedPaths | None:
-        paths = super().tilted_paths(size, rng, explores=explores)
-        return paths and DisguisedTilt(paths, cast(Disguise, self.scenario.observed), rng)
+    def __init__(self, scenario: Scenario) -> None:
+        self._seen = RegimeOptimum(replace(scenario, observation=PLAIN))
+        super().__init__(scenario, self._seen)
+
+    @cached_property
+    def policy(self) -> Policy:  # type: ignore[override]
+        return BeliefPolicy(self._seen)
 
     def baselines(self) -> dict[str, Policy]:
-        chain, shown = self._chain, self.scenario.observed.num_factors
+        chain, shown = self._seen.chain, self.scenario.observed.num_factors
         naive = linear_fit(chain, chain.factors[:, :0], self.scenario.risk_sensitivity)
         covariance = chain.joint_covariance(chain.stationary)
         return {

@@ -30,11 +30,11 @@ def states(solution):
 @pytest.mark.parametrize("exploration", [None, "sampled", "averaged"])
 def test_no_affine_policy_beats_the_optimum(solution, exploration):
     best = solution.value(exploration)
-    own = policy_value(solution.policy, solution.scenario, exploration)
+    own = policy_value(solution.policy, solution.scenario, exploration).value
     assert own == pytest.approx(best, abs=1e-12)
     for seed, size in enumerate([1e-4, 1e-4, 1e-2, 1e-2, 0.3, 3]):
         rival = perturbed(solution.policy, size, seed)
-        assert policy_value(rival, solution.scenario, exploration) < best
+        assert policy_value(rival, solution.scenario, exploration).value < best
 
 
 def test_rotating_the_noise_changes_nothing(solution):
@@ -115,7 +115,9 @@ def test_plain_monte_carlo_agrees_with_the_closed_form(exploration, mistake):
     solution = solve(scenario)
     policy = perturbed(solution.policy, mistake)
     value, stderr = simulate(policy, scenario, exploration)
-    assert value == pytest.approx(policy_value(policy, scenario, exploration), abs=3.5 * stderr)
+    assert value == pytest.approx(
+        policy_value(policy, scenario, exploration).value, abs=3.5 * stderr
+    )
     assert solution.game_value() - value > 6 * stderr  # the paper's value is not the criterion's
 
 
@@ -128,7 +130,7 @@ def test_exploration_past_its_bound_is_refused_with_the_largest_scale():
     assert np.isfinite(inside.value("sampled"))
     assert inside.conditions().paper_exploration_limit > 2  # the paper's bound would allow more
     outside = replace(scenario, exploration_cov=100 * scale * 1.0001)
-    assert policy_value(inside.policy, outside, "sampled") == -np.inf
+    assert policy_value(inside.policy, outside, "sampled").value == -np.inf
     with pytest.raises(InputError, match="past its bound"):
         solve(outside)
 
