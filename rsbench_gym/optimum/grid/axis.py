@@ -1,62 +1,95 @@
-"""Evenly spaced points, and cubic interpolation between them."""
+"""Points that crowd where they matter, and cubic interpolation between them."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, Integers, Mask
 
 
-@dataclass(frozen=True)
-class Axis:
-    """At least four points from `low` to `high`."""
+class Span(NamedTuple):
+    """Points from `low` to `high`: evenly spaced within `scale` of `centre`, and sparser beyond."""
 
     low: float
     high: float
-    size: int
+    centre: float
+    scale: float
 
-    @cached_property
-    def points(self) -> Array:
-        """All of them."""
-        return np.linspace(self.low, self.high, self.size)
 
-    @property
-    def spacing(self) -> float:
-        """Between neighbours."""
-        return (self.high - self.low) / (self.size - 1)
+class Stencil(NamedTuple):
+    """The first of each value's four points, and the weights of all four."""
+
+    first: Integers
+    weights: list[Array]
+
+    def of(self, table: Array, starts: Integers | int = 0) -> Array:
+        """Interpolate a table's only row, or the rows that begin at these places in it."""
+        flat, places = table.ravel(), self.first + starts
+        total = self.weights[0] * flat.take(places)
+        for i in range(1, 4):
+            total += self.weights[i] * flat[i:].take(places)
+        return total
+
+
+class Axis:
+    """At least four points, whose distances from the centre are evenly spaced in asinh."""
+
+    def __init__(self, span: Span, size: int) -> None:
+        self.span, self.size = span, size
+        self._first, last = np.arcsinh((np.array(span[:2]) - span.centre) / span.scale)
+        self._step = (last - self._first) / (size - 1)
+        self.points: Array = span.centre + span.scale * np.sinh(
+            np.linspace(self._first, last, size)
+        )
+        fours = np.array([self.points[i : size - 3 + i] for i in range(4)])
+        self._divisors = (fours[:, None] - fours + np.eye(4)[..., None]).prod(axis=1)
 
     def holds(self, values: Array) -> Mask:
         """Return which values lie within it."""
-        slack = 1e-3 * self.spacing  # for a value at an end that was rounded
-        return np.asarray((self.low - slack <= values) & (values <= self.high + slack))
+        return np.asarray((self.span.low <= values) & (values <= self.span.high))
 
-    def stencil(self, values: Array) -> tuple[Integers, Array]:
-        """Return the first of each value's four points, and their weights on a new first axis.
+    def clip(self, values: Array) -> Array:
+        """Return the nearest values within it."""
+        return values.clip(self.span.low, self.span.high)
 
-        Beyond the ends the curve goes on straight.
-        """
-        place = (values - self.low) / self.spacing
-        inside = place.clip(0, self.size - 1)
-        first = (inside.astype(np.int64) - 1).clip(0, self.size - 4)
-        a = inside - first
-        b, c, d = a - 1, a - 2, a - 3
+    def cell(self, values: Array) -> Integers:
+        """Return the point below each value, or the nearest that has a point above it."""
+        place = np.arcsinh((values - self.span.centre) / self.span.scale) - self._first
+        return np.asarray((place / self._step).clip(0, self.size - 2).astype(np.int64))
+
+    def stencil(self, values: Array) -> Stencil:
+        """Return Lagrange's weights, which are exact for a cubic. Past an end it goes straight."""
+        points, inside = self.points, self.clip(values)
+        first = (self.cell(values) - 1).clip(0, self.size - 4)
+        a, b, c, d = (inside - points[i:].take(first) for i in range(4))
         ab, cd = a * b, c * d
-        weights = np.array([b * cd / -6, a * cd / 2, ab * d / -2, ab * c / 6])
-        below, above = np.minimum(place - inside, 0), np.maximum(place - inside, 0)
-        weights += [-below, below, -above, above]
-        return first, weights
+        weights = [b * cd, a * cd, ab * d, ab * c]
+        for weight, divisors in zip(weights, self._divisors, strict=True):
+            weight /= divisors.take(first)
+        if (beyond := values - inside).any():
+            below = np.minimum(beyond, 0) / (points[1] - points[0])
+            above = np.maximum(beyond, 0) / (points[-1] - points[-2])
+            for weight, more in zip(weights, (-below, below, -above, above), strict=True):
+                weight += more
+        return Stencil(first, weights)
 
-    def interpolate(self, table: Array, values: Array) -> Array:
-        """Return a table (..., size) at these values. Shape (..., *values.shape)."""
-        first, weights = self.stencil(values)
-        return np.asarray(sum(weights[i] * table.take(first + i, axis=-1) for i in range(4)))
+
+class Curve(NamedTuple):
+    """A function, by its values on an axis."""
+
+    axis: Axis
+    values: Array
+
+    def __call__(self, at: Array) -> Array:
+        return self.axis.stencil(at).of(self.values)
+
+    @property
+    def slopes(self) -> Array:
+        """At the axis's points. Those at the ends are the slopes with which it goes on."""
+        return np.asarray(np.gradient(self.values, self.axis.points))
 
 
-def bicubic(table: Array, rows: tuple[Integers, Array], columns: tuple[Integers, Array]) -> Array:
+def bicubic(table: Array, rows: Stencil, columns: Stencil) -> Array:
     """Return a table at the points of two stencils."""
-    corner, width, total = rows[0] * table.shape[1] + columns[0], table.shape[1], np.zeros(())
-    for i in range(4):
-        row = sum(columns[1][j] * table.take(corner + (i * width + j)) for j in range(4))
-        total = total + rows[1][i] * row
-    return total
+    starts = rows.first * table.shape[1]
+    return np.asarray(sum(rows.weights[i] * columns.of(table[i:], starts) for i in range(4)))

@@ -1,4 +1,4 @@
-"""The optimum of one asset with a proportional cost or limits, and its tilted paths."""
+"""The optimum of one asset with a proportional cost or limits."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -10,23 +10,25 @@ from ...arrays import Array, Integers
 from ...markets.frictions import NO_FRICTIONS
 from ...markets.observation import PLAIN
 from ...markets.scenario import Scenario
-from ...markets.solved import Optimum, TiltedStep, refuse_exploration
+from ...markets.solved import Optimum, refuse_exploration
 from ...policy import Policy, checked_observations, steps_of
 from ..linear.optimum import LinearOptimum
 from ..remembered import remembered
-from .axis import Axis
+from .layout import settled_layouts
+from .paths import GridPaths
 from .problem import Problem
 from .recursion import Tables, backward
 
-# Each step takes some 20 ms and 150 kB.
+# Each step takes some 20 ms and 60 kB.
 MAX_HORIZON = 1000
 # A factor that grows more than this over the horizon needs a grid too wide to resolve its start.
 MAX_GROWTH = 2.0
-# Points for the factor and for the weight, nodes for each noise, and the factor's reach in standard
-# deviations. The error is estimated from the difference between the two.
-FINE, COARSE = (121, 121, 20, 6.0), (61, 61, 10, 5.0)
-# As a share of the value. Observations have single precision, and the two grids can agree by luck.
-LEAST_ERROR = 2e-5
+# The fineness of each grid that is tried.
+COARSE, FINER = 0.6, (1.0, 1.6, 2.5)
+# No finer one follows a grid whose horizon × fineness³ is past this, which takes a second or two.
+MAX_WORK = 150
+# As shares of the value, or of a small one a year. Observations have only single precision.
+WANTED_ERROR, LEAST_ERROR, SMALL_VALUE = 2e-3, 2e-5, 0.02
 
 
 def fits_a_grid(scenario: Scenario) -> bool:
@@ -40,36 +42,27 @@ def fits_a_grid(scenario: Scenario) -> bool:
     return Problem(scenario).persistence ** scenario.horizon <= MAX_GROWTH
 
 
-def solve_on(scenario: Scenario, factors: int, weights: int, nodes: int, reach: float) -> Tables:
-    """Solve on a grid around the factor's likely values and the free optimum's weights there."""
-    problem, horizon = Problem(scenario), scenario.horizon
-    moments = scenario.market.factor_moments(scenario.initial_factors, horizon + 1)
-    means, spreads = (each.sum(axis=1) for each in moments)
-    spreads += 1e-3 * max(spreads.max(), np.abs(means).max()) or 1.0
-    ends = np.array([means - reach * spreads, means + reach * spreads])
-    factor = Axis(ends.min(), ends.max(), factors if scenario.market.num_factors else 5)
-    free = _free(scenario).policy
-    held = free.loadings.sum(axis=(1, 2)) * ends[:, :-1] + free.intercepts[:, 0]
-    low, high = min(held.min(), 0.0), max(held.max(), 0.0)
-    # Room for a holding to drift in. It grows with the reach, so that the error allows for it.
-    margin = (reach - 4) / 8 * max(high - low, 1.0)
-    weight = Axis(max(low - margin, problem.least), min(high + margin, problem.most), weights)
-    return backward(problem, horizon, factor, weight, nodes)
-
-
-def value_of(tables: Tables) -> float:
-    """Return J*."""
-    return float(tables.value(0, np.array([tables.problem.start]), np.zeros(1))[0][0])
+def solve_on(scenario: Scenario, fineness: float) -> Tables:
+    """Solve with the usual numbers of points, times `fineness`."""
+    problem = Problem(scenario)
+    return backward(problem, settled_layouts(problem, _free(scenario).policy)[0], fineness)
 
 
 @remembered
-def _fine(scenario: Scenario) -> Tables:
-    return solve_on(scenario, *FINE)
-
-
-@remembered
-def _coarse_value(scenario: Scenario) -> float:
-    return value_of(solve_on(scenario, *COARSE))
+def _solved(scenario: Scenario) -> tuple[Tables, float]:
+    """Return the tables and their error, from finer and finer grids until that is small."""
+    problem = Problem(scenario)
+    layouts, rough = settled_layouts(problem, _free(scenario).policy)
+    coarser, coarse = rough, backward(problem, layouts, COARSE).value
+    for fineness in FINER:
+        tables = backward(problem, layouts, fineness)
+        size = max(abs(tables.value), SMALL_VALUE * scenario.years)
+        # Two grids can agree by luck, so the two before them have a say.
+        error = max(2 * abs(tables.value - coarse), abs(coarse - coarser) / 3) + LEAST_ERROR * size
+        if error < WANTED_ERROR * size or scenario.horizon * fineness**3 > MAX_WORK:
+            break
+        coarser, coarse = coarse, tables.value
+    return tables, error
 
 
 def _free(scenario: Scenario) -> LinearOptimum:
@@ -101,69 +94,29 @@ class GridOptimum(Optimum):
     @cached_property
     def tables(self) -> Tables:
         """Found only when they are asked for, since an environment does without."""
-        return _fine(self.scenario)
+        return _solved(self.scenario)[0]
 
     @property
     def error(self) -> float:
-        value = self.value()
-        return 2 * abs(value - _coarse_value(self.scenario)) + LEAST_ERROR * max(abs(value), 0.05)
+        return _solved(self.scenario)[1]
 
     def value(self, exploration: str | None = None) -> float:
-        if exploration != "averaged":
-            refuse_exploration(self.scenario, exploration, "a market with costs or limits")
-            return value_of(self.tables)
-        return value_of(self.tables) - self._free.exploration_cost(exploration)
+        if exploration == "averaged":
+            return self.value() - self._free.exploration_cost(exploration)
+        refuse_exploration(self.scenario, exploration, "a market with costs or limits")
+        value, free = self.tables.value, self._free.value()
+        # Where the frictions hardly matter, the grid's error can outweigh them.
+        return free if free < value <= free + self.error else value
 
     def weights(self, steps: Integers, factors: Array, holdings: Array) -> Array:
         x, held, best = factors.sum(axis=1), holdings.sum(axis=1), np.empty((len(steps), 1))
         for step in np.unique(steps):
-            rows = steps == step
-            best[rows, 0] = self.tables.best(step, x[rows], held[rows])
+            rows, stage = steps == step, self.tables.steps[step]
+            best[rows, 0] = stage.best(stage.factor.stencil(x[rows]), held[rows])
         return best
 
-    def tilted_paths(self, size: int, rng: np.random.Generator, *, explores: bool) -> "_Tilted":
-        return _Tilted(self, size, rng)
+    def tilted_paths(self, size: int, rng: np.random.Generator, *, explores: bool) -> GridPaths:
+        return GridPaths(self.tables, size, rng)
 
     def baselines(self) -> dict[str, Policy]:
         return self._free.baselines() | {"optimal": self.policy, "naive": self._free.policy}
-
-
-class _Tilted:
-    """Shifts ε by the slope of ΔR + V', and carries the likelihood ratio of what that leaves out.
-
-    Off the grid G is not known well enough for a ratio with mean 1. There the gap is taken from
-    the outcome itself, which is noisier but needs no G.
-    """
-
-    def __init__(self, optimum: GridOptimum, size: int, rng: np.random.Generator) -> None:
-        self._tables, self._rng = optimum.tables, rng
-        self._shown = optimum.scenario.market.num_factors
-        self._x = np.full(size, self._tables.problem.start)
-        self._value, self._best = self._tables.value(0, self._x, np.zeros(size))
-
-    @property
-    def factors(self) -> Array:
-        return self._x[:, None][:, : self._shown]
-
-    def advance(self, step: int, weights: Array) -> TiltedStep:
-        tables, problem, x, h = self._tables, self._tables.problem, self._x, weights[:, 0]
-        theta, mean, value, best = problem.theta, problem.next_factor(x), self._value, self._best
-        exposure = np.tile(-problem.benchmark_noise[:, None], len(x))
-        exposure[0] = problem.exposure(h)
-        slopes = exposure.copy()
-        slopes[:2] += np.outer(
-            problem.factor_noise, np.interp(mean, tables.factor.points, tables.slopes[step])
-        )
-        draws = self._rng.standard_normal(slopes.shape)
-        noise = draws - theta * slopes
-        self._x = mean + problem.factor_noise @ noise[:2]
-        self._value, self._best = tables.value(
-            step + 1, self._x, problem.next_holding(x, h, noise[0])
-        )
-
-        outcome = problem.mean_return(x, h) + (exposure * noise).sum(axis=0) + self._value
-        outcome -= (slopes * (draws - theta * slopes / 2)).sum(axis=0)
-        is_inside = tables.factor.holds(x) & tables.weight.holds(h)
-        worth = np.where(is_inside, tables.worth(step, x, h), outcome)
-        period = problem.period(x, noise)
-        return TiltedStep(value - worth, weights, period, best[:, None], -theta * (outcome - worth))

@@ -13,6 +13,10 @@ from ...markets.frictions import drifted
 from ...markets.linear import Dynamics, linear_market
 from ...markets.paths import Period
 from ...markets.scenario import Scenario
+from .axis import Curve
+
+# Only far corners of the grid have a log return like this in one step. It keeps them finite.
+MAX_GAIN = 30.0
 
 
 class Problem:
@@ -32,6 +36,7 @@ class Problem:
         self.theta, self.cost = scenario.risk_sensitivity, frictions.transaction_cost
         self.most = frictions.max_leverage or math.inf
         self.least = 0.0 if frictions.long_only else -self.most
+        self.scenario, self.num_factors = scenario, n
         self.start = float(scenario.initial_factors.sum())
         rules = [dt * dynamics.asset_drift[0], dt * dynamics.benchmark_log_drift]
         rules.append(dynamics.transition[0] if n else np.zeros(1))
@@ -53,27 +58,44 @@ class Problem:
         """How many times its size a shock to the factor has a step later."""
         return abs(float(self._factor[0]))
 
-    def next_factor(self, x: Array) -> Array:
-        """Return the mean of X'."""
-        return np.asarray(self._factor[0] * x + self._factor[1])
+    def allowed(self, h: Array) -> Array:
+        """Return the nearest weights within the limits."""
+        return h.clip(self.least, self.most)
+
+    def next_factor(self, x: Array, h: Array) -> Array:
+        """Return the mean of X' once outcomes are weighted by exp(-θ ΔR), which only shifts ε."""
+        along, across = self.factor_noise
+        covariance = along * self.exposure(h) - across * self.benchmark_noise[1]
+        return np.asarray(self._factor[0] * x + self._factor[1] - self.theta * covariance)
+
+    def best_weight(self, x: Array, outlook: Curve) -> Array:
+        """Return the h that maximises `sure_return` + outlook(`next_factor`), limits aside.
+
+        It is the myopic weight, less a hedge in proportion to the outlook's slope at the mean
+        that the hedge itself leads to.
+        """
+        theta, resistance = self.theta, (1 + self.theta) * self.volatility**2
+        tracking = theta * self.volatility * self.benchmark_noise[0]
+        myopic = (self._asset[0] * x + self._asset[1] + tracking) / resistance
+        pull, slopes = theta * self.volatility * self.factor_noise[0], outlook.slopes
+        unhedged = np.maximum.accumulate(outlook.axis.points - pull**2 / resistance * slopes)
+        slope = np.interp(self.next_factor(x, myopic), unhedged, slopes)
+        return np.asarray(myopic - pull / resistance * slope)
 
     def exposure(self, h: Array) -> Array:
         """Return how ΔR moves with the first ε. With the others it moves against the benchmark."""
         return np.asarray(self.volatility * h - self.benchmark_noise[0])
 
-    def mean_return(self, x: Array, h: Array) -> Array:
-        """Return E ΔR before costs."""
-        (a, a0), (c, c0) = self._asset, self._benchmark
-        return np.asarray(h * (a * x + a0) - (self.volatility * h) ** 2 / 2 - c * x - c0)
-
     def sure_return(self, x: Array, h: Array) -> Array:
         """Return the certainty equivalent of ΔR alone, before costs."""
+        (a, a0), (c, c0) = self._asset, self._benchmark
+        mean = h * (a * x + a0) - (self.volatility * h) ** 2 / 2 - c * x - c0
         variance = self.exposure(h) ** 2 + (self.benchmark_noise[1:] ** 2).sum()
-        return np.asarray(self.mean_return(x, h) - self.theta * variance / 2)
+        return np.asarray(mean - self.theta * variance / 2)
 
     def next_holding(self, x: Array, h: Array, noise: Array) -> Array:
         """Return the weight that h drifts to, given the first ε."""
-        gain, variance = self._gain(x, noise), self.volatility**2
+        gain, variance = self._gain(x, noise).clip(-MAX_GAIN, MAX_GAIN), self.volatility**2
         return drifted(
             h[..., None], (gain - variance / 2)[..., None], h * gain - h * h * variance / 2
         )[..., 0]

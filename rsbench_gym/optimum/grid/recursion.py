@@ -1,126 +1,194 @@
 """The backward recursion on a grid of the factor X and the weight.
 
-Q before the cost c is G(X, h) = the step's sure return + the `future`, which is the certainty
-equivalent of the next value. From a holding g the best weight is the nearest in a band, whose edges
+The value is split into U(X), that of the best holding, and the `shortfall` of any other, which is 0
+without a cost c. U is steep but has one dimension, and the shortfall has two but is as small as c.
+So Q before the cost is::
+
+    G(X, h) = the step's sure return + the certainty equivalent of the next U + the `drag`
+
+where the drag is the certainty equivalent of the next shortfall, under the weights that the first
+two give to outcomes. From a holding g the best weight is the nearest in a band, whose edges
 maximise G - ch and G + ch.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 
-from ...arrays import Array
-from .axis import Axis, bicubic
+from ...arrays import Array, Mask
+from .axis import Axis, Curve, Span, Stencil, bicubic
+from .noise import TiltedNoise, certain
 from .problem import Problem
 
 
-class Tables(NamedTuple):
-    """A solution. Each table has the step first.
+class Layout(NamedTuple):
+    """Where one step's points lie."""
+
+    factor: Span
+    weight: Span
+
+
+class Resolution(NamedTuple):
+    """How many points there are on each axis and in each integral.
 
     Attributes
     ----------
-    futures
-        Shape (K, X, h).
-    edges
-        The band's lower and upper edge, not yet cut at the grid's ends, which lie within the
-        limits. Shape (K, 2, X).
-    slopes
-        Of the next step's value in X, in the middle of its band. Shape (K, X).
+    nodes
+        For the certainty equivalent of U.
+    scores, tail
+        For that of the shortfall, and how many standard deviations they reach.
     """
+
+    factors: int
+    weights: int
+    nodes: int
+    scores: int
+    tail: float
+
+    @classmethod
+    def of(cls, problem: Problem, fineness: float) -> "Resolution":
+        """Return the usual numbers, times `fineness`. An axis that is alone gets more points."""
+        factors, weights = (75, 61) if problem.cost else (201, 0)
+        if not problem.num_factors:
+            factors, weights = 0, 8 * weights
+        return cls(
+            factors=max(5, int(fineness * factors)),
+            weights=max(5, int(fineness * weights)),
+            nodes=2 * int(12 + 10 * fineness),
+            scores=2 * int(3 + 3.5 * fineness),
+            tail=3.5 + min(fineness, 2),
+        )
+
+
+class Value(NamedTuple):
+    """V at the start of a step: U, and the shortfall by factor and holding, if there is any."""
+
+    top: Curve
+    holding: Axis
+    shortfall: Array | None = None
+
+
+class Step:
+    """One step's solution, given the next value.
+
+    Attributes
+    ----------
+    along, across
+        The noise that moves the asset and the factor, and that which then moves only the factor.
+    next_top
+        The next step's U.
+    """
+
+    def __init__(self, problem: Problem, layout: Layout, sizes: Resolution, after: Value) -> None:
+        self._problem, self.next_top = problem, after.top
+        self.factor = Axis(layout.factor, sizes.factors)
+        self._weight = Axis(layout.weight, sizes.weights)
+        scores = np.linspace(-sizes.tail, sizes.tail, sizes.scores)
+        settings, (along, across) = (problem.theta, scores, sizes.nodes), problem.factor_noise
+        self.across = TiltedNoise(after.top, across, *settings)
+        self.along = TiltedNoise(self.across.before, along, *settings)
+
+        x, h, cost = self.factor.points, self._weight.points, problem.cost
+        # The peak and the edges are not cut at the limits, so that they stay smooth.
+        if cost:
+            self._drag = self._drag_of(after, x[:, None], h)
+            worth = self.worth_before_drag(x[:, None], h) + self._drag
+            self._peak, self._low, self._high = (
+                _peak(worth - slope * h, h, problem.volatility**2) for slope in (0, cost, -cost)
+            )
+        else:
+            self._peak = problem.best_weight(x, self.along.before)
+
+    def best(self, rows: Stencil, holdings: Array) -> Array:
+        """Return h*, given the stencil of X on `factor`."""
+        if not self._problem.cost:
+            return self._problem.allowed(rows.of(self._peak))
+        return self._weight.clip(holdings.clip(rows.of(self._low), rows.of(self._high)))
+
+    def worth_before_drag(self, x: Array, h: Array) -> Array:
+        """Return G but for the drag."""
+        problem = self._problem
+        return problem.sure_return(x, h) + self.along.before(problem.next_factor(x, h))
+
+    def drag(self, rows: Stencil, h: Array) -> Array:
+        """Return the drag, given the stencil of X on `factor`."""
+        if not self._problem.cost:
+            return np.zeros(len(h))
+        return np.minimum(bicubic(self._drag, rows, self._weight.stencil(h)), 0)
+
+    def covers(self, x: Array, h: Array) -> Mask:
+        """Return where the tables give G."""
+        is_inside = self.factor.holds(x) & self.along.before.axis.holds(
+            self._problem.next_factor(x, h)
+        )
+        return is_inside & self._weight.holds(h) if self._problem.cost else is_inside
+
+    def value(self, x: Array, rows: Stencil, holdings: Array) -> tuple[Array, Array]:
+        """Return V and h*, given X and its stencil."""
+        best = self.best(rows, holdings)
+        worth = self.worth_before_drag(x, best) + self.drag(rows, best)
+        return worth - self._problem.cost * np.abs(best - holdings), best
+
+    def tabulated(self) -> Value:
+        """Return V on the grid."""
+        x, weight, cost = self.factor.points, self._weight, self._problem.cost
+        if not cost:
+            top = self.worth_before_drag(x, self._problem.allowed(self._peak))
+            return Value(Curve(self.factor, top), weight)
+        best = weight.points.clip(self._low[:, None], self._high[:, None])
+        h = weight.clip(np.column_stack([self._peak, best]))
+        drag = weight.stencil(h).of(self._drag, weight.size * np.arange(len(x))[:, None])
+        worth = self.worth_before_drag(x[:, None], h) + np.minimum(drag, 0)
+        shortfall = worth[:, 1:] - worth[:, :1] - cost * np.abs(h[:, 1:] - weight.points)
+        at_worst = -cost * np.abs(h[:, :1] - weight.points)  # by trading to the peak
+        return Value(Curve(self.factor, worth[:, 0]), weight, shortfall.clip(at_worst, 0))
+
+    def _drag_of(self, after: Value, x: Array, h: Array) -> Array:
+        problem, across, along = self._problem, self.across, self.along
+        if after.shortfall is None:
+            return np.zeros((x.size, h.size))
+        chances, midway = np.exp(-(along.scores**2) / 2), across.before.axis
+        first, weights = after.top.axis.stencil(midway.points + across.size * across.quantiles)
+        fours = after.shortfall[first[..., None] + np.arange(4)]
+        reached = np.stack(weights, axis=-1)[..., None, :] @ fours
+        shortfall = certain(reached[..., 0, :], chances, problem.theta)
+
+        def outcome(noise: Array) -> Array:
+            holdings = problem.next_holding(x, h, noise - problem.theta * problem.exposure(h))
+            within = after.holding.clip(holdings)  # the rest is traded back at once
+            rows, columns = midway.stencil(mean + along.size * noise), after.holding.stencil(within)
+            kept = np.minimum(bicubic(shortfall, rows, columns), 0)
+            return np.asarray(kept - problem.cost * np.abs(holdings - within))
+
+        mean = problem.next_factor(x, h)
+        return certain(np.array([*map(outcome, along.nodes(mean))]), chances, problem.theta)
+
+
+class Tables(NamedTuple):
+    """A solution: each step's, and J*."""
 
     problem: Problem
-    factor: Axis
-    weight: Axis
-    futures: Array
-    edges: Array
-    slopes: Array
-
-    def best(self, step: int, x: Array, holdings: Array) -> Array:
-        """Return h*."""
-        low, high = self.factor.interpolate(self.edges[step], x)
-        nearest = np.minimum(np.maximum(holdings, low), high)
-        return np.asarray(nearest.clip(self.weight.low, self.weight.high))
-
-    def worth(self, step: int, x: Array, h: Array) -> Array:
-        """Return G."""
-        future = bicubic(self.futures[step], self.factor.stencil(x), self.weight.stencil(h))
-        return np.asarray(self.problem.sure_return(x, h) + future)
-
-    def value(self, step: int, x: Array, holdings: Array) -> tuple[Array, Array]:
-        """Return V and h*."""
-        if step == len(self.futures):
-            return np.zeros(len(x)), holdings
-        best = self.best(step, x, holdings)
-        return self.worth(step, x, best) - self.problem.cost * np.abs(best - holdings), best
+    steps: list[Step]
+    value: float
 
 
-def backward(problem: Problem, horizon: int, factor: Axis, weight: Axis, nodes: int) -> Tables:
-    """Solve a problem, integrating over each of two noises with so many Gauss-Hermite nodes.
-
-    Weighting outcomes by exp(-θ ΔR) only shifts ε, by -θ times ΔR's exposure to it.
-    """
-    from scipy.sparse import csr_array  # slow to import
-
-    theta, cost, (along, across) = problem.theta, problem.cost, problem.factor_noise
-    shocks, chances = hermegauss(nodes)
-    x, h = np.meshgrid(factor.points, weight.points, indexing="ij")
-    # Each step needs the next value at the same points, so interpolating is one matrix's work.
-    own_noise = across * (shocks[:, None] + theta * problem.benchmark_noise[1])
-    spreading = factor.interpolate(np.eye(factor.size), factor.points + own_noise).transpose(
-        1, 2, 0
-    )
-    noise = shocks[:, None, None] - theta * problem.exposure(h)
-    holdings = problem.next_holding(x, h, noise)
-    within = holdings.clip(weight.low, weight.high)
-    overshoot = cost * np.abs(holdings - within)  # which is traded back at once
-    rows, row_weights = factor.stencil((problem.next_factor(x) + along * noise).ravel())
-    columns, column_weights = weight.stencil(within.ravel())
-    offsets = (np.arange(4)[:, None] * weight.size + np.arange(4)).ravel()
-    places = ((rows * weight.size + columns)[:, None] + offsets).astype(np.int32)
-    entries = np.einsum("ib,jb->bij", row_weights, column_weights).ravel()
-    starts = np.arange(0, places.size + 1, 16, dtype=np.int32)
-    reaching = csr_array((entries, places.ravel(), starts), shape=(len(rows), x.size))
-
-    def certain(outcomes: Array) -> Array:
-        if theta == 0:
-            return np.tensordot(chances / chances.sum(), outcomes, 1)
-        worst = outcomes.min(axis=0)
-        exponents = -theta * (outcomes - worst)
-        if exponents.min() > -0.5:  # exact as θ nears 0
-            logs = np.log1p(np.tensordot(chances / chances.sum(), np.expm1(exponents), 1))
-        else:
-            logs = np.log(np.tensordot(chances / chances.sum(), np.exp(exponents), 1))
-        return np.asarray(worst - logs / theta)
-
-    tables = Tables(
-        problem,
-        factor,
-        weight,
-        *(np.zeros((horizon, *shape)) for shape in (x.shape, (2, factor.size), (factor.size,))),
-    )
-    sure, value, middle = problem.sure_return(x, h), np.zeros(x.shape), np.zeros(factor.size)
-    for step in reversed(range(horizon)):
-        reached = reaching @ certain(spreading @ value).ravel()
-        future = tables.futures[step] = certain(reached.reshape(noise.shape) - overshoot)
-        tables.slopes[step] = np.gradient(middle, factor.spacing)
-        tables.edges[step] = [_top(sure + future + sign * cost * h, weight) for sign in (-1, 1)]
-        low, high = tables.edges[step].clip(weight.low, weight.high)
-        best = h.clip(low[:, None], np.maximum(low, high)[:, None])
-        first, weights = weight.stencil(best)
-        after = sum(weights[i] * np.take_along_axis(future, first + i, 1) for i in range(4))
-        value = problem.sure_return(x, best) + after - cost * np.abs(best - h)
-        middle = value.max(axis=1)
-    return tables
+def backward(problem: Problem, layouts: list[Layout], fineness: float) -> Tables:
+    """Solve a problem, given a layout for each step and one for the end."""
+    sizes = Resolution.of(problem, fineness)
+    nothing = Curve(Axis(layouts[-1].factor, sizes.factors), np.zeros(sizes.factors))
+    value, steps = Value(nothing, Axis(layouts[-1].weight, sizes.weights)), []
+    for layout in reversed(layouts[:-1]):
+        steps.append(step := Step(problem, layout, sizes, value))
+        value = step.tabulated()
+    x = np.array([problem.start])
+    [start], _ = step.value(x, step.factor.stencil(x), np.zeros(1))
+    return Tables(problem, steps[::-1], float(start))
 
 
-def _top(table: Array, weight: Axis) -> Array:
+def _peak(table: Array, points: Array, least_curvature: float) -> Array:
     """Return where each row peaks, by the parabola through its highest point and two neighbours."""
-    centre = table.argmax(axis=1).clip(1, weight.size - 2)
-    left, middle, right = (table[np.arange(len(table)), centre + i] for i in (-1, 0, 1))
-    bend = np.maximum(2 * middle - left - right, 1e-300)
-    reach = weight.size * bend  # a peak further off than this is past the grid anyway
-    return np.asarray(
-        weight.points[centre]
-        + weight.spacing * (right - left).clip(-2 * reach, 2 * reach) / (2 * bend)
-    )
+    top, rows = table.argmax(axis=1).clip(1, len(points) - 2), np.arange(len(table))
+    slopes, middles = np.diff(table) / np.diff(points), (points[:-1] + points[1:]) / 2
+    rise, fall, width = slopes[rows, top - 1], slopes[rows, top], np.diff(middles)[top - 1]
+    curvature = np.maximum((rise - fall) / width, least_curvature)
+    return np.asarray(middles[top - 1] + width / 2 + (rise + fall) / 2 / curvature)

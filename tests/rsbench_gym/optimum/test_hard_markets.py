@@ -20,7 +20,7 @@ from rsbench_gym import (
     random_scenario,
     solve,
 )
-from rsbench_gym.optimum.grid.optimum import solve_on, value_of
+from rsbench_gym.optimum.grid.optimum import solve_on
 from tests.helpers import FIXTURES, HARD, SYNTHETIC, constant, scenario_named, with_market
 
 REFERENCE = json.loads((FIXTURES / "reference-values-2.json").read_text())
@@ -143,7 +143,7 @@ def test_a_policy_far_off_the_grid_is_scored_truly():
 @pytest.mark.parametrize("name", ["band", "band with limits", "band with a benchmark"])
 def test_the_grids_error_covers_its_distance_from_a_finer_one(name):
     solution = solve(replace(MIXES.get(name) or scenario_named(name), horizon=12))
-    finer = value_of(solve_on(solution.scenario, 181, 181, 32, 7.5))
+    finer = solve_on(solution.scenario, 2.5).value
     assert 0 < abs(solution.value() - finer) < solution.error
 
 
