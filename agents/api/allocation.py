@@ -3,12 +3,11 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rsbench_gym import History, InputError, checks, load_history
+from rsbench_gym import Frictions, History, InputError, checks, load_history
 from rsbench_gym.arrays import Array
 from rsbench_gym.envs.accounts import Portfolios
 from rsbench_gym.envs.single import PortfolioEnv
@@ -16,16 +15,15 @@ from rsbench_gym.envs.task import Task
 from rsbench_gym.history.datasets import HistoryLike
 from rsbench_gym.history.replay import Replay
 from rsbench_gym.importing.price_files import PriceFiles
-from rsbench_gym.markets.scenario import Scenario, risk_limit
+from rsbench_gym.markets.scenario import Scenario
 from rsbench_gym.phrases import listed
 from rsbench_gym.scoring.actor import Actor
 from rsbench_gym.scoring.attaching import attach
 from rsbench_gym.scoring.display import Grid, Tabular, as_printed, figure
-from rsbench_gym.scoring.origin import Origin
+from rsbench_gym.scoring.origin import Origin, origin_of, own_history
 
 from ..policies import storage
 from ..policies.sized import SizedPolicy
-from ..runs.tasks import with_defaults_of
 from .execution import errors_in_keywords
 from .run import as_path
 
@@ -98,7 +96,7 @@ def weights(
 
     Columns are matched by name, the factors get the policy's own scaling, and the limits that it
     was trained under apply. It acts as at the start of an episode. One with a memory is first shown
-    the last half episode.
+    the last half episode. It warns if the factors were made otherwise than those it learnt from.
 
     Parameters
     ----------
@@ -112,8 +110,9 @@ def weights(
         it the result has the trades, and a policy that was trained with costs allows for them.
     **price_files
         The data from your own files: `prices`, and the other keywords of `train` for them. The
-        benchmark, the assets and the frequency are by default the policy's. The files need reach
-        back only as far as the factors do: a year, for those that are derived from prices.
+        benchmark, the assets, the frequency, the factors' lags and the rest of what made the
+        factors are by default the policy's. The files need reach back only as far as the factors
+        do: a year, for those that are derived from prices.
 
     Returns
     -------
@@ -143,7 +142,7 @@ def weights(
     with errors_in_keywords():
         if isinstance(policy, str | os.PathLike):
             policy = storage.load(as_path("policy", policy))
-        if not isinstance(origin := getattr(policy, "origin", None), Origin):
+        if (origin := origin_of(policy)) is None:
             raise InputError(
                 "this policy does not know its assets and factors: give the folder of one that a "
                 "run has stored. One from an earlier release must still be inside its run folder"
@@ -167,17 +166,12 @@ def _data(policy: Any, origin: Origin, dataset: HistoryLike | None, files: Price
     if dataset is not None and files.prices:
         raise InputError("give only one of --dataset and --prices")
     if files.prices:
-        files = replace(with_defaults_of(origin, files), assets=files.assets or origin.asset_names)
+        files = replace(files.with_defaults_of(origin), assets=files.assets or origin.asset_names)
     # A policy from a synthetic market has no scaling of its own, and needs a training split's.
-    found = files.history(is_split=origin.factor_means is None) or dataset or _own_history(policy)
+    found = files.history(is_split=origin.factor_means is None) or dataset or own_history(policy)
     if found is None:
         raise InputError("the policy's run has no history here: give --prices or --dataset")
     return load_history(found)
-
-
-def _own_history(policy: Any) -> Path | None:
-    path: Path | None = policy._history_file
-    return path if path is not None and path.is_file() else None
 
 
 def _held(holdings: Any, names: tuple[str, ...]) -> Array:
@@ -197,15 +191,11 @@ def _held(holdings: Any, names: tuple[str, ...]) -> Array:
 
 def _next_weights(policy: Any, origin: Origin, data: History, held: Array) -> Array:
     frictions, last = replace(origin.frictions, max_active_risk=None), len(data.dates) - 1
-    scenario = Scenario(
-        market=Replay(data, "validation", rows=range(1, last + 1)),
-        initial_factors=np.zeros(len(data.factor_names)),
-        risk_sensitivity=0.0,
-        horizon=origin.horizon,
-        max_weight=origin.max_weight,
+    task = _task(origin, data, frictions)
+    player, account = (
+        attach(policy, PortfolioEnv(task, None)),
+        Portfolios(task.scenario, 1, frictions),
     )
-    task = Task(scenario, frictions=replace(frictions, price_impact=0.0))
-    player, account = attach(policy, PortfolioEnv(task, None)), Portfolios(scenario, 1, frictions)
     account.holdings[:] = held[: account.num_holdings]
     first = max(0, last - origin.horizon // 2) if player.may_remember else last
     with Actor(player, 0) as actor:
@@ -218,16 +208,32 @@ def _next_weights(policy: Any, origin: Origin, data: History, held: Array) -> Ar
     return _within_active_risk(policy, origin, chosen[0], data)
 
 
+def _task(origin: Origin, data: History, frictions: Frictions) -> Task:
+    """Return the task of trading all of some data on a policy's terms."""
+    scenario = Scenario(
+        market=Replay(data, "validation", rows=range(1, len(data.dates))),
+        initial_factors=np.zeros(len(data.factor_names)),
+        risk_sensitivity=0.0,
+        horizon=origin.horizon,
+        max_weight=origin.max_weight,
+    )
+    return Task(scenario, frictions=replace(frictions, price_impact=0.0))
+
+
 def _within_active_risk(policy: Any, origin: Origin, chosen: Array, data: History) -> Array:
-    """Apply the bound as the policy's environment did, with the risk of its training split."""
-    if (path := _own_history(policy)) is None:
+    """Apply the bound with the risk of the policy's training split or, failing one, the data's."""
+    names, own = data.asset_names, origin.asset_names
+    places = [*map(names.index, own if set(own) <= set(names) else names)]
+    if origin.first_date is None:  # it learnt from a model
+        assets = tuple(names[place] for place in places)
+        past = replace(data, asset_returns=data.asset_returns[:, places], asset_names=assets)
+    elif (found := own_history(policy)) is not None:
+        past = found
+    else:
         raise InputError(
             "the policy was trained under max_active_risk, whose model of risk is in its run "
             "folder: put it back there"
         )
-    limit = risk_limit(origin.frictions, Replay(load_history(path), "train"))
-    assert limit is not None
-    names, own = data.asset_names, origin.asset_names
-    places = [*map(names.index, own)] if set(own) <= set(names) else slice(None)
-    chosen[places] = limit.project(chosen[places])
+    task = _task(origin, past, origin.frictions)
+    chosen[places] = task.allowed(chosen[None, places], past.scaled_factors[-1:])[0]
     return chosen

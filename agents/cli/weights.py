@@ -21,8 +21,8 @@ def weights(
 ) -> None:
     """Print what a trained policy would hold in the period after the data ends.
 
-    Columns are matched by name. The benchmark, the assets and the frequency are by default the
-    policy's, and with no data named it takes the history of its own run.
+    Columns are matched by name. The benchmark, the assets, the frequency and the factors' lags are
+    by default the policy's, and with no data named it takes the history of its own run.
 
     Parameters
     ----------

@@ -5,6 +5,7 @@ import os
 import re
 import zipfile
 import zlib
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from .. import files
 from ..checks import InputError
 from ..writing import new_file
+from .provenance import Provenance
 from .record import ARRAYS, History, OpenHistory
 
 FORMAT = 1
@@ -49,7 +51,7 @@ def save_history(history: History, path: str | os.PathLike[str]) -> None:
     if not isinstance(history, History):
         raise InputError(f"history must be a History, got {type(history).__name__}")
     settings = {"format": FORMAT} | {key: getattr(history, key) for key in _SETTINGS}
-    settings["benchmark"] = history.benchmark
+    settings |= {"benchmark": history.benchmark, "provenance": asdict(history.provenance)}
     if isinstance(history, OpenHistory):
         settings["open"] = {"is_simulated": history.is_simulated}
     arrays = {key: getattr(history, key) for key in ARRAYS}
@@ -69,7 +71,10 @@ def read_archive(path: Path) -> History:
         kind = OpenHistory if "open" in settings else History
         labels = {key: settings[key] for key in _SETTINGS} | settings.get("open", {})
         benchmark = settings.get("benchmark", _noted_benchmark(settings["notes"]))
-        return kind(**arrays, **labels, benchmark=benchmark)
+        provenance = settings.get("provenance") or Provenance.in_notes(
+            labels["notes"], labels["factor_names"], labels["asset_names"], benchmark
+        )
+        return kind(**arrays, **labels, benchmark=benchmark, provenance=provenance)
     except InputError:
         raise
     except (AttributeError, EOFError, KeyError, MemoryError, TypeError, ValueError, *_DAMAGED):

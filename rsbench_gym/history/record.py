@@ -1,7 +1,7 @@
 """A record of past returns and factors, cut into splits that run in time order."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from unicodedata import category
 
@@ -12,6 +12,7 @@ from .. import checks
 from ..arrays import Array
 from ..checks import InputError
 from ..limits import MAX_ASSETS, MAX_FACTORS
+from .provenance import Provenance
 
 SPLITS = ("train", "validation", "test")
 ARRAYS = ("dates", "asset_returns", "benchmark_returns", "risk_free_returns", "factors")
@@ -58,6 +59,9 @@ class History:
     benchmark : str or dict
         A label too: the column's name, "cash", "mix" or the weights that the benchmark was made of.
         A stored policy remembers it, and looks for the same in other files.
+    provenance : optional
+        How `make_history` or a recipe made the factors, which a stored policy remembers too. Leave
+        it out.
 
     Raises
     ------
@@ -96,6 +100,7 @@ class History:
     factor_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     benchmark: str | dict[str, float] | None = None
+    provenance: Provenance = field(default_factory=Provenance, repr=False)
 
     def __post_init__(self) -> None:
         dates = _days("dates", self.dates, dimensions=1)
@@ -127,6 +132,7 @@ class History:
             factor_names=checks.labels("factor_names", factor_names, factors.shape[1], "factor"),
             notes=_texts("notes", self.notes),
             benchmark=checked_benchmark(self.benchmark),
+            provenance=checks.record("key of provenance", self.provenance, Provenance),
         )
         self._check_returns()
         self._check_splits()

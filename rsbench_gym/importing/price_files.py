@@ -1,10 +1,11 @@
 """The short way from files of prices to a history: the flags of a command, or its keywords."""
 
 import dataclasses
+import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from inspect import signature
 from numbers import Real
@@ -20,6 +21,7 @@ from ..phrases import listed, suggestion
 
 # Most of these load pandas, so each is imported where it is used: `rsbench --help` stays quick.
 if TYPE_CHECKING:
+    from ..scoring.origin import Origin
     from .alignment.benchmark import Benchmark
     from .alignment.column import Column
     from .alignment.factors import Factor
@@ -52,7 +54,7 @@ class PriceFiles:
     factor_columns
         The columns of --factors to use. By default all, or the close in a file of price bars.
     factor_lag
-        How late the factors are published, such as "1 month".
+        How late the factors are published, such as "1 month", or "cpi=1 month,gdp=45 days".
     factor_options
         How to read --factors, as in table=Monthly day_first=true dated=end.
     risk_free
@@ -134,7 +136,7 @@ class PriceFiles:
                 values[key] = _path(key, value)
             elif key in ("excess", "day_first"):
                 checks.boolean(key, value)
-            elif key == "benchmark" and isinstance(value, Mapping):
+            elif key in ("benchmark", "factor_lag") and isinstance(value, Mapping):
                 values[key] = ",".join(_several(value))
             elif getattr(cls, key) == ():
                 values[key] = tuple(map(str, _several(value)))
@@ -143,6 +145,34 @@ class PriceFiles:
             else:
                 raise InputError(f"{key} cannot be a {type(value).__name__}: {_FRAMES}")
         return cls(**values)
+
+    def with_defaults_of(self, origin: "Origin | None") -> Self:
+        """Return the flags with those that made a policy's history, where they name none.
+
+        A table, a field or columns that these files lack are not asked of them.
+        """
+        if origin is None or origin.first_date is None or not self.prices:
+            return self
+        from .alignment.periods import FREQUENCIES
+
+        step = min(FREQUENCIES.values(), key=lambda each: abs(math.log(each.per_year * origin.dt)))
+        own = origin.provenance.flags if origin.provenance else {}
+        defaults: dict[str, Any] = {
+            "benchmark": self.from_keywords({"benchmark": origin.benchmark}).benchmark,
+            "frequency": step.name,
+            "risk_free": own.get("risk_free"),
+        }
+        defaults |= _fitting(own, "", self.prices, self._reading, self.units or "price")
+        files = self
+        if self.factors is not None:
+            options = _options(self.factor_options)
+            added = _fitting(own, "factor_", [self.factors], options, "level")
+            pairs = [f"{key}={value}" for key, value in added.items()]
+            files = replace(self, factor_options=(*self.factor_options, *pairs))
+            if _can_read(self.factors, options | added, "level", origin.factor_names):
+                defaults["factor_columns"] = origin.factor_names
+            defaults["factor_lag"] = own.get("factor_lag")
+        return replace(files, **{k: getattr(self, k) or value for k, value in defaults.items()})
 
     def history(self, *, is_split: bool = True) -> History | None:
         """Return the history that the flags describe, or None if none of them is given."""
@@ -167,13 +197,16 @@ class PriceFiles:
                 raise InputError(f"{error} (--factor-columns chooses the factors)") from None
             raise
 
+    @property
+    def _reading(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in _READING if getattr(self, key) is not None}
+
     def _traded(self, benchmark: str) -> "tuple[list[Column], Benchmark]":
         from .alignment.benchmark import choose_benchmark
         from .alignment.frame_columns import GROWTH_UNITS
 
         units = checks.word("--units", self.units or "price", GROWTH_UNITS)
-        options = {key: getattr(self, key) for key in _READING if getattr(self, key) is not None}
-        sources = [_source(path, options) for path in self.prices]
+        sources = [_source(path, self._reading) for path in self.prices]
         beside = self.assets if len(sources) == 1 else ()
         homes: dict[str, Source] = {}
         for source in sources:
@@ -221,14 +254,16 @@ class PriceFiles:
         return source.column(self.risk_free_column, units, option="--risk-free-column")
 
     def _factors(self) -> "list[Factor] | None":
-        from .alignment.factors import Factor
+        from .alignment.factors import plain_factors
 
         if self.factors is None:
             self._refuse("factor_", "--factors FILE")
             return None
         source = _source(self.factors, _options(self.factor_options))
         columns = source.columns(self.factor_columns or None, "level", traded=False)
-        return [Factor(c.name, (c.lagged(self.factor_lag or "0 days"),)) for c in columns]
+        lag = self.factor_lag or None
+        by_name = re.findall(r"(.+?) ?= ?([^=,]*)(?:, ?|$)", lag or "")
+        return plain_factors(columns, dict(by_name) or lag)
 
     def _refuse(self, prefix: str, needed: str) -> None:
         for field in dataclasses.fields(self):
@@ -257,6 +292,32 @@ def _source(path: Path, options: Mapping[str, Any]) -> "Source":
             typed[key] = int(typed[key])
     dated = typed.pop("dated", None)
     return Source(path, typed, dated)
+
+
+def _fitting(
+    flags: Mapping[str, str],
+    prefix: str,
+    paths: Sequence[Path],
+    given: Mapping[str, Any],
+    units: str,
+) -> dict[str, str]:
+    """Return the options among some flags that are not `given`, and that the files can take."""
+    return {
+        key: value
+        for key in _READING
+        if key not in given
+        and (value := flags.get(prefix + key))
+        and all(_can_read(path, {**given, key: value}, units) for path in paths)
+    }
+
+
+def _can_read(
+    path: Path, options: Mapping[str, Any], units: str, names: Sequence[str] = ()
+) -> bool:
+    try:
+        return bool(_source(path, options).names(units, names))
+    except InputError:
+        return False
 
 
 def _options(pairs: Sequence[str]) -> dict[str, Any]:

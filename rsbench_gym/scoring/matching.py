@@ -14,7 +14,8 @@ from ..envs.task import Task
 from ..history.folds import MASKED
 from ..phrases import counted, listed
 from ..policy import Remembering, checked_observations
-from .origin import Origin
+from .origin import Origin, origin_of, own_history
+from .other_factors import doubt_of_factors
 
 
 class DataWarning(UserWarning):
@@ -26,11 +27,15 @@ def matched(policy: Any, task: Task, *, is_wrapped: bool) -> Any:
     market: Any = task.scenario.market
     if market.history is not None and market.split == "test" and MASKED in market.history.notes:
         _warn("a fold's test split is masked, so a score on it means nothing: use 'validation'")
-    origin = getattr(policy, "origin", None)
-    if not isinstance(origin, Origin):
+    if (origin := origin_of(policy)) is None:
         return policy
     here = Origin.of(task)
     _warn_of_seen_dates(origin, task)
+    is_other_data = (
+        origin.first_date and here.first_date and origin.factor_means != here.factor_means
+    )
+    if is_other_data and (doubt := doubt_of_factors(origin, own_history(policy), market.history)):
+        _warn(doubt)
     if (translation := Translation(origin, here)).changes_nothing:
         return policy
     if is_wrapped:

@@ -1,12 +1,16 @@
 """What a trained policy must remember of the data that it learnt from."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 from .. import checks
+from ..checks import InputError
 from ..envs.task import Task
-from ..history.record import checked_benchmark
+from ..history.datasets import load_history
+from ..history.provenance import Provenance
+from ..history.record import History, checked_benchmark
 from ..markets.frictions import Frictions
 
 
@@ -28,6 +32,8 @@ class Origin:
         Those that it was trained under. If trading had a cost, it observes its holdings.
     benchmark
         Of a history from files or frames: a column's name, "cash", "mix" or weights by asset.
+    provenance
+        How that history's factors were made. None on a model, and if it was not recorded.
     """
 
     asset_names: tuple[str, ...]
@@ -41,6 +47,7 @@ class Origin:
     max_weight: float
     frictions: Frictions
     benchmark: str | dict[str, float] | None = None
+    provenance: Provenance | None = None
 
     def __post_init__(self) -> None:
         for key in ("asset_names", "factor_names"):
@@ -54,6 +61,9 @@ class Origin:
             frictions=checks.record("friction", self.frictions, Frictions),
             benchmark=checked_benchmark(self.benchmark),
         )
+        if self.provenance is not None:
+            provenance = checks.record("key of provenance", self.provenance, Provenance)
+            checks.store(self, provenance=provenance)
         checks.positive("dt", self.dt)
         checks.positive("max_weight", self.max_weight)
         checks.integer("horizon", self.horizon, at_least=1)
@@ -69,6 +79,7 @@ class Origin:
                 "factor_means": means,
                 "factor_scales": scales,
                 "benchmark": history.benchmark,
+                "provenance": history.provenance,
             }
             if not history._is_simulated:
                 first, last = history.dates[[1, history.rows("validation").stop - 1]]
@@ -92,3 +103,22 @@ class Origin:
     def content(self) -> dict[str, Any]:
         """For JSON."""
         return asdict(self)
+
+
+def origin_of(policy: object) -> Origin | None:
+    """Return a policy's origin, if it has one. What 22eca79 left out comes from its run folder."""
+    origin = getattr(policy, "origin", None)
+    if not isinstance(origin, Origin):
+        return None
+    if origin.provenance is None and (history := own_history(policy)):
+        return replace(origin, provenance=history.provenance)
+    return origin
+
+
+def own_history(policy: object) -> History | None:
+    """Return the history that a stored policy learnt from, if it is still in its run folder."""
+    path: Path | None = getattr(policy, "_history_file", None)
+    try:
+        return None if path is None else load_history(path)
+    except InputError:  # the policy itself is still whole
+        return None

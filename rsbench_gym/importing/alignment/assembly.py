@@ -8,8 +8,10 @@ import numpy as np
 from ... import checks
 from ...arrays import Array
 from ...checks import InputError
+from ...history.provenance import BENCHMARK, EQUAL_MIX, Provenance, market_in_words
 from ...history.record import History, OpenHistory, check_size
 from ...phrases import counted, listed
+from ..fields import is_close
 from .benchmark import Benchmark, benchmark_label, describe_benchmark
 from .column import Column
 from .factors import DERIVED, Factor
@@ -79,7 +81,7 @@ def align(
     cash_days = schedule.traded_on(risk_free) if isinstance(risk_free, Column) else days
     cash = cash_returns(risk_free, cash_days, frequency)
     # Cash has no past worth looking at.
-    subject = "the benchmark" if benchmark else "an equal mix"
+    subject = BENCHMARK if benchmark else EQUAL_MIX
     if isinstance(benchmark, Column):
         behind_market = traded[-1:]
     else:
@@ -111,13 +113,18 @@ def align(
     observed = [column for factor in factors for column in factor.columns]
     if not all(factor.columns for factor in factors):
         observed += behind_market
+    rules = {factor.name: factor.describe(frequency, subject) for factor in factors}
+    average = f", on average {cash[rows[1:]].mean() / dt:.2%} a year" * len(_series(risk_free))
+    label = benchmark_label(benchmark, names)
+    in_full = market_in_words(label, names, describe_risk_free(risk_free))
+    readings = {f.name: _reading(f.columns or behind_market, schedule) for f in factors}
     notes = [
         f"{counted(len(rows) - 1, frequency.noun)} of returns, {round(1 / dt)} to a year, from "
         f"{dates[1]} to {dates[-1]}.",
         f"Assets: {listed(names)}.",
         f"Benchmark: {describe_benchmark(benchmark, assets)}.",
-        f"Risk-free rate: {describe_risk_free(risk_free, cash[rows[1:]], dt)}.",
-        f"Factors: {', '.join(f.describe(frequency, subject) for f in factors) or 'none'}.",
+        f"Risk-free rate: {describe_risk_free(risk_free)}{average}.",
+        f"Factors: {', '.join(rules.values()) or 'none'}.",
         *dict.fromkeys(note for column in columns for note in column.notes),
         *dropped,
         *schedule.account_for(rows),
@@ -140,7 +147,8 @@ def align(
         asset_names=names,
         factor_names=tuple(factor.name for factor in factors),
         notes=tuple(notes),
-        benchmark=benchmark_label(benchmark, names),
+        benchmark=label,
+        provenance=Provenance.of(rules, in_full, readings, _flags(assets, factors, risk_free)),
     )
 
 
@@ -218,6 +226,33 @@ def _on_rows(returns: Array, rows: range) -> Array:
     kept = returns[rows]
     kept[0] = 0.0
     return kept
+
+
+def _reading(columns: Sequence[Column], schedule: Schedule) -> str:
+    """Return what a factor's rule leaves unsaid of how its columns were read, in words."""
+    words = set()
+    for column in columns:
+        reading = column.reading
+        words |= {f"with {key} {reading[key]}" for key in ("dated", "cash") if key in reading}
+        if not is_close(reading.get("price_column", "close")):
+            words.add(f"from {reading['price_column'].lower()!r}")
+        if column.kind == "level" and "units" in reading:
+            words.add("divided by 100")
+        if schedule.is_late(column):
+            words.add("of the day before")
+    return ", ".join(sorted(words))
+
+
+def _flags(
+    assets: Sequence[Column], factors: Sequence[Factor], risk_free: RiskFree
+) -> dict[str, str]:
+    """Return the settings by which files would be read as these assets and factors were."""
+    flags = {"risk_free": str(risk_free)} if isinstance(risk_free, float) else {}
+    for prefix, columns in {"": assets, "factor_": [c for f in factors for c in f.columns]}.items():
+        for key in ("table", "price_column", "dated"):
+            if len(values := {c.reading.get(key, "") for c in columns}) == 1 and all(values):
+                flags[prefix + key] = values.pop()
+    return flags
 
 
 def _carry_notes(columns: Sequence[Column], schedule: Schedule, rows: range) -> list[str]:

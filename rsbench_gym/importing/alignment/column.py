@@ -1,6 +1,6 @@
 """One series, dated by when each value was known, and what it says on other days."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -41,6 +41,8 @@ class Column:
         Whether a return is over the risk-free return.
     lag
         The publication lag that the dates include, in words.
+    reading
+        The options by which it was read, where they may have changed its values or its dates.
     clock
         When its day ends, if its stamps or its source say.
     notes
@@ -55,6 +57,7 @@ class Column:
     units: str
     excess: bool = False
     lag: str = ""
+    reading: dict[str, str] = field(default_factory=dict)
     clock: Clock | None = None
     notes: tuple[str, ...] = ()
 

@@ -1,6 +1,6 @@
 """From a DataFrame to checked columns."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -44,6 +44,7 @@ def columns_of(
     dated: str | None = None,
     traded: bool = True,
     percentages: Collection[str] = (),
+    reading: Mapping[str, str] = {},
 ) -> list[Column]:
     """Return the columns of a wide frame, which messages call `origin`.
 
@@ -91,6 +92,7 @@ def columns_of(
             kind=kind,
             units="%" if name in percentages else units,
             excess=excess,
+            reading={**reading, **({"units": "percent"} if divisor == 100 else {})},
             clock=clock,
             notes=(*notes, *(f"{origin}: {remark}" for remark in remarks)),
         )
@@ -189,12 +191,17 @@ def _by_day(dated: Dated, values: Array, kind: str, label: str) -> tuple[Days, A
 
 def _by_named_periods(column: Column, origin: str, dated: str | None) -> Column:
     """Date a quarter or a year that goes by the name of its first month at its end."""
-    if column.frequency <= MONTHLY or dated == "end":
+    if column.frequency <= MONTHLY:
         return column
     firsts = periods.month_ends(column.dates, -1) + 1
     known = dating.closing_days(firsts, column.frequency)
-    moved = [_moved(origin, column.frequency.noun)] if (known != column.dates).any() else []
-    return replace(column, dates=known, notes=(*column.notes, *moved))
+    if (known == column.dates).all():
+        return column
+    if dated == "end":
+        return replace(column, reading=column.reading | {"dated": dated})
+    return replace(
+        column, dates=known, notes=(*column.notes, _moved(origin, column.frequency.noun))
+    )
 
 
 def _moved(origin: str, noun: str) -> str:
@@ -210,7 +217,10 @@ def _by_days(column: Column, origin: str, dated: str | None, *, traded: bool) ->
     if frequency == DAILY:
         return column
     label, noun = f"{column.name!r} in {origin}", frequency.noun
-    if (dated or dating.dating_of(label, written, frequency, traded=traded)) == "start":
+    seeming = dating.dating_of(label, written, frequency, traded=traded and dated is None)
+    if dated and dated != seeming:
+        column = replace(column, reading=column.reading | {"dated": dated})
+    if (dated or seeming) == "start":
         known = dating.closing_days(written, frequency)
         notes.append(_moved(origin, noun))
         # Vendors date the running bar like a finished one, or add a second row for it.

@@ -54,13 +54,13 @@ def in_total(column: Column, risk_free: RiskFree) -> Column:
             f"{column.name!r} is in excess of the risk-free return, which is not known from "
             f"{column.dates[0]} to {column.dates[-1]}: give one that covers those dates"
         )
-    return replace(column, values=values, excess=False).where(~np.isnan(values))
+    added = {"cash": f"at {describe_risk_free(risk_free)} added"} if risk_free else {}
+    total = replace(column, values=values, excess=False, reading=column.reading | added)
+    return total.where(~np.isnan(values))
 
 
-def describe_risk_free(risk_free: RiskFree, returns: Array, dt: float) -> str:
+def describe_risk_free(risk_free: RiskFree) -> str:
     """Return what cash earns, in a few words."""
     if risk_free is None:
         return "none was given, so cash earns 0"
-    if isinstance(risk_free, Column):
-        return f"{risk_free.name!r}, on average {returns.mean() / dt:.2%} a year"
-    return f"{risk_free:.2%} a year"
+    return repr(risk_free.name) if isinstance(risk_free, Column) else f"{risk_free:.2%} a year"

@@ -51,6 +51,7 @@ class Source:
             dated=self.dated,
             traded=traded,
             percentages=frame.attrs.get("percent_columns", ()),
+            reading={k: str(v) for k, v in self.options.items() if k in ("table", "price_column")},
         )
 
     def column(self, name: str | None, units: str, *, option: str, excess: bool = False) -> Column:

@@ -82,6 +82,7 @@ def test_other_columns_and_another_start_give_the_same_weights(run, agent):
     assert (found["NEW"] == 0).all()
 
 
+@pytest.mark.filterwarnings("error")
 def test_factors_are_matched_by_name_too(run):
     own = make_history(prices=PRICES, **SPLITS)
     factors = pd.DataFrame(own.factors, own.dates, own.factor_names).iloc[:, ::-1]
@@ -104,7 +105,10 @@ def test_data_that_it_cannot_be_trusted_on_is_refused_or_pointed_out(run):
         backtest(policy, PRICES.set_axis([*"XYZ", "INDEX"], axis=1))
     with pytest.warns(UserWarning, match="covers 12 of the test split's 60 periods"):
         backtest(policy, test_start="2005")
-    with pytest.warns(UserWarning, match="trained on 12 periods a year, and this data has 4"):
+    with (
+        pytest.warns(UserWarning, match="trained on 12 periods a year, and this data has 4"),
+        pytest.warns(UserWarning, match="this data has .* 4-quarter return"),
+    ):
         backtest(policy, frequency="quarterly")
 
 
