@@ -8,14 +8,17 @@ from .disguise import Disguise, DisguisedPath, DisguisedPaths
 from .interface import BaseMarket
 from .linear import Market
 from .paths import Paths, Period, SinglePath, Stretch
+from .regimes import RegimeMarket
 
 # Each pair of coordinates turns by this times ln(1 + radius²).
 TWIST = 2.0
 # The factors are standardised by their moments after this many steps, whatever the horizon.
 SETTLING_STEPS = 120
-# Unless an observation would then blur a factor by more than this share of its move in the first
-# few steps, as when it grows without settling. They are then standardised by those moves.
-MOST_BLUR, FIRST_STEPS = 0.02, 4
+# Unless an observation would then blur a factor by more than this share of its usual move, as when
+# it grows without settling. They are then standardised by those moves, from their start.
+MOST_BLUR = 0.02
+# On the paper's market the usual move is that of so many first steps.
+FIRST_STEPS = 4
 # The range of the distractors' rates of mean reversion, a year.
 REVERSION = (0.3, 1.0)
 
@@ -36,15 +39,13 @@ class Scrambled(Disguise):
         rng = np.random.default_rng(seed)
         self._first, self._second = (_rotation(rng, size) for _ in range(2))
         self.distractors = _distractors(rng.uniform(*REVERSION, distractors), behind.dt)
-        with np.errstate(over="ignore", invalid="ignore"):  # a factor may explode after its horizon
+        with np.errstate(over="ignore", invalid="ignore"):  # which the blur then shows
             means, spreads = behind.factor_moments(start, SETTLING_STEPS)
             self._mean = means[-1]
             self._scale = np.where(spreads[-1] > 1e-9 * np.abs(means[-1]), spreads[-1], 1.0)
-            if isinstance(behind, Market):
-                moves = np.hypot(spreads[FIRST_STEPS], means[FIRST_STEPS] - start)
-                moves = np.where(moves > 1e-9 * np.abs(start), moves, np.abs(start))
-                moves[moves == 0] = 1.0
-                if not (self._blur(start, moves, rng) <= MOST_BLUR * moves).all():
+            if (landmarks := _landmarks(behind, start, means, spreads)) is not None:
+                places, moves = landmarks
+                if not (self._blur(places, rng) <= MOST_BLUR * moves).all():
                     self._mean, self._scale = start, moves
 
     def over(self, paths: Paths) -> DisguisedPaths:
@@ -69,11 +70,28 @@ class Scrambled(Disguise):
         parts = ("_mean", "_scale", "_first", "_second")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in parts)
 
-    def _blur(self, start: Array, moves: Array, rng: np.random.Generator) -> Array:
-        """Return how far off each factor comes back, on average, from near the start."""
-        factors = start + moves * rng.standard_normal((256, len(start)))
-        shown = self.scramble(factors, rng.standard_normal((256, self.distractors.num_factors)))
-        return np.asarray(np.abs(self.unscramble(shown.astype(np.float32)) - factors).mean(axis=0))
+    def _blur(self, places: Array, rng: np.random.Generator) -> Array:
+        """Return how far off each factor comes back from each place, on average."""
+        factors = np.tile(places, (64, 1))
+        others = rng.standard_normal((len(factors), self.distractors.num_factors))
+        misses = self.unscramble(self.scramble(factors, others).astype(np.float32)) - factors
+        return np.asarray(np.abs(misses).reshape(64, *places.shape).mean(axis=0))
+
+
+def _landmarks(
+    market: BaseMarket, start: Array, means: Array, spreads: Array
+) -> tuple[Array, Array] | None:
+    """Return values of the factors that must come back, in rows, and the size of a usual move."""
+    if isinstance(market, RegimeMarket):
+        places = np.array([regime.factors for regime in market.regimes])
+        moves = np.ptp(places, axis=0)
+    elif isinstance(market, Market):
+        moves = np.hypot(spreads[FIRST_STEPS], means[FIRST_STEPS] - start)
+        places = start + np.array([[-1.0], [-0.3], [0.3], [1.0]]) * moves
+    else:
+        return None
+    moves = np.where(moves > 1e-9 * np.abs(start), moves, np.abs(start))  # of one that stays put
+    return places, np.where(moves > 0, moves, 1.0)
 
 
 def _twisted(columns: Array, twist: float) -> Array:

@@ -92,6 +92,8 @@ def rounding_error(value: float, horizon: int, covariance: Array) -> float:
 def offset_error(matrix: Array, start: Array, horizon: int) -> float:
     """Return the same for factors so far from 0 that the terms of z' matrix z/2 cancel.
 
-    Observations in single precision then blur the factors, which costs a policy about as much.
+    Observations in single precision then blur the factors, which costs a policy about as much. They
+    also blur factors that are too small for that precision.
     """
-    return 20 * EPSILON * horizon * float(np.abs(start) @ np.abs(matrix) @ np.abs(start))
+    sizes = np.abs(start) + float(np.finfo(np.float32).tiny)
+    return 20 * EPSILON * horizon * float(sizes @ np.abs(matrix) @ sizes)

@@ -66,7 +66,7 @@ class Unscrambled(Derived):
     def exact_value(self, policy: Policy, exploration: str | None) -> ExactValue | None:
         if type(policy) is Unscrambling and policy.market.is_like(self._market):
             # The plain policy's formula holds only if the observations give back the factors.
-            is_undone = self._rounding_loss < MATERIAL_ERROR / 100 * self.scenario.years
+            is_undone = self._rounding_loss < MATERIAL_ERROR / 10 * self.scenario.years
             return self.source.exact_value(policy.plain, exploration) if is_undone else None
         if type(policy) is AffinePolicy and not policy.loadings.any():
             return self.source.exact_value(
