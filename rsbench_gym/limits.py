@@ -31,6 +31,12 @@ def check_solution(horizon: int, assets: int, factors: int) -> None:
     _check_horizon(horizon, longest, f"{assets:,} assets and {factors} factors")
 
 
+def check_scrambled(horizon: int, assets: int, signals: int) -> None:
+    """Refuse a scrambled market on whose signals an affine policy would be too large to keep."""
+    longest = MAX_SOLUTION_NUMBERS // (assets * (signals + 1))
+    _check_horizon(horizon, longest, f"{assets:,} assets and {signals} scrambled signals")
+
+
 def check_regimes(regimes: int, assets: int, horizon: int = 1) -> None:
     """Refuse a regime market that would take too long to solve."""
     longest = MAX_REGIME_WORK // (regimes * (regimes + assets) * (assets + 10) ** 2)

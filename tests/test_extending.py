@@ -61,6 +61,18 @@ print(solution.value(), score.regret, score.regret_stderr)
     assert re.search(rf"cash +{1e4 * value / 0.9996:.1f}", rsbench("solve coin.toml", project))
 
 
+def test_a_limit_that_the_new_solver_does_not_name_gives_a_flagged_bound(project):
+    code = """
+import dataclasses, gymnasium as gym, rsbench_gym
+free = rsbench_gym.load_scenario("coin.toml")
+capped = dataclasses.replace(free, frictions={"max_leverage": 0.2})
+solution, env = rsbench_gym.solve(capped), gym.make("RSBench/Synthetic-v0", scenario=capped)
+print(solution.is_upper_bound, rsbench_gym.evaluate(solution.policy, env).is_upper_bound)
+print(solution.value() == rsbench_gym.solve(free).value(), rsbench_gym.solve(free).is_upper_bound)
+"""
+    assert python(code, project).split() == ["True", "True", "True", "False"]
+
+
 @pytest.mark.slow
 def test_old_and_new_learners_train_on_the_new_market(project):
     flags = "--agent hill-climb ppo plug-in --set spread=0.3 --steps 60000 --seeds 1 --out run"

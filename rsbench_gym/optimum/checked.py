@@ -68,8 +68,7 @@ def _fault(found: Optimum, free: Optimum | None) -> str | None:
     if not (math.isfinite(value) and math.isfinite(error)):
         return f"its value is {value:g}, with an error of {error:g}"
     easiest = free or found
-    steady = map(easiest.steady_value, _simple_weights(found.scenario, easiest))
-    least, most = max((x for x in steady if x is not None), default=-math.inf), easiest.value()
+    least, most = _floor(found.scenario, easiest), easiest.value()
     slack = error + (free.error if free else 0.0) + ROUNDING * max(1.0, abs(value))
     if value > most + slack:
         return f"its value {value:.6g} is above the {most:.6g} of an easier problem"
@@ -80,10 +79,13 @@ def _fault(found: Optimum, free: Optimum | None) -> str | None:
     return None
 
 
-def _simple_weights(scenario: Scenario, free: Optimum) -> list[Array]:
-    """Return constant weights that are allowed, and worth as much here as in the free problem."""
+def _floor(scenario: Scenario, free: Optimum) -> float:
+    """Return the value of cash or, if better, of the free optimum's first weights as allowed."""
     frictions, cash = frictions_on(scenario.frictions), np.zeros(scenario.num_assets)
+    if not frictions <= FREE_FOR_CASH or (of_cash := free.steady_value(cash)) is None:
+        return -math.inf
     if not frictions <= FREE_TO_HOLD:
-        return [cash] if frictions <= FREE_FOR_CASH else []
+        return of_cash
     first = free.weights(np.zeros(1, np.int64), scenario.initial_factors[None], cash[None])
-    return [cash, scenario.frictions.project(first)[0]]
+    of_first = free.steady_value(scenario.frictions.project(first)[0])
+    return of_cash if of_first is None else max(of_cash, of_first)

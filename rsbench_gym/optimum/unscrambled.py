@@ -47,7 +47,7 @@ class Unscrambled(Derived):
     def __init__(self, scenario: Scenario, plain: Optimum) -> None:
         self.scenario, self.source = scenario, plain
         self._market = cast(Scrambled, scenario.observed)
-        limits.check_solution(scenario.horizon, scenario.num_assets, self._market.num_factors)
+        limits.check_scrambled(scenario.horizon, scenario.num_assets, self._market.num_factors)
 
     @cached_property
     def policy(self) -> Policy:  # type: ignore[override]
@@ -94,11 +94,11 @@ class Unscrambled(Derived):
 
     @cached_property
     def _rounding_loss(self) -> float:
-        """What the optimum loses by acting on the factors that an observation gives back."""
+        """The most that the optimum loses in an episode, on the factors as they come back."""
         scenario, plain, rng = self.scenario, self.source, np.random.default_rng(0)
         if (behind := plain.tilted_paths(PROBED_EPISODES, rng, explores=False)) is None:
             return 0.0  # then every score is played
-        seen, variance = DisguisedTilt(behind, self._market, rng), 0.0
+        seen, variances = DisguisedTilt(behind, self._market, rng), np.zeros(PROBED_EPISODES)
         best = np.zeros((PROBED_EPISODES, scenario.num_assets))
         for step in range(scenario.horizon):
             steps = np.full(PROBED_EPISODES, step)
@@ -106,10 +106,10 @@ class Unscrambled(Derived):
             blurred, best = (plain.weights(steps, x, best) for x in (given_back, behind.factors))
             period, misses = seen.advance(step, best).period, blurred - best
             if period.covariance is None:
-                variance += (row_dot(misses, period.asset_returns) ** 2).mean()
+                variances += row_dot(misses, period.asset_returns) ** 2
             else:
-                variance += row_dot((misses[:, None] @ period.covariance)[:, 0], misses).mean()
-        return (1 + scenario.risk_sensitivity) * float(variance) / 2
+                variances += row_dot((misses[:, None] @ period.covariance)[:, 0], misses)
+        return (1 + scenario.risk_sensitivity) * float(variances.max()) / 2
 
     def _estimate(self) -> Array:
         """Return the rule of the factors' least-squares estimate from what is shown."""
