@@ -14,6 +14,7 @@ import json
 import os
 import random
 import re
+import runpy
 import sys
 import time
 import traceback
@@ -31,6 +32,7 @@ import pandas as pd
 
 with atheris.instrument_imports(include=["rsbench_gym"]):
     from rsbench_gym import InputError, load_scenario, read_prices, read_table
+    from rsbench_gym.importing.downloads import MARK, ZONES
 
 ROOT = Path(__file__).parents[1]
 LONGEST_INPUT = 12_000  # bytes
@@ -184,9 +186,10 @@ def table_seeds() -> Iterator[bytes]:
     yield from (each.to_parquet() for each in (wide, long))
     wide.to_excel(workbook := io.BytesIO())
     yield workbook.getvalue()
-    fixtures = ROOT / "tests" / "fixtures"
-    for path in (*fixtures.glob("*.xls"), *fixtures.glob("format-1/*.csv")):
-        yield path.read_bytes()[:LONGEST_INPUT]
+    xls = runpy.run_path(str(ROOT / "tests/rsbench_gym/importing/reader/old_excel.py"))
+    yield from (xls["excel_2"](), xls["excel_97"]())
+    yield from (xls["contained"](xls["excel_97"](), in_order=each) for each in (True, False))
+    yield f"{MARK} format 1: Closes.{ZONES}NoDur:Asia/Tokyo\n{text}".encode()
 
 
 def scenario_seeds() -> Iterator[bytes]:

@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from .words import CLOSES, OTHER_FIELDS, plain
+from .words import BAR_TIME, CLOSES, OTHER_FIELDS, plain
 
 NOT_A_CLOSE = len(CLOSES)
 ALSO_TICKERS = ("LOW", "OPEN", "BID")
@@ -15,17 +15,21 @@ _RANKS = dict.fromkeys(OTHER_FIELDS, NOT_A_CLOSE) | {
 }
 # In so many rows, an open and a close cross far more often than two assets do.
 _LONG_SAMPLE = 30
+_LONGEST_NAME = 300  # searching a name takes time in the square of its length
 _YESTERDAY = "(?:pre|prev|previous|prior|yesterday|yest)s?(?:days?)?"
 _PRICE = "(?:adj)?(?:close|closing|settle|last|price)(?:price)?"
 
 
 def rank_of(field: str) -> int | None:
     """Return how good a close a field is, 0 being best, or None if it is not a field's name."""
+    if len(field) > _LONGEST_NAME:
+        return None
     bare = re.sub(r"^\d+[a-z]?\. |\s*[(\[].*[)\]]$|\s(?:in )?(?:USD|EUR|GBP|CHF|JPY)$", "", field)
     if plain(bare) in CLOSES[1] and re.search(r"[(\[]adj", field, re.IGNORECASE):
         return 0
     is_earlier = re.fullmatch(f"{_YESTERDAY}{_PRICE}|{_PRICE}{_YESTERDAY}", plain(bare))
-    if is_earlier and not field.startswith("PRE."):  # a ticker
+    is_ticker = field.startswith("PRE.")
+    if BAR_TIME.fullmatch(plain(bare)) or (is_earlier and not is_ticker):
         return NOT_A_CLOSE
     return _RANKS.get(plain(field), _RANKS.get(plain(bare)))
 
@@ -37,6 +41,8 @@ def is_close(field: str) -> bool:
 
 def split_name(name: str, wanted: str | None = None) -> tuple[str, str] | None:
     """Return the asset and the longest field in a name such as `Adj Close_BRK-B`."""
+    if len(name) > _LONGEST_NAME:
+        return None
     name = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1 \2", name)
     cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ _.:/|-]+", name)]
 

@@ -195,7 +195,8 @@ class Stamps:
     def _sessions(self, rows: Integers) -> Days:
         """Cut the days at the longest pause, if midnight would leave more bars at weekends."""
         days, times = self.days[rows], np.unique(self.seconds[rows])
-        pause = np.diff(times, prepend=times[-1] - DAY).argmax()
+        gaps = np.diff(times, prepend=times[-1] - DAY)
+        pause = gaps.argmax() if gaps.max() > np.median(gaps) else 0
         is_late = self.seconds[rows] >= times[pause]
         choices = [days, days + is_late, days - ~is_late] if pause else [days]
         return min(choices, key=lambda each: np.count_nonzero(weekdays(each) >= SATURDAY))

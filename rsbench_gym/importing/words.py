@@ -10,14 +10,19 @@ def _words(text: str) -> frozenset[str]:
 
 
 # The sets of names hold them as `plain` spells them.
-DATE = _words("date dates datum fecha data dato datetime timestamp 日期 日付 дата")
+DATE = _words("date dates datum fecha data dato datetime timestamp 日期 日付 날짜 일자 дата")
 YEAR = _words("year yr yyyy jahr annee ano anno")
 MONTH = _words("month mon mm monat mois mes mese")
 QUARTER = _words("quarter qtr q quartal trimestre")
 DAY = _words("day dd tag jour dia giorno")
 _OTHER_DATE = _words(
-    "time period timeperiod week dt caldt dlycaldt mthcaldt zeit periode yearmonth ym"
+    "time period timeperiod week dt caldt dlycaldt mthcaldt zeit periode yearmonth ym unix epoch "
+    "unixtime unixtimestamp 时间"
 )
+# The times at which a price bar starts and ends.
+_TIME_OF = "(kline|bar)?({})time(stamp)?(ms|utc)?"
+CLOSING_TIME = re.compile(_TIME_OF.format("close|closing|end") + "|timeclose|收盘时间")
+BAR_TIME = re.compile(_TIME_OF.format("open|start") + f"|timeopen|开盘时间|{CLOSING_TIME.pattern}")
 
 # Columns that say whose row it is in a long table, the most lasting identifier first.
 TICKERS = ("permno", "ticker", "tickers", "symbol", "symbols")
@@ -83,7 +88,14 @@ def names_dates(name: str) -> bool:
     word = plain(name)
     if any(word in names for names in (DATE, YEAR, MONTH, QUARTER, DAY, _OTHER_DATE)):
         return True
-    return len(name) <= 30 and bool(re.search(r"(?<!up)date\b|\bdate[\W_]|^yyyy", name.casefold()))
+    pattern = r"(?<!up)date\b|\bdate[\W_]|^yyyy|(日期|日付)$"
+    return len(name) <= 30 and bool(BAR_TIME.fullmatch(word) or re.search(pattern, name.casefold()))
+
+
+def names_codes(name: str) -> bool:
+    """Say whether a heading is one that a column of assets' codes would have."""
+    ending = r"(code|kode?|codigo|cd|(?<![a-z])(id|no|nr)|代码|代碼|代號|コード|코드|код)$"
+    return plain(name) in IDENTIFIERS or bool(re.search(ending, folded(name)))
 
 
 def listed(names: Iterable[str], at_most: int = 10) -> str:

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import checks
@@ -211,11 +212,13 @@ def _fault_of_service(reply: Any) -> str:
 
 
 def _finished_closes(bars: pd.DataFrame, symbol: str, first: str, last: str) -> "pd.Series[float]":
-    closes = bars["Close"].dropna()
+    closes = bars["Close"].astype("float64")
+    closes = closes[np.isfinite(closes)]  # Yahoo can send "Infinity"
     if len(closes):
+        # Days are compared without their zone, in which some have no midnight.
         times = pd.DatetimeIndex(closes.index)
-        finished = times < pd.Timestamp.now(times.tz).normalize()
-        closes = closes.set_axis(times.tz_localize(None).normalize())[finished].loc[first:last]
+        days, today = times.tz_localize(None).normalize(), pd.Timestamp.now(times.tz).date()
+        closes = closes.set_axis(days)[days < pd.Timestamp(today)].loc[first:last]
     if closes.empty:
         raise InputError(
             f"Yahoo has no prices for {symbol!r} from {first} to {last}, so nothing was saved: "

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...checks import InputError
 from .. import words
-from ..words import folded, listed, names_dates, plain
+from ..words import folded, listed, names_codes, names_dates, plain
 from .amounts import is_number
 from .grid import Grid, Indices
 from .spelling import is_bare_number, spell
@@ -49,6 +49,8 @@ def find_date_column(grid: Grid, filled: Indices, wanted: str | int | None) -> i
             f"no dates found{which} in a table that starts with {start}: put dates such as "
             "2020-01-31 down one column, and set date_column to its name or position"
         )
+    if len(ends := list(filter(_ends_bars, found))) == 1:
+        return ends[0].position  # by its start, a weekly bar's close would be known a week early
     best = max(found, key=lambda c: (c.rank == 2, c.spelled_out, c.rank, _is_year(c)))
     rivals = [
         c for c in possible if _competes(c, best, columns) and _differs(grid, filled, c, best)
@@ -84,20 +86,38 @@ def _candidate(position: int, cells: list[str]) -> _Candidate | None:
 
 
 def _has_numbers(cells: list[str]) -> bool:
-    return any(is_number(cell) for cell in cells) and not {"0", "1", "2"} <= set(cells)
+    """Say whether a column has numbers, other than those of its rows and the codes of assets."""
+    numbers = list(filter(is_number, cells))
+    if not numbers or {"0", "1", "2"} <= set(numbers):
+        return False
+    are_dates = len(set(numbers)) == len(numbers) and all(map(spell, numbers))
+    return are_dates or not any(map(names_codes, cells[: cells.index(numbers[0])][-1:]))
 
 
 def _leads(candidate: _Candidate, first_with_numbers: int | None) -> bool:
     """Say whether bare numbers are dates without a date's heading: they must come first.
 
-    Day numbers and seconds since 1970 are never taken so, because prices and volumes look the same.
+    Prices and volumes look like day numbers, and like times since 1970 unless those are all whole
+    minutes.
     """
     if candidate.position != first_with_numbers:
         return False
-    if _is_compact(candidate):
+    if _is_compact(candidate) or all(
+        len(date) >= 9 and date.isdecimal() and _seconds(date) % 60 == 0 for date in candidate.dates
+    ):
         return True
     months = [float(date) for date in candidate.dates if re.fullmatch(r"\d{4}\.\d\d?", date)]
     return len(months) > 2 and bool(np.median(np.abs(np.diff(months[:20]))).round(6) == 0.01)
+
+
+def _ends_bars(candidate: _Candidate) -> bool:
+    """Say whether a column has the last instant of each bar, such as 23:59:59.999."""
+    is_named = any(words.CLOSING_TIME.fullmatch(plain(name)) for name in candidate.headings)
+    return is_named and bool(np.median([_seconds(date) % 60 for date in candidate.dates]) >= 59)
+
+
+def _seconds(text: str) -> float:
+    return date.seconds if (date := spell(text)) else 0
 
 
 def _is_compact(candidate: _Candidate) -> bool:

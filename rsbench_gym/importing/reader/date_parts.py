@@ -9,10 +9,10 @@ from .. import words
 from ..words import plain
 from .grid import Text, matches
 from .header import Heading
-from .spelling import MONTHS, is_date
+from .months import is_english_month, is_month, readings
+from .spelling import is_date
 
 _CLOCK_TIME = "[0-2]?[0-9]:[0-5][0-9](?::[0-5][0-9](?:[.][0-9]+)?)?(?: ?[AaPp][Mm])?"
-_MONTH_NAME = "(?i:" + "|".join(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS) + ")"
 
 Cells = Callable[[Heading], Text]
 
@@ -29,10 +29,8 @@ def with_months_and_days(
     )
     if not (month or quarter):
         # A column of any name may hold M01, Q1 or Jan.
-        month, quarter = (
-            next((h for h in headings if matches(cells(h), pattern).all()), None)
-            for pattern in (f"M[01][0-9]|{_MONTH_NAME}", "Q0?[1-4]")
-        )
+        month = next((h for h in headings if _are_months(cells(h))), None)
+        quarter = next((h for h in headings if matches(cells(h), "Q0?[1-4]").all()), None)
     parts = [part for part in ((month, day) if month else (quarter,)) if part]
     for part in parts:
         text = cells(part)
@@ -42,6 +40,14 @@ def with_months_and_days(
             dates, pc.utf8_lpad(text, 2, "0"), pa.scalar("-", pa.large_string())
         )
     return dates, [heading for heading in headings if heading not in parts]
+
+
+def _are_months(cells: Text) -> bool:
+    """Say whether a column names months. A foreign name or two may well be tickers."""
+    if not is_month(cells[0].as_py()):
+        return bool(matches(cells, "M[01][0-9]").all())
+    names = cells.unique().to_pylist()
+    return bool(readings(names)) and (len(names) > 2 or all(map(is_english_month, names)))
 
 
 def with_times(dates: Text, headings: list[Heading], cells: Cells) -> tuple[Text, list[Heading]]:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ...checks import InputError
 from ..stamps import Stamps
-from ..words import shown
+from ..words import listed, shown
+from .months import readings
 from .spelling import FIRST_YEAR, LAST_YEAR, Form, Spelling, is_bare_number, spell
 
 _PRECISIONS = {Form.DAY: "day", Form.MONTH: "month", Form.QUARTER: "quarter", Form.YEAR: "year"}
@@ -39,6 +40,7 @@ def read_dates(
         if (date := spell(text)) is None:
             raise impossible(position)
         dates.append(date)
+    dates = _settle_month_names(dates, cite)
     _refuse_fiscal_years(dates, cite)
     _refuse_a_leading_year(dates, texts, cite)
     dates = _settle_numbered(_settle_five_digits(dates, notes), texts, notes)
@@ -70,6 +72,26 @@ def _last_day(date: Spelling) -> datetime.date | None:
     length = calendar.monthrange(date.year, month)[1]
     day = date.day if date.form is Form.DAY else length
     return datetime.date(date.year, month, day) if 1 <= day <= length else None
+
+
+def _settle_month_names(dates: list[Spelling], cite: Callable[[int], str]) -> list[Spelling]:
+    """Number the months by the language of all their names: listopad is October in Croatian."""
+    names = [date.month_name for date in dates]
+    if not (words := list(filter(None, dict.fromkeys(names)))):
+        return dates
+    meanings = readings(words)
+    if not meanings:
+        raise InputError(
+            f"the months {listed(words, 24)} are not of one language: correct any that is "
+            "misspelt, or write the months as numbers"
+        )
+    for word in words:
+        if len(months := sorted({meaning[word] for meaning in meanings})) > 1:
+            raise InputError(
+                f"{cite(names.index(word))} is in month {' or '.join(map(str, months))}, by the "
+                "language, and no other date settles it: write the months as numbers"
+            )
+    return [d._replace(month=meanings[0][d.month_name]) if d.month_name else d for d in dates]
 
 
 def _refuse_fiscal_years(dates: list[Spelling], cite: Callable[[int], str]) -> None:

@@ -1,6 +1,6 @@
 """Cells of text in rows: the one form that every kind of file is brought to."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -57,9 +57,19 @@ class Grid:
         offsets = np.frombuffer(self.cells.buffers()[1], dtype=np.int64)
         return ~np.diff(offsets[self.starts]).astype(bool)
 
+    def under(self, names: Sequence[str]) -> "Grid":
+        """Return the same rows under a header that the file does not have."""
+        cells = pa.concat_arrays([pa.array(names, pa.large_string()), self.cells])
+        typed = None if self.typed is None else np.pad(self.typed, (len(names), 0))
+        starts = np.r_[0, self.starts + len(names)]
+        return Grid(cells, starts, np.r_[0, self.lines], self.separator, typed)
+
     def place(self, row: int) -> str:
         """Name a row for a message."""
         return f"{'line' if self.separator else 'row'} {self.lines[row]}"
+
+
+Loaders: TypeAlias = dict[str, Callable[[], Grid]]  # by the names of their sheets
 
 
 def from_rows(rows: Iterable[tuple[int, Sequence[str | float]]], separator: str = "") -> Grid:
@@ -74,7 +84,7 @@ def from_rows(rows: Iterable[tuple[int, Sequence[str | float]]], separator: str 
         limits.check("rows", len(lines))
         limits.check("cells", starts[-1])
         if not separator:
-            typed.extend(not isinstance(cell, str) for cell in batch)
+            typed.extend(type(cell) in (int, float) for cell in batch)
         batches.append(
             trimmed(pa.array(batch if separator else map(str, batch), pa.large_string()))
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...checks import InputError
 from ..words import MISSING, folded, listed, names_dates, shown, tidy
-from . import limits
+from . import limits, vendors
 from .amounts import is_number
 from .date_column import NoDatesError, find_date_column
 from .grid import Grid, Indices, distinct
@@ -103,7 +103,7 @@ def _tables(sheets: list[Sheet], options: Options) -> Iterator[tuple[Block, list
 
 
 def _blocks(sheet: Sheet, options: Options) -> list[Block]:
-    grid = sheet.load()
+    grid = vendors.with_header(sheet.load())
     filled = np.flatnonzero(~grid.is_blank())
     column = find_date_column(grid, filled, options.date_column)
     codes, texts = distinct(grid.column(column, filled))

@@ -1,19 +1,26 @@
 """Tables in HTML or in Excel 2003's XML, which many websites serve under the name .xls."""
 
+from functools import partial
 from html.parser import HTMLParser
 
 from ...checks import InputError
 from . import limits
-from .grid import Grid, from_rows
+from .damage import refusing
+from .grid import Loaders, from_rows
 
 _TABLES, _ROWS, _CELLS = ("table",), ("tr", "row"), ("td", "th", "cell")
 
 
-def markup_sheets(text: str) -> dict[str, Grid]:
-    """Return each table under its sheet's name, or else its number."""
+def markup_sheets(text: str) -> Loaders:
+    """Return a loader for each table, under its sheet's name or else its number."""
     parser = _Tables()
-    parser.feed(text)
-    sheets = {name: from_rows(enumerate(rows, 1)) for name, rows in parser.tables.items() if rows}
+    with refusing("damaged HTML or XML ({cause}): download it again, or save it as CSV"):
+        parser.feed(text)
+    sheets: Loaders = {
+        name: partial(from_rows, list(enumerate(rows, 1)))
+        for name, rows in parser.tables.items()
+        if rows
+    }
     if not sheets:
         raise InputError("a web page or XML, not a table: download it again, or save it as CSV")
     return sheets

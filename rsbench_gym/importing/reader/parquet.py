@@ -10,15 +10,14 @@ import pyarrow.parquet as pq
 
 from ...checks import InputError
 from . import limits
+from .damage import refusing
 from .grid import Grid, Text, trimmed
 
 
+@refusing("damaged Parquet ({cause}): save it again")
 def parquet_grid(content: bytes) -> Grid:
     """Return the table under its column names, so that it meets the rules of any other file."""
-    try:
-        table = _load(content)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"damaged Parquet ({error!s:.80}): save it again") from None
+    table = _load(content)
     # pandas stores its index last.
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
     order = sorted(range(table.num_columns), key=lambda i: table.column_names[i] not in index)
@@ -52,6 +51,7 @@ def _load(content: bytes) -> pa.Table:
     limits.check("unpacked bytes", sum(group.total_byte_size for group in groups))
     # Repeated text is stored once, and stays so until its full size is known.
     table = pq.ParquetFile(pa.BufferReader(content), read_dictionary=about.schema.names).read()
+    table.validate(full=True)
     size = 0
     for chunk in (chunk for column in table.columns for chunk in column.chunks):
         if pa.types.is_dictionary(chunk.type):

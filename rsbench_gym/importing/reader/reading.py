@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from ...checks import InputError
+from ...checks import InputError, inside
 from ..downloads import with_first_line
 from .layout import choose_table
 from .options import Options
@@ -147,7 +148,6 @@ def _naming(path: object) -> Iterator[Path]:
     """Put the file's name before the message of any error in reading it."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the path of a file, got {type(path).__name__}")
-    try:
+    # Numbers near the largest float may overflow where they are only compared.
+    with inside(os.fspath(path)), np.errstate(over="ignore", invalid="ignore"):
         yield Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for a name like ~$a.xlsx)
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None

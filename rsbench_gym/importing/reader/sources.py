@@ -7,9 +7,7 @@ import lzma
 import re
 import stat
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -17,12 +15,13 @@ from pathlib import Path, PurePosixPath
 from ...checks import InputError
 from . import limits
 from .chart import chart_grid
+from .damage import refusing
 from .decoding import to_utf8
 from .delimited import split
-from .grid import Grid
+from .grid import Grid, Loaders
 from .markup import markup_sheets
 from .parquet import parquet_grid
-from .workbooks import is_workbook, repacked, shows_percentages, workbook_sheets
+from .workbooks import XLS, is_workbook, repacked, shows_percentages, workbook_sheets, xls_sheets
 
 _STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
@@ -38,6 +37,7 @@ _MARKUP = re.compile(
     rb"[\xef\xbb\xbf\xfe\xff\s]*<(!doctype|html|head|meta|style|div|\?xml|table)", re.I
 )
 _DEEPEST_PACKING = 2
+_DAMAGED = "it is cut short, damaged or has a password: download it again, or unpack it first"
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,10 @@ def stem(name: str) -> str:
     return PurePosixPath(re.sub(r"\.(gz|bz2|xz|zip)$", "", name, flags=re.IGNORECASE)).stem
 
 
+def _sheets(loaders: Loaders) -> list[Sheet]:
+    return [Sheet(load, name) for name, load in loaders.items()]
+
+
 @dataclass
 class _Opener:
     encoding: str | None
@@ -85,18 +89,17 @@ class _Opener:
         for mark, opener in _STREAMS.items():
             if content.startswith(mark):
                 return self.sheets(self._inflated(opener(io.BytesIO(content))), depth + 1)
-        if content.startswith(b"\xd0\xcf\x11\xe0"):
-            return [Sheet(load, name) for name, load in workbook_sheets(content).items()]
+        if XLS.match(content):
+            return _sheets(xls_sheets(content, self.encoding))
         if content.startswith(b"PAR1"):
             return [Sheet(partial(parquet_grid, content))]
         if _MARKUP.match(content[:200].replace(b"\0", b"")):
             text = to_utf8(content, self.encoding, self.notes).decode(errors="replace")
-            grids = markup_sheets(text)
-            return [Sheet(partial(grids.__getitem__, name), name) for name in grids]
+            return _sheets(markup_sheets(text))
         return [Sheet(partial(self._text_grid, content))]
 
     def _zipped(self, content: bytes, depth: int) -> list[Sheet]:
-        with _unpacking():
+        with refusing(_DAMAGED):
             archive = zipfile.ZipFile(io.BytesIO(content))
         self._count(sum(member.file_size for member in archive.infolist()))
         names = archive.namelist()
@@ -107,13 +110,13 @@ class _Opener:
                     "The workbook shows some numbers as percentages. They were read as stored: "
                     "1.5% is 0.015."
                 )
-            return [Sheet(load, name) for name, load in workbook_sheets(content).items()]
+            return _sheets(workbook_sheets(content))
         if {"mimetype", "[Content_Types].xml"} & set(names):
             raise InputError("an office document that is not a spreadsheet: save it as xlsx or CSV")
         sheets = []
         for member in archive.infolist():
             if not _NOT_DATA.search(member.filename):
-                with _unpacking(), archive.open(member) as stream:
+                with refusing(_DAMAGED), archive.open(member) as stream:
                     inner = stream.read(member.file_size + 1)  # never more than was counted
                 for sheet in self.sheets(inner, depth + 1):
                     sheets.append(replace(sheet, member=sheet.member or member.filename))
@@ -123,7 +126,7 @@ class _Opener:
 
     def _inflated(self, stream: io.BufferedIOBase) -> bytes:
         pieces = []
-        with _unpacking(), stream:
+        with refusing(_DAMAGED), stream:
             while piece := stream.read(1 << 24):
                 self._count(len(piece))
                 pieces.append(piece)
@@ -140,13 +143,3 @@ class _Opener:
         if re.match(rb'\s*(\{\s*"|\[\s*[\[{])', content):
             return chart_grid(content)
         return split(content)
-
-
-@contextmanager
-def _unpacking() -> Iterator[None]:
-    try:
-        yield
-    except (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error):
-        raise InputError(
-            "it is cut short, damaged or has a password: download it again, or unpack it first"
-        ) from None

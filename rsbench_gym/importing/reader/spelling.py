@@ -6,7 +6,7 @@ import re
 from enum import Enum, auto
 from typing import NamedTuple
 
-from ..words import plain
+from .months import is_month
 
 FIRST_YEAR, LAST_YEAR = 1680, 2199
 
@@ -32,37 +32,20 @@ class Spelling(NamedTuple):
     day: int = 0
     seconds: float = 0  # past midnight
     offset: float = math.nan  # hours ahead of UTC, if it says
+    month_name: str = ""  # its month is 0 until the column has shown the language
 
 
-_MONTH_NAMES = (
-    "january januar janner janvier enero gennaio janeiro januari",
-    "february februar fevrier febrero febbraio fevereiro februari",
-    "march marz mrz mars marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre dezembro",
-)
-MONTHS = tuple(names.split()[0] for names in _MONTH_NAMES)  # in English
-_MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in (3, 4, len(name))
-    if name[:length] != "jui"  # juin or juillet
-}
+# Of a time since 1970 in seconds, or in their thousandths, millionths or billionths: how many of
+# its digits are the seconds.
+_UNIX_DIGITS = {digits + finer: digits for digits in (9, 10) for finer in (0, 3, 6, 9)}
 _TIME = re.compile(
     r"(?:t|,?\s+|(?<=\d{4}):)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])m)?"
     r"\s*([a-z]{1,4})?\s*([-+]\d\d(?::?\d\d)?)?$"
 )
 _COMPACT_TIME = re.compile(r"((?:19|20)\d{6})[ T]?([0-2]\d)([0-5]\d)([0-5]\d)")
 _FILLER = re.compile(
-    r"^'|^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(?:st|nd|rd|th)\b|\bde\b|[日일]$"
+    r"^'|^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(?:st|nd|rd|th)\b|[日일]$"
+    r"|\b(?:del?\b|d['’])|\s[гр]\.?$"
 )
 
 
@@ -108,8 +91,8 @@ def _number(text: str) -> Spelling | None:
         if digits == 4 and len(fraction) <= 2 and FIRST_YEAR <= year <= LAST_YEAR:
             return Spelling(Form.NUMBERED, year, int(fraction), len(fraction))
         return None
-    if digits in (9, 10, 12, 13):  # seconds or milliseconds since 1970
-        seconds = int(whole) // (1000 if digits > 10 else 1)
+    if digits in _UNIX_DIGITS:
+        seconds = int(whole[: _UNIX_DIGITS[digits]])
         time = datetime.datetime.fromtimestamp(seconds, datetime.UTC)
         return Spelling(Form.DAY, time.year, time.month, time.day, seconds % 86400, 0.0)
     form = {4: Form.YEAR, 6: Form.MONTH, 8: Form.DAY}.get(digits)
@@ -123,27 +106,28 @@ def _calendar(text: str) -> Spelling | None:
         return _number(text)
     if not text[:1].isalnum():
         return None
-    shape, numbers = "", []
+    shape, numbers, word = "", [], ""
     for token in re.findall(r"\d+|[^-–‑\d\s/.,:_'年月년월]+", text):
         if token.isdecimal():
             shape += {1: "n", 2: "N", 4: "Y"}.get(len(token), "?")
             numbers.append(int(token))
         elif token in ("q", "m"):
             shape += token
-        elif token.isalpha() and plain(token) in _MONTHS:
-            shape += "B"
-            numbers.append(_MONTHS[plain(token)])
+        elif shape.endswith("B"):  # a name of several words
+            word += f" {token}"
         else:
-            return None
+            shape, word = shape + "B", token
+            numbers.append(0)
     if re.fullmatch(r"\d{4}:\d\d?|\d{4}[-/]\d", text):
         return Spelling(Form.NUMBERED, numbers[0], numbers[1], 1)
     for pattern, form, order in _SHAPES:
-        if pattern.fullmatch(shape):
+        if pattern.fullmatch(shape) and (not word or is_month(word)):
             if form is Form.EITHER_ORDER and not re.fullmatch(r"\d+([-/. ]) ?\d+\1 ?\d+\.?", text):
                 return None
             if form is not Form.DAY and re.fullmatch(r"[\d ]+[.,]?\d*", text) and "," in text:
                 return None
-            return Spelling(form, *(numbers[place] for place in order))
+            year, month, day = [*(numbers[place] for place in order), 0][:3]
+            return Spelling(form, year, month, day, month_name=word)
     return None
 
 

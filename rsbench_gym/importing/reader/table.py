@@ -22,6 +22,7 @@ from .grid import Indices, Mask, Text, distinct, matches
 from .header import Heading, read_header
 from .keys import find_keys
 from .layout import Block
+from .months import is_month, readings
 from .options import Options
 from .spelling import is_date, spell
 
@@ -46,6 +47,8 @@ class Table:
         self._grid, self._options = block.grid, options
         self._rows = np.concatenate(block.pieces)
         date_name, headings = read_header(block, self._rows, notes)
+        if words.CLOSING_TIME.fullmatch(plain(date_name)):
+            notes.append(f"Dated each bar by its end, in {shown(date_name)}.")
         dates = self._grid.column(block.date_column, self._rows)
         dates, headings = with_months_and_days(dates, date_name, headings, self._cells)
         dates, headings = with_times(dates, headings, self._cells)
@@ -61,7 +64,9 @@ class Table:
         if headings and self._numbers_rows(headings[0], block.date_column):
             notes.append(f"Left out column {headings.pop(0).position + 1}, which numbers the rows.")
         texts_only = [heading for heading in headings if self._is_text(heading)]
-        keys, groups = find_keys(headings, texts_only, self._cells, self._day_of_row, self._place)
+        keys, groups = find_keys(
+            headings, texts_only, self._cells, self._day_of_row, self._place, codes
+        )
         if dropped := [heading.name for heading in texts_only if heading not in keys]:
             notes.append(f"Left out the columns of text: {listed(dropped)}.")
         left_out = {*keys, *texts_only}
@@ -164,7 +169,7 @@ class Table:
         if re.fullmatch(r"|unnamed0|index|level0|priceticker|tickerprice", label):
             return True
         numbers = np.asarray(self._cells(heading).cast("int64"))
-        return bool(numbers.min() <= 1 < len(numbers) and (np.abs(np.diff(numbers)) == 1).all())
+        return bool(numbers.min() <= 1 and np.unique(np.diff(numbers)).tolist() in ([1], [-1]))
 
     def _is_text(self, heading: Heading) -> bool:
         """Say whether a column holds words, as opposed to numbers with some faults among them."""
@@ -284,7 +289,8 @@ def _is_nearly_a_number(cell: str) -> bool:
 def _refuse_months_across(headings: list[Heading]) -> None:
     """Refuse a row for each year with a column for each month or quarter."""
     parts = [h.name for h in headings if not is_number(h.name) and spell(f"2000 {h.name}")]
-    if len(parts) >= 4:
+    months = list(filter(is_month, parts))  # many tickers are a month in some language
+    if len(parts) - len(months) >= 4 or (len(months) >= 4 and readings(months)):
         raise InputError(
             f"the columns {listed(parts)} are parts of each row's year: give each date its own row"
         )

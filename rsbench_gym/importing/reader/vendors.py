@@ -1,10 +1,12 @@
-"""What the research databases write into a column of prices or returns, beside the numbers."""
+"""What some vendors leave unsaid, or write beside the numbers in a column."""
+
+import re
 
 import numpy as np
 
 from ...arrays import Array
 from ..words import plain
-from .grid import Mask, Text, matches
+from .grid import Grid, Mask, Text, matches
 
 # CRSP's fields. A minus sign marks a price as the midpoint of bid and ask, and 0 as missing.
 _SIGNED_PRICES = ("prc", "altprc", "openprc", "dlprc", "bidlo", "askhi")
@@ -22,6 +24,18 @@ _FACTORS = {
     "ajexm": (_COMPUSTAT_PRICES, -1),
     "adjfactor": (("close", "open", "high", "low"), 1),
 }
+# Binance's candles: the first instant, five numbers, the last instant, and more.
+_CANDLE = re.compile(r"\d{10,13}000(,[\d.eE+-]+){5},\d{10,13}999(,[\d.eE+-]*){0,5}")
+_CANDLE_FIELDS = (
+    *("open_time", "open", "high", "low", "close", "volume", "close_time", "quote_volume"),
+    *("count", "taker_buy_volume", "taker_buy_quote_volume", "ignore"),
+)
+
+
+def with_header(grid: Grid) -> Grid:
+    """Put the names over Binance's candles, which come without."""
+    first = grid.row(0) if len(grid) else []
+    return grid.under(_CANDLE_FIELDS[: len(first)]) if _CANDLE.fullmatch(",".join(first)) else grid
 
 
 def letter_codes(field: str, cells: Text, names: set[str]) -> Mask:

@@ -3,29 +3,81 @@
 import contextlib
 import datetime
 import io
+import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from typing import Any
 from xml.etree import ElementTree
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+import xlrd
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...checks import InputError
 from . import limits
-from .grid import Grid, from_rows
+from .damage import refusing
+from .grid import Grid, Loaders, from_rows
 
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+# Excel 2 to 4 and many exporters have no container, and start with the first record.
+XLS = re.compile(_COMPOUND_FILE + rb"|\x09[\0\x02\x04\x08][\x04\x06\x08\x10\x14]\0")
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 # Calamine gives this for a date before 1900, which some programs store as a negative number.
 _NO_DAY = str(datetime.time())
 
 
-def workbook_sheets(content: bytes) -> dict[str, Callable[[], Grid]]:
+def workbook_sheets(content: bytes) -> Loaders:
     """Return a loader for each sheet of an xlsx, xlsb, xls or ods file, the hidden ones last."""
     with _reading():
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     sheets.sort(key=lambda sheet: sheet.visible != SheetVisibleEnum.Visible)
-    return {sheet.name: partial(_grid, book, sheet.name) for sheet in sheets}
+    return {sheet.name: partial(_calamine_grid, book, sheet.name) for sheet in sheets}
+
+
+def xls_sheets(content: bytes, encoding: str | None) -> Loaders:
+    """Return those of an xls file. xlrd reads the oldest, and those that bend the format."""
+    with contextlib.suppress(InputError):
+        return workbook_sheets(content)
+    with _reading():
+        book = xlrd.open_workbook(
+            file_contents=_stream(content) if content.startswith(_COMPOUND_FILE) else content,
+            logfile=io.StringIO(),
+            encoding_override=encoding,
+            ragged_rows=True,
+        )
+    sheets = sorted(book.sheets(), key=lambda sheet: sheet.visibility)
+    return {sheet.name: partial(_xls_grid, sheet, book.datemode) for sheet in sheets}
+
+
+def _stream(content: bytes) -> bytes:
+    """Return the workbook inside its container, where xlrd would follow a loop for ever."""
+
+    class Links(dict[int, int]):
+        def __getitem__(self, sector: int) -> int:
+            return self.pop(sector)
+
+    container = xlrd.compdoc.CompDoc(content, io.StringIO(), ignore_workbook_corruption=True)
+    container.SSAT = Links(enumerate(container.SSAT))
+    for name in ("Workbook", "Book"):
+        data, start, size = container.locate_named_stream(name)
+        if data:
+            return bytes(data[start : start + size])
+    raise LookupError("it holds no sheets")
+
+
+def _xls_grid(sheet: Any, date_mode: int) -> Grid:
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            time = xlrd.xldate_as_datetime(cell.value, date_mode)
+            return time.time() if cell.value < 1 else time
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return "" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    with _reading():
+        rows = [list(map(value, row)) for row in sheet.get_rows()]
+    return _grid(rows, margin=0)
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -53,7 +105,7 @@ def shows_percentages(xlsx: zipfile.ZipFile) -> bool:
         return False
     try:
         styles = ElementTree.fromstring(xlsx.read("xl/styles.xml"))
-    except ElementTree.ParseError:  # the numbers may be sound all the same
+    except (ElementTree.ParseError, LookupError, ValueError):  # the numbers may be sound
         return False
     formats = _BUILT_IN_PERCENT_FORMATS | {
         custom.get("numFmtId", "")
@@ -67,16 +119,19 @@ def _part(member: zipfile.ZipInfo) -> str:
     return member.filename.replace("\\", "/").lstrip("/")
 
 
-def _grid(book: CalamineWorkbook, name: str) -> Grid:
+def _calamine_grid(book: CalamineWorkbook, name: str) -> Grid:
     with _reading():
         sheet = book.get_sheet_by_name(name)
-    # Rows come from the first on, but cells only from the first column that is used.
-    margin: list[str | float] = [""] * (sheet.start[1] if sheet.start else 0)
+        # Rows come from the first on, but cells only from the first column that is used.
+        return _grid(sheet.iter_rows(), margin=sheet.start[1] if sheet.start else 0)
+
+
+def _grid(values: Iterable[Sequence[object]], margin: int) -> Grid:
     dateless: dict[int, int] = {}  # the first such row of each column
     dated: set[int] = set()
 
     def rows() -> Iterator[tuple[int, list[str | float]]]:
-        for line, row in enumerate(sheet.iter_rows(), 1):
+        for line, row in enumerate(values, 1):
             cells = list(map(_cell, row))
             if dateless or _NO_DAY in cells:
                 for column, value in enumerate(row):
@@ -84,7 +139,7 @@ def _grid(book: CalamineWorkbook, name: str) -> Grid:
                         dateless.setdefault(column, line)
                     elif isinstance(value, datetime.date):
                         dated.add(column)
-            yield line, margin + cells
+            yield line, [""] * margin + cells
 
     grid = from_rows(rows())
     if lost := [line for column, line in dateless.items() if column in dated]:
@@ -104,17 +159,13 @@ def _cell(value: object) -> str | float:
 @contextlib.contextmanager
 def _reading() -> Iterator[None]:
     """Turn the many errors of a damaged workbook into one."""
-    try:
-        yield
-    except MemoryError:
-        raise
-    except Exception as error:
-        if "limit exceeded" in str(error):
+    with refusing("the workbook is damaged or has a password ({cause}): save it as xlsx or CSV"):
+        try:
+            yield
+        except CalamineError as error:
+            if "limit exceeded" not in str(error):
+                raise
             raise InputError(
                 f"a sheet spans more than the limit of {limits.LIMITS['cells']:,} cells: delete "
                 "stray cells far from the table, and keep only the dates and columns that you need"
             ) from None
-        raise InputError(
-            f"the workbook is damaged or has a password ({error!s:.80}): save it again as xlsx "
-            "or CSV"
-        ) from None

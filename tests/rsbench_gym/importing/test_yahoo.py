@@ -54,6 +54,24 @@ def test_the_running_day_is_left_out(session, tmp_path):
     assert fetch_prices(["NOW"], tmp_path / "p.csv", session=session).index[-1] == days[-2]
 
 
+@pytest.mark.parametrize(
+    ("zone", "today"), [("Africa/Cairo", "2024-04-26"), ("America/Havana", "2024-11-03")]
+)
+def test_the_running_day_may_have_no_midnight_or_two(session, tmp_path, monkeypatch, zone, today):
+    noon = pd.Timestamp(f"{today} 12:00", tz=zone)
+    monkeypatch.setattr(pd.Timestamp, "now", lambda tz=None: noon.tz_convert(tz))
+    days = pd.date_range(end=today, periods=4)
+    session.charts["NOW"] = chart(pd.Series(1.0, index=days), zone)
+    assert list(fetch_prices(["NOW"], tmp_path / "p.csv", session=session).index) == list(days[:3])
+
+
+def test_an_infinite_close_is_no_price(session, tmp_path):
+    [bars] = session.charts["AA"]["chart"]["result"]
+    bars["indicators"]["adjclose"][0]["adjclose"][1] = "Infinity"
+    prices = fetch_prices(["ZZ", "AA"], tmp_path / "p.csv", session=session)
+    assert_allclose(prices["AA"], PRICES["AA"].mask(PRICES.index == PRICES.index[1]), rtol=1e-15)
+
+
 def test_a_rate_limit_is_waited_out(session, tmp_path):
     session.faults["AA"] = 429
     session.on_wait = lambda: len(session.waits) == 2 and session.faults.clear()

@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+from babel.dates import format_date
 
 from rsbench_gym.importing.reader import read_table
 from tests.rsbench_gym.importing.reader.samples import days, notes, refusal, values
@@ -19,7 +20,8 @@ SPELLINGS = {
     ("day", "2024-03-15"): "2024-03-15|2024/3/15|2024.03.15|20240315|20240315.0|15/03/2024|"
     "3/15/2024|15.03.2024|15-Mar-2024|15-MAR-24|15MAR2024|Mar 15, 2024|Friday, March 15th, 2024|"
     "15. März 2024|15 de marzo de 2024|2024年3月15日|2024-03-15T00:00:00Z|3/15/2024 4:00 PM|"
-    "2024-03-15 23:30:00-05:00|2024-03-15 00:00:00.000+0900|45366|1710460800|1710460800000",
+    "2024-03-15 23:30:00-05:00|2024-03-15 00:00:00.000+0900|45366|1710460800|1710460800000|"
+    "1710460800000000|1710460800000000000|15. Mrz 24|15 марта 2024 г.|2024. márc. 15.",
     (
         "month",
         "2024-02-29",
@@ -208,3 +210,35 @@ def test_a_period_beside_the_year_is_part_of_the_date(write, periods):
 @pytest.mark.parametrize("names", ["Jan,Feb,Mar,Apr", "Q1,Q2,Q3,Q4"])
 def test_months_across_the_columns_are_not_yearly_series(write, names):
     assert "its own row" in refusal(write(f"Year,{names}\n2019,1,2,3,4\n2020,5,6,7,8\n"))
+
+
+@pytest.mark.parametrize(
+    "locale", ["da", "sv", "nb", "fi", "is", "pl", "hr", "tr", "ca", "hi", "ga"]
+)
+@pytest.mark.parametrize("pattern", ["d. MMM y", "d MMMM y", "LLLL y"])
+def test_months_are_read_in_the_columns_language(dated, locale, pattern):
+    months = pd.date_range("2021-01-31", periods=12, freq="ME")
+    frame = read_table(dated(*(format_date(day, pattern, locale) for day in months)))
+    assert list(frame.index) == list(months)
+    assert values(frame) == {"A": list(range(12))}
+
+
+def test_a_name_that_is_two_months_needs_another_beside_it(dated):
+    assert days(read_table(dated("listopad 2021", "grudzień 2021")))[0] == "2021-11-30"
+    assert days(read_table(dated("listopad 2021", "studeni 2021")))[0] == "2021-10-31"
+    assert "'listopad 2021' (line 2) is in month 10 or 11" in refusal(dated("listopad 2021"))
+
+
+def test_english_may_stand_among_one_other_languages_months(dated):
+    assert days(read_table(dated("Mrz 24", "Apr 24", "May 24")))[::2] == [
+        "2024-03-31",
+        "2024-05-31",
+    ]
+    assert "not of one language" in refusal(dated("maaliskuu 2024", "kwiecień 2024"))
+
+
+def test_foreign_months_have_a_column_but_tickers_are_not_taken_for_them(write):
+    frame = read_table(write("Year,Md,A\n2020,apr,1\n2020,maj,2\n2020,okt,3\n"))
+    assert days(frame) == ["2020-04-30", "2020-05-31", "2020-10-31"]
+    assert list(read_table(write("Year,Ticker,A\n2020,GEN,1\n2021,GEN,2\n"))) == ["GEN"]
+    assert len(read_table(write("Year,GEN,LUT,ELO,KAS\n2020,1,2,3,4\n")).columns) == 4

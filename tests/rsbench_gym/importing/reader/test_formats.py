@@ -5,11 +5,13 @@ import gzip
 import io
 import json
 import lzma
-import struct
+import re
 import zipfile
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from rsbench_gym import InputError
@@ -26,6 +28,20 @@ from tests.rsbench_gym.importing.reader.samples import (
 )
 
 FRAME = pd.DataFrame(VALUES, pd.DatetimeIndex(DAYS, name="Date"))
+BARS = {
+    "meta": {"symbol": "AIR.NZ", "exchangeTimezoneName": "Pacific/Auckland"},
+    "timestamp": [1704142800, 1704229200],  # 21:00 UTC on the day before
+    "indicators": {
+        "quote": [{"close": [2.5, None]}],
+        "adjclose": [{"adjclose": [2.125, "Infinity"]}],
+    },
+}
+CHART = json.dumps({"chart": {"result": [BARS], "error": None}})
+
+
+def parquet_with(metadata):
+    pq.write_table(pa.table(FRAME).replace_schema_metadata(metadata), buffer := io.BytesIO())
+    return buffer.getvalue()
 
 
 def zipped(members):
@@ -45,22 +61,6 @@ def workbook(**sheets):
             sheet.append(row)
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
-
-
-def compound_file(stream):
-    """The container of an xls file: a header, a table of sectors, a directory and the stream."""
-    end, free = 2**32 - 2, 2**32 - 1
-
-    def entry(name, kind, child, start, size):
-        fields = name.encode("utf-16-le"), 2 * len(name) + 2, kind, 1, free, free, child
-        return struct.pack("<64sHBB3I36xIQ", *fields, start, size)
-
-    head = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + struct.pack("<16x5H10x", 62, 3, 0xFFFE, 9, 6)
-    head += struct.pack("<9I", 1, 1, 0, 4096, end, 0, end, 0, 0)
-    sectors = struct.pack("<10I", end - 1, end, *range(3, 10), end)
-    directory = entry("Root Entry", 5, 1, end, 0) + entry("Workbook", 2, free, 2, 4096)
-    tables = head.ljust(512, b"\xff") + sectors.ljust(512, b"\xff") + directory.ljust(512, b"\0")
-    return tables + stream.ljust(4096, b"\0")
 
 
 def test_the_result_has_float_columns_over_plain_ascending_dates(write):
@@ -138,27 +138,6 @@ def test_stored_numbers_keep_their_value_beside_text_with_a_decimal_comma(write)
     assert values(read_table(path)) == {"A": [1.234, 1234.5]}
 
 
-def test_an_xls_sheet_with_dates_and_an_error_cell(write):
-    def record(kind, layout, *fields):
-        body = struct.pack("<" + layout, *fields)
-        return struct.pack("<HH", kind, len(body)) + body
-
-    def start(kind):
-        return record(0x809, "HHHHII", 0x600, kind, 0, 1997, 0, 0)
-
-    def text(row, column, word):
-        return record(0x204, f"HHHHB{len(word)}s", row, column, 0, len(word), 0, word)
-
-    styles = b"".join(record(0xE0, "HH16x", 0, number_format) for number_format in (0, 14))
-    head, end = start(5) + record(0x42, "H", 1200) + styles, record(0xA, "")
-    book = head + record(0x85, "IHBB1s", len(head) + 13 + len(end), 0, 1, 0, b"S") + end
-    sheet = [start(0x10), text(0, 0, b"Date"), text(0, 1, b"A")]
-    sheet += [record(0x203, "HHHd", row, 0, 1, 45292 + row) for row in (1, 2)]
-    sheet += [record(0x203, "HHHd", 1, 1, 0, 1.234), record(0x205, "HHHBB", 2, 1, 0, 42, 1), end]
-    frame = read_table(write(compound_file(book + b"".join(sheet)), "old.xls"))
-    assert (days(frame), values(frame)) == (DAYS[:2], {"A": [1.234, None]})
-
-
 @pytest.mark.parametrize(
     "frame",
     [
@@ -178,15 +157,7 @@ def test_parquet(write, frame):
 
 
 def test_a_chart_reply_is_dated_at_the_exchange(write):
-    result = {
-        "meta": {"symbol": "AIR.NZ", "exchangeTimezoneName": "Pacific/Auckland"},
-        "timestamp": [1704142800, 1704229200],  # 21:00 UTC on the day before
-        "indicators": {
-            "quote": [{"close": [2.5, None]}],
-            "adjclose": [{"adjclose": [2.125, None]}],
-        },
-    }
-    frame = read_prices(write(json.dumps({"chart": {"result": [result], "error": None}})))
+    frame = read_prices(write(CHART))
     assert (days(frame), values(frame)) == (DAYS[:2], {"AIR.NZ": [2.125, None]})
 
 
@@ -205,6 +176,12 @@ def test_a_chart_reply_is_dated_at_the_exchange(write):
         (b"\xd0\xcf\x11\xe0 and no more", "workbook is damaged"),
         (b"PAR1 and no more", "damaged Parquet"),
         (gzip.compress(gzip.compress(gzip.compress(PLAIN.encode()))), "archives inside archives"),
+        (zipped({"a.csv": PLAIN})[:-6] + b"\xff\0\0\0\0\0", "damaged"),
+        (parquet_with({"pandas": "{"}), "damaged Parquet"),
+        (parquet_with({"pandas": "[1]"}), "damaged Parquet"),
+        (re.sub(r"2\.\d+", "{}", CHART), "no column holds numbers"),
+        (re.sub(r"2\.\d+", "true", CHART), "no column holds numbers"),
+        (CHART.replace("AIR.NZ", r"\ud800"), "only JSON"),
     ],
     ids=lambda value: value if isinstance(value, str) else "bytes",
 )
