@@ -23,9 +23,6 @@ class Gap(NamedTuple):
     closes: np.datetime64
     name: str
 
-    def __str__(self) -> str:
-        return f"{self.name!r} has a gap, with no value between {self.opens} and {self.closes}"
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Column:
@@ -119,7 +116,7 @@ class Column:
     @cached_property
     def gaps(self) -> list[Gap]:
         """The stretches without a value that are too long for a holiday."""
-        return [Gap(*self.edges[i : i + 2], self.name) for i in np.flatnonzero(self._is_gap)]
+        return [Gap(self.edges[i], self.edges[i + 1], self.name) for i in self._is_gap.nonzero()[0]]
 
     @cached_property
     def _rests_at_weekends(self) -> bool:

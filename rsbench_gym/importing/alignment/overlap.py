@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...checks import InputError
-from ...phrases import counted
+from ...phrases import counted, listed
 from .column import Column, Gap
 from .periods import DAILY, Days
 from .schedule import Schedule
@@ -88,15 +88,24 @@ def _causes(
         for c in track.columns
         if (track.head_start or gaps) and inward * (c.edges[outermost] - edge).astype(int) > 0
     ]
-    causes = [*map(str, gaps), *dict.fromkeys(causes)]
+    clauses = [first_few(_gaps_in_words(gaps)), first_few([*dict.fromkeys(causes)])]
     for track, row in short[:1]:
         low, high = sorted(days[[row, row - inward]])
         is_at_a_gap = any(gap.opens < high and low < gap.closes for gap in gaps)
         if not (is_at_a_gap or (track.head_start and causes)):
-            return ", and ".join(
-                filter(None, [first_few(causes), f"{track.label} {verb} on {days[row]}"])
-            )
-    return first_few(causes)
+            clauses.append(f"{track.label} {verb} on {days[row]}")
+    return ", and ".join(filter(None, clauses))
+
+
+def _gaps_in_words(gaps: list[Gap]) -> list[str]:
+    """Return a clause for each gap, with all the series that share it."""
+    shared: dict[str, list[str]] = {}
+    for gap in gaps:
+        shared.setdefault(f"{gap.opens} and {gap.closes}", []).append(gap.name)
+    return [
+        f"{listed(names)} {'have' if names[1:] else 'has'} a gap, with no value between {dates}"
+        for dates, names in shared.items()
+    ]
 
 
 def _without_values(track: Track, days: Days, late_starts: str) -> InputError:
@@ -120,7 +129,7 @@ def _refuse_holes(track: Track, days: Days, rows: range) -> None:
             f"that is not positive: change its transform, {way_out}"
         )
     if gaps := [gap for column in track.columns for gap in column.gaps if gap.opens < days[row]]:
-        raise InputError(f"{max(gaps)}: supply the missing values, {way_out}")
+        raise InputError(f"{_gaps_in_words([max(gaps)])[0]}: supply the missing values, {way_out}")
     raise InputError(
         f"{track.label} has no value on or just before {days[row]}: supply one, {way_out}"
     )

@@ -133,7 +133,7 @@ def _plain(values: pd.Index) -> pd.Index:
     if isinstance(values.dtype, pd.ArrowDtype):
         values = pd.Index(pa.array(values).to_pandas(), name=values.name)
     if isinstance(values, pd.CategoricalIndex):
-        return pd.Index(values.to_numpy(), name=values.name)
+        values = pd.Index(values.to_numpy(), name=values.name)
     return values
 
 

@@ -1,12 +1,14 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from rsbench_gym import InputError, make_history, read_table
+from rsbench_gym import InputError, load_history, make_history, read_table
+from rsbench_gym.importing.price_files import PriceFiles
 from tests.rsbench_gym.importing.samples import months, row, said, walk, weekdays
 
 PRICES = walk(months(133))
@@ -225,3 +227,15 @@ def test_weights_that_rounding_does_not_explain_are_refused(weights):
     prices = walk(months(50), range(19))
     with pytest.raises(InputError, match="add up to"):
         make_history(prices=prices, benchmark=dict(zip(prices, weights, strict=False)))
+
+
+def test_a_flag_a_recipe_and_a_label_take_rounded_weights_too(tmp_path):
+    PRICES.to_csv(tmp_path / "p.csv", index_label="date")
+    (tmp_path / "r.toml").write_text(
+        "format = 1\nbenchmark.weights = {A = 0.67, B = 0.17, cash = 0.17}\n"
+        'sources.p.file = "p.csv"'
+    )
+    flags = PriceFiles(prices=(tmp_path / "p.csv",), benchmark="A=0.67,B=0.17,cash=0.17").history()
+    labelled = replace(flags, benchmark={"A": 0.67, "B": 0.17, "cash": 0.17})
+    for history in (flags, labelled, load_history(tmp_path / "r.toml")):
+        assert history.benchmark == pytest.approx({"A": 67 / 101, "B": 17 / 101, "cash": 17 / 101})

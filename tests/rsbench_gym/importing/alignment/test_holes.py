@@ -100,6 +100,14 @@ def test_a_gap_over_start_or_end_is_not_called_a_series_start_or_end(bound, lost
     assert dropped(history_of(without(DAILY, A=HOLE), **bound)) == [f"Dropped the {lost}: {GAP}."]
 
 
+def test_a_gap_that_all_share_is_told_once():
+    prices = without(walk(months()), **dict.fromkeys("ABM", slice("2000-03", "2000-08")))
+    [note] = dropped(history_of(prices, start="2000-06"))
+    assert note.endswith(
+        "'A', 'B', 'M' have a gap, with no value between 2000-02-29 and 2000-09-30."
+    )
+
+
 def test_a_factors_gap_over_the_start_is_not_called_its_start():
     factors = stamps(months().delete(range(10, 16)))
     [note] = dropped(history_of(walk(months()), factors=factors, start="2001-02"))
