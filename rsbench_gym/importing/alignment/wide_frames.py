@@ -174,9 +174,9 @@ def _with_dates_as_index(frame: pd.DataFrame, origin: str) -> pd.DataFrame:
 
 def _is_text(column: "pd.Series[Any]") -> bool:
     """Say whether a column holds words or codes, as opposed to amounts that are stored as text."""
-    texts = pd.Series(np.asarray(column.dropna().unique())).infer_objects()
-    if pd.Index(texts).inferred_type != "string":
+    if _plain(pd.Index(column.dropna())).inferred_type != "string":
         return False
+    texts = pd.Series(column.dropna().unique(), dtype=str)
     return bool(
         texts.str.isdigit().all() or pd.to_numeric(texts, errors="coerce").isna().mean() > 0.5
     )

@@ -57,6 +57,7 @@ SHAPES = {
     "polars": pl.from_pandas(FLAT),
     "polars with days": pl.from_pandas(FLAT).with_columns(pl.col("date").cast(pl.Date)),
     "polars, lazy and long": pl.from_pandas(LONG).lazy(),
+    "polars, with lists": pl.from_pandas(LONG).with_columns(all=pl.concat_list("close")),
     "arrow": arrow(FLAT),
     "arrow with an index": pa.Table.from_pandas(WIDE),
     "arrow batch, long": arrow(LONG).to_batches()[0],
