@@ -40,8 +40,8 @@ def overlap(
     dates = np.union1d(days[wanted], passed_over) if frequency == DAILY else days[wanted]
     begins = ends = ""
     for group in (traded, spans):  # in turn, or a factor would get the blame for what it is made of
-        for track in (track for track, span in group if not span):
-            raise _without_values(track, days[wanted], begins)
+        if empty := [track for track, span in group if not span]:
+            raise _without_values(empty[0], tracks, days[wanted], begins)
         rows = range(max(span.start for _, span in group), min(span.stop for _, span in group))
         first, last = days[rows.start], days[rows.stop - 1]
         late = [(track, span.start) for track, span in group if span.start > wanted.start]
@@ -108,12 +108,17 @@ def _gaps_in_words(gaps: list[Gap]) -> list[str]:
     ]
 
 
-def _without_values(track: Track, days: Days, late_starts: str) -> InputError:
+def _without_values(
+    track: Track, others: Sequence[Track], days: Days, late_starts: str
+) -> InputError:
     problem = f"{track.label} has no value from {days[0]} to {days[-1]}"
     if not track.columns:
         cause = f". {late_starts}: leave out what starts late" if late_starts else ""
         return InputError(f"too little history: {problem}, as it needs a longer past{cause}")
     spans = [f"{c.name!r} runs from {c.dates[0]} to {c.dates[-1]}" for c in track.columns]
+    first, last = track.columns[0].dates[[0, -1]]
+    gaps = [gap for other in others if other.head_start for c in other.columns for gap in c.gaps]
+    spans += _gaps_in_words([gap for gap in gaps if gap.opens < first and last < gap.closes])[:1]
     return InputError(f"{problem} ({' and '.join(spans)}): use more history, or leave it out")
 
 

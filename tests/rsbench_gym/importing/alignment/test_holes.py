@@ -100,6 +100,11 @@ def test_a_gap_over_start_or_end_is_not_called_a_series_start_or_end(bound, lost
     assert dropped(history_of(without(DAILY, A=HOLE), **bound)) == [f"Dropped the {lost}: {GAP}."]
 
 
+def test_a_gap_over_the_whole_of_another_is_named():
+    with pytest.raises(InputError, match=f"'B' runs from 2000-11-01 to 2000-11-30 and {GAP}"):
+        history_of(without(DAILY, A=HOLE).assign(B=DAILY["B"]["2000-11":"2000-11"]))
+
+
 def test_a_gap_that_all_share_is_told_once():
     prices = without(walk(months()), **dict.fromkeys("ABM", slice("2000-03", "2000-08")))
     [note] = dropped(history_of(prices, start="2000-06"))
