@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from rsbench_gym import InputError, Score, checks, evaluate
@@ -23,6 +24,9 @@ class RegretCallback(BaseCallback):
     `eval/certainty_equivalent_bp` in basis points a year. Scoring draws no random numbers from the
     training, so it changes nothing that is learned.
 
+    It can be used again. A `learn` that goes on with the same model, by
+    `reset_num_timesteps=False`, extends the curve. Any other starts a new one.
+
     Parameters
     ----------
     env : environment
@@ -37,16 +41,16 @@ class RegretCallback(BaseCallback):
         Fixes the simulation, or the bootstrap. It is the same for every score.
     best_model_save_path : str or path
         A folder in which to keep the model with the best score so far, as `best_model.zip`, with
-        any `VecNormalize` beside it as `vecnormalize.pkl`. It must not hold one already. The best
-        of several scores flatters it, so score it again with another seed. On history, choosing on
-        the test split is refused.
+        any `VecNormalize` beside it as `vecnormalize.pkl`. It must not hold one already, and a
+        later curve replaces the model only with a better one. The best of several scores flatters
+        it, so score it again with another seed. On history, choosing on the test split is refused.
 
     Attributes
     ----------
     scores : dict
-        The `Score` at each number of steps.
+        The `Score` at each number of steps, in the latest curve.
     best_steps : int or None
-        The number of steps with the best of those, leaving out the untrained model's.
+        The number of steps with the best of those, leaving out the one at step 0.
 
     Examples
     --------
@@ -77,7 +81,8 @@ class RegretCallback(BaseCallback):
         self._every = checks.integer("every", every, at_least=1)
         self.scores: dict[int, Score] = {}
         self.best_steps: int | None = None
-        self._best = -math.inf
+        self._best_of_curve = self._best_of_all = -math.inf
+        self._scored_at, self._scored_model, self._last_weights = 0, object(), np.zeros(0)
         self._folder = None if best_model_save_path is None else Path(best_model_save_path)
         if self._folder is None:
             return
@@ -89,6 +94,11 @@ class RegretCallback(BaseCallback):
         self._folder.mkdir(parents=True, exist_ok=True)
 
     def _on_training_start(self) -> None:
+        steps, weights = self.model.num_timesteps, self.model.policy.parameters_to_vector()
+        is_same = self.model is self._scored_model and steps >= self._scored_at
+        is_reloaded = steps == self._scored_at and np.array_equal(weights, self._last_weights)
+        if not (steps and (is_same or is_reloaded)):
+            self.scores, self.best_steps, self._best_of_curve = {}, None, -math.inf
         self._score()
 
     def _on_step(self) -> bool:
@@ -98,14 +108,17 @@ class RegretCallback(BaseCallback):
 
     def _on_training_end(self) -> None:
         self._score()
+        self._last_weights = self.model.policy.parameters_to_vector()
         self.logger.dump(self.num_timesteps)
 
     def _score(self) -> None:
         score = evaluate(self.model, self._env, self._episodes, self._seed)
-        self._scored_at = self.model.num_timesteps
+        self._scored_at, self._scored_model = self.model.num_timesteps, self.model
         self.scores[self._scored_at] = score
-        if self._scored_at and score.certainty_equivalent > self._best:
-            self.best_steps, self._best = self._scored_at, score.certainty_equivalent
+        if self._scored_at and score.certainty_equivalent > self._best_of_curve:
+            self.best_steps, self._best_of_curve = self._scored_at, score.certainty_equivalent
+        if self._best_of_curve > self._best_of_all:
+            self._best_of_all = self._best_of_curve
             self._keep()
         for name in ("regret", "certainty_equivalent"):
             if (value := getattr(score, name)) is not None:

@@ -1,6 +1,8 @@
 """Stable-Baselines3's `VecEnv` interface to a native vector environment."""
 
 from collections.abc import Sequence
+from dataclasses import fields
+from difflib import get_close_matches
 from types import MappingProxyType
 from typing import Any
 
@@ -10,10 +12,20 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from rsbench_gym import InputError
+from rsbench_gym import Frictions, InputError, Scenario
+from rsbench_gym.envs.task import Options
 
 # All environments share it, so writing to it must fail.
 _NO_INFO: Any = MappingProxyType({})
+_SPACES = {name: f"single_{name}" for name in ("observation_space", "action_space")}
+# What a batch reads only when it is made, so that setting it later would change nothing.
+_FIXED = {
+    *Options.__annotations__,
+    *(field.name for record in (Scenario, Frictions) for field in fields(record)),
+    *("scenario", "dataset", "history", "split", "render_mode", "autoreset_mode", "num_envs"),
+    *_SPACES,
+    *_SPACES.values(),
+} - {"name"}
 
 
 class NativeVecEnv(VecEnv):
@@ -21,7 +33,8 @@ class NativeVecEnv(VecEnv):
 
     As Stable-Baselines3 expects, an episode restarts in the step that ends it, and its last
     observation goes to `info["terminal_observation"]`. Wrap it in `VecMonitor` for episode
-    statistics. One object holds the whole batch, so attributes and methods are shared.
+    statistics. One object holds the whole batch, so attributes and methods are shared. Its
+    settings, such as `transaction_cost`, are fixed when it is made, and `set_attr` refuses them.
 
     Parameters
     ----------
@@ -83,9 +96,16 @@ class NativeVecEnv(VecEnv):
         return list(frames or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.vector_env, attr_name) for _ in self._get_indices(indices)]
+        value = getattr(self.vector_env, _SPACES.get(attr_name, attr_name))
+        return self._picked([value] * self.num_envs, indices)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if settings := get_close_matches(attr_name, _FIXED, n=1, cutoff=0.9):
+            raise InputError(
+                f"setting {attr_name!r} would change nothing, since {settings[0]} is fixed when "
+                f"the environments are made: make new ones with gym.make_vec, and give them to "
+                f"the model's set_env"
+            )
         self._require_all(indices)
         setattr(self.vector_env, attr_name, value)
 
@@ -96,8 +116,15 @@ class NativeVecEnv(VecEnv):
         indices: VecEnvIndices = None,
         **method_kwargs: Any,
     ) -> list[Any]:
+        if method_name == "render":
+            return self._picked(self.get_images(), indices)
+        if method_name == "step":
+            raise InputError("env_method cannot step one batch: call step, with a row for each")
         self._require_all(indices)
         result = getattr(self.vector_env, method_name)(*method_args, **method_kwargs)
+        if method_name == "reset":
+            observations, info = result
+            return self._picked([*zip(observations, self._reset_infos(info), strict=True)], indices)
         return [result] * self.num_envs
 
     def env_is_wrapped(
@@ -134,6 +161,9 @@ class NativeVecEnv(VecEnv):
     def _reset_infos(self, info: dict[str, np.ndarray]) -> list[dict[str, Any]]:
         dates = info.get("date") if self._has_infos else None
         return [{} for _ in range(self.num_envs)] if dates is None else [{"date": d} for d in dates]
+
+    def _picked(self, values: Sequence[Any], indices: VecEnvIndices) -> list[Any]:
+        return [values[index] for index in self._get_indices(indices)]
 
     def _require_all(self, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):

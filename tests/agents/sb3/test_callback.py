@@ -58,3 +58,23 @@ def test_it_keeps_the_best_model_with_its_statistics(tmp_path):
 def test_the_test_split_may_not_choose_the_model(tmp_path):
     with pytest.raises(InputError, match="pass the validation split"):
         RegretCallback(gym.make(HISTORICAL, split="test"), best_model_save_path=tmp_path)
+
+
+def test_a_new_count_of_steps_starts_a_new_curve_and_spares_a_better_model(tmp_path):
+    agent, callback = model(), RegretCallback(ENV, 40, episodes=8, best_model_save_path=tmp_path)
+    agent.learn(120, callback)
+    first, kept = callback.scores, (tmp_path / "best_model.zip").read_bytes()
+    agent.policy.action_net.bias.data += 3
+    agent.learn(40, callback)
+    assert (list(first), list(callback.scores)) == ([0, 40, 80, 120], [0, 40])
+    assert (callback.best_steps, callback.scores[40]) == (40, evaluate(agent, ENV, 8))
+    assert (tmp_path / "best_model.zip").read_bytes() == kept
+
+
+def test_only_the_same_model_extends_a_curve(tmp_path):
+    agent, callback = model(), RegretCallback(ENV, 40, episodes=8)
+    agent.learn(40, callback).save(tmp_path / "model")
+    A2C.load(tmp_path / "model", agent.env).learn(40, callback, reset_num_timesteps=False)
+    assert list(callback.scores) == [0, 40, 80]
+    model().learn(120).learn(40, callback, reset_num_timesteps=False)
+    assert list(callback.scores) == [120, 160]

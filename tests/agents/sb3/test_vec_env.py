@@ -59,3 +59,33 @@ def test_a_stock_agent_trains_under_the_usual_wrappers_and_can_be_scored():
 def test_other_environments_are_refused():
     with pytest.raises(InputError, match=r"straight from gym\.make_vec"):
         NativeVecEnv(gym.make(SYNTHETIC))
+
+
+@pytest.mark.parametrize(
+    "name", ["transaction_cost", "transaction_costs", "max_weight", "horizon", "action_space"]
+)
+def test_a_setting_that_would_change_nothing_is_refused(name):
+    envs = VecMonitor(NativeVecEnv(gym.make_vec(SYNTHETIC, 2)))
+    with pytest.raises(InputError, match=f"{name}.* make new ones"):
+        envs.set_attr(name, 2)
+
+
+def test_a_users_own_attribute_is_kept():
+    envs = NativeVecEnv(gym.make_vec(SYNTHETIC, 2))
+    assert not envs.has_attr("stage")
+    envs.set_attr("stage", 3)
+    assert envs.get_attr("stage") == [3, 3]
+
+
+def test_attributes_and_methods_answer_for_one_environment_each():
+    envs = NativeVecEnv(gym.make_vec(HISTORICAL, 3))
+    assert envs.get_attr("action_space", 1) == [envs.action_space]
+    starts = envs.env_method("reset", seed=4)
+    envs.seed(4)
+    assert_array_equal([observation for observation, _ in starts], envs.reset())
+    assert [info for _, info in starts] == envs.reset_infos
+    assert envs.env_method("render", indices=[2]) == [None]
+    with pytest.raises(IndexError):
+        envs.get_attr("horizon", 3)
+    with pytest.raises(InputError, match="call step"):
+        envs.env_method("step", np.zeros(12))
