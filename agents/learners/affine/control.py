@@ -10,10 +10,14 @@ from rsbench_gym.arrays import Array, covariance_root
 from ..assignment import Assignment, Settings
 from ..divergence import require_finite
 from ..scales import MarketScales
-from .time_fit import TimeFit
+from .time_fit import TimeFit, reach
 
 # The noise on any one weight stays under this share of the bound, so that it is rarely clipped.
 MAX_NOISE_SHARE = 0.25
+# Of a cautious step: the samples of `TimeFit.damping`, and how many a round must have for the
+# control to move by the whole `trust` in the farthest state.
+DOUBT = 10.0
+SAMPLES_FOR_TRUST = 2000
 
 
 class Control:
@@ -59,17 +63,31 @@ class Control:
         """Return the control for a batch of states and draws of ε."""
         return np.asarray((states @ self.rules[step].T + self.spread * noise) @ self._unit[step].T)
 
-    def climb(self, states: Array, noise: Array, payoffs: Array, rate: float) -> float:
+    def climb(
+        self, states: Array, noise: Array, payoffs: Array, rate: float, *, cautious: bool = False
+    ) -> float:
         """Take a step up the sampled gradient, and return the step's root mean square.
 
         The gradient is the mean of payoff ε z'/spread. Regressing on z multiplies it by the
         inverse second moments of z, which makes it the natural gradient. A zero state is left out.
+
+        A step that is short on average can still be huge in a rare state, on the word of one noisy
+        payoff. So a `cautious` one is damped, and bounded at each step and in the farthest state,
+        the more tightly the fewer its samples.
         """
-        move = rate * self._fit.regress(states, noise * payoffs[..., None] / self.spread)
-        length = math.sqrt(np.square(states @ move.mT).sum() / np.count_nonzero(states[..., -1]))
-        self.rules += move / max(1.0, length / self._longest_move)
+        samples, targets = (
+            np.count_nonzero(states[..., -1]),
+            noise * payoffs[..., None] / self.spread,
+        )
+        move = rate * self._fit.regress(states, targets, DOUBT if cautious else 0.0)
+        length = math.sqrt(np.square(states @ move.mT).sum() / samples)
+        excess = max(1.0, length / self._longest_move)
+        if cautious:
+            farthest = (np.linalg.norm(move, axis=1) * reach(states)).max()
+            excess = max(excess, farthest / (self._longest_move * samples / SAMPLES_FOR_TRUST))
+        self.rules += move / excess
         require_finite(self.rules)
-        return min(length, self._longest_move)
+        return length / excess
 
 
 def investor(assignment: Assignment, scales: MarketScales, risk_sensitivity: float) -> Control:

@@ -57,4 +57,4 @@ class PolicyGradient(AffineLearner):
         payoffs = utilities - utilities[running].mean()
         # In the actor's units the certainty equivalent has a curvature of about θ + 1.
         rate = self._actor.rate(rounds, self._envs.num_envs) / (self._theta + 1)
-        return {"train/actor_step": self._actor.climb(states, noise, payoffs, rate)}
+        return {"train/actor_step": self._actor.climb(states, noise, payoffs, rate, cautious=True)}

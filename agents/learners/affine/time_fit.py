@@ -29,12 +29,22 @@ class TimeFit:
             basis = np.polynomial.legendre.legvander(2 * left - 1, functions - 1)
             self._basis = np.linalg.qr(basis * left[:, None] if vanishing else basis).Q
 
-    def regress(self, features: Array, targets: Array) -> Array:
-        """Return the C_k that make C_k features closest to the targets.
+    def regress(self, features: Array, targets: Array, doubt: float = 0.0) -> Array:
+        """Return the C_k that make C_k features closest to the targets, with any `damping`.
 
         Shapes: features (K, batch, p), targets (K, batch, out), result (K, out, p).
         """
-        return self.solve(features.mT @ features, features.mT @ targets)
+        moments = features.mT @ features + self.damping(features, doubt)
+        return self.solve(moments, features.mT @ targets)
+
+    def damping(self, features: Array, doubt: float) -> Array:
+        """Return what to add to each step's moments, so that a few samples cannot decide a fit.
+
+        It is as if each coefficient had `doubt` more samples, at its feature's `reach` and with a
+        target of 0. That is little beside a common state's samples, and much beside a rare one's.
+        """
+        horizon, functions = (1, 1) if self._basis is None else self._basis.shape
+        return np.diag(doubt * functions / horizon * reach(features) ** 2)
 
     def solve(self, moments: Array, sums: Array, onward: Array | None = None) -> Array:
         """Solve moments_k C_k' - onward_k C_{k+1}' = sums_k, in which C_K is zero."""
@@ -56,6 +66,11 @@ class TimeFit:
         size = right.shape[0] * right.shape[1]
         shared = np.linalg.lstsq(system.reshape(size, size), right.reshape(size, -1), RCOND)[0]
         return np.tensordot(basis, shared.reshape(right.shape), axes=1).mT
+
+
+def reach(features: Array) -> Array:
+    """Return the largest size of each standardised feature in a round, and at least 1."""
+    return np.asarray(np.abs(features).max(axis=(0, 1), initial=1.0))
 
 
 def quadratic_features(states: Array) -> Array:

@@ -88,3 +88,11 @@ def test_a_large_market_with_few_samples_does_not_throw_it_far_from_its_start(ag
     trainee = Trainee(agent, random_scenario(30, 6, seed=5, horizon=20), 100_000)
     before = trainee.regret()
     assert trainee.train().regret() < 1.5 * before
+
+
+@pytest.mark.parametrize("steps", [5_000, 20_000])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_rare_states_do_not_throw_the_actor_critic_far_from_its_start(steps, seed):
+    trainee = Trainee("actor-critic", "crashes", steps, seed=seed)
+    before = trainee.regret()
+    assert trainee.train().regret() < 1.5 * before
