@@ -13,6 +13,7 @@ from rsbench_gym.scoring.score import remarks
 from ..policies import storage
 from ..policies.baselines import BASELINES, baseline
 from ..policies.sized import SizedPolicy
+from ..report.limited import limited_notes, moved_baselines
 from ..report.sentences import describe
 from ..report.sizes import baseline_fallback
 from ..report.terminal import (
@@ -23,6 +24,7 @@ from ..report.terminal import (
     print_task_notes,
 )
 from ..runs.request import Request
+from ..runs.results import Result
 from ..runs.tasks import DEFAULT_SCENARIO, RunTask, with_defaults_of
 from .options import NO_FLAGS, TaskFlags
 from .sources import NO_FILES, DataFlags
@@ -87,6 +89,9 @@ def evaluate(
     score = rsbench_gym.evaluate(
         player, env, episodes, seed, method=method, exploration=exploration
     )
+    if policy in BASELINES:
+        result = Result(task=task.name, agent=policy, seed=0, score=score)
+        remarks_on_it += limited_notes(moved_baselines(task, [result]))
     diagnosis = rsbench_gym.diagnose(player, env, episodes, seed) if diagnose else None
 
     console = make_console()
@@ -120,6 +125,7 @@ def _print_regret(console: Console, score: Score, episodes: int) -> None:
         "certainty equivalent": score.certainty_equivalent,
         "regret": score.regret,
         "standard error": score.regret_stderr,
+        "solver's error, at most": score.solver_error if score.is_imprecise else None,
     }
     rows = [
         [name, figure(score.basis_points(value), 2), figure(value, 6)]

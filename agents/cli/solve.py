@@ -14,6 +14,7 @@ from rsbench_gym.arrays import Array
 from rsbench_gym.markets.linear import linear_market
 from rsbench_gym.scoring.display import Grid, figure
 
+from ..report.limited import moved_baselines
 from ..report.regret_view import regret_table
 from ..report.sentences import describe
 from ..report.terminal import make_console, print_figures, print_grid, print_heading
@@ -146,7 +147,7 @@ def _print_baselines(console: Console, task: RunTask) -> None:
     for name, policy in task.baselines().items():
         score = rsbench_gym.evaluate(policy, env)
         results.append(Result(task=task.name, agent=name, seed=0, score=score))
-    headings, rows, notes = regret_table(results).grid()
+    headings, rows, notes = regret_table(results, moved_baselines(task, results)).grid()
     print_heading(console, "Baselines, a year")
     unseeded = [row[:-1] for row in rows]
     print_figures(console, Grid(["policy", *headings[1:-1]], unseeded, notes))

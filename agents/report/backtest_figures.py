@@ -9,6 +9,7 @@ from ..runs.tasks import RunTask
 from .drawing import (
     Picture,
     add_legend,
+    called,
     colour,
     grid,
     log_scale,
@@ -75,7 +76,7 @@ def value_intervals(results: Sequence[Result]) -> Picture:
         axes.set_xscale("symlog", linthresh=LINEAR_BP, linscale=2)
         axes.xaxis.set_major_formatter(plain_numbers())
     axes.axvline(0.0, color="#444444", linewidth=0.8)
-    axes.set_yticks(range(len(ordered)), [label(result, results) for result in ordered])
+    axes.set_yticks(range(len(ordered)), [called(label(r, results)) for r in ordered])
     axes.set(ylim=(len(ordered) - 0.5, -0.5), xlabel="certainty equivalent (bp a year)")
     return Picture(
         figure,

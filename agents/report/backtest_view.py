@@ -11,7 +11,17 @@ from rsbench_gym.scoring.display import STATISTICS, WORST_PERIOD, figure
 
 from ..runs.results import DIVERGED, Result
 from ..runs.tasks import RunTask
-from .sentences import count, describe, period, training_notes, warnings
+from .limited import limited_names, limited_notes, moved_baselines
+from .sentences import (
+    WORST_PERIOD_NOTE,
+    count,
+    describe,
+    figure_labels,
+    period,
+    sight_notes,
+    training_notes,
+    warnings,
+)
 from .sizes import fallbacks, size_tables
 from .summary import YARDSTICKS, backtest_of, label, leads, outcome
 from .tables import Cell, Row, Table, span
@@ -54,14 +64,17 @@ def backtest_view(task: RunTask, results: Sequence[Result], folder: Path) -> Vie
         tables[f"Certainty equivalent against {name}"] = Table(headings, rows, [])
     [*tables.values()][-1].notes.append(COMPARISON_NOTE)
     answer = _answer(task, results, [label(others[place], results) for place in sorted(winners)])
+    moved = moved_baselines(task, results)
+    tables["Scores"].notes.extend(limited_notes(moved))
     return View(
         name=task.name,
         description=describe(task),
         answer=" ".join([*answer, *fallbacks(task, results), *warnings(results)]),
         method=_method(task),
         notes=task.scenario.market.history.notes,
-        tables=tables,
+        tables={title: table.renamed(limited_names(moved)) for title, table in tables.items()},
         agents=[result.agent for result in results],
+        labels=figure_labels(results) | limited_names(moved),
         drawings=drawings,
     )
 
@@ -92,6 +105,7 @@ def _scores(results: Sequence[Result]) -> Table:
         for result in results
         if result.pretrain
     )
+    notes += [WORST_PERIOD_NOTE, *sight_notes(results)]
     first, *others = (heading for heading, _, _ in STATISTICS.values())
     return Table([first, WORST_PERIOD, *others], rows, notes + training_notes(results))
 

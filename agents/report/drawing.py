@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
@@ -17,6 +17,10 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullForma
 
 WIDTH = 9.6  # inches
 LEGEND_CHARACTERS = 115  # in a row
+LEGEND_NOTE = (
+    "The legend says what each learner saw. A recorded period counts once, however often it is "
+    "replayed."
+)
 # For any other agents, in the order of the run.
 SPARE_COLOURS = ("#E7298A", "#66A61E", "#FF7F00", "#17BECF", "#444444", "#3F3FFF", "#E6C700")
 COLOURS = {
@@ -41,6 +45,7 @@ COLOURS = {
 }
 
 _others = ContextVar[Sequence[str]]("agents with spare colours", default=())
+_labels = ContextVar[Mapping[str, str] | None]("what agents are called", default=None)
 
 
 class Picture(NamedTuple):
@@ -69,9 +74,10 @@ class NotebookFigure(Figure):
 
 
 @contextmanager
-def style(agents: Sequence[str] = ()) -> Iterator[None]:
+def style(agents: Sequence[str] = (), labels: Mapping[str, str] | None = None) -> Iterator[None]:
     """Draw these agents in the report's style, with names from users' files kept as plain text."""
     token = _others.set([agent for agent in dict.fromkeys(agents) if agent not in COLOURS])
+    labels_token = _labels.set(labels)
     with rc_context(
         {
             "text.parse_math": False,
@@ -90,12 +96,18 @@ def style(agents: Sequence[str] = ()) -> Iterator[None]:
             yield
         finally:
             _others.reset(token)
+            _labels.reset(labels_token)
 
 
 def colour(agent: str) -> str:
     """Return an agent's colour, the same in every figure."""
     place = [*_others.get(), agent].index(agent)
     return COLOURS.get(agent, SPARE_COLOURS[place % len(SPARE_COLOURS)])
+
+
+def called(agent: str) -> str:
+    """Return an agent's name with what a reader must know of it, such as what it saw."""
+    return (_labels.get() or {}).get(agent, agent)
 
 
 def new_figure(height: float) -> Figure:
@@ -121,10 +133,11 @@ def log_scale(axes: Axes) -> None:
 
 
 def steps_scale(axes: Axes) -> None:
-    """Make the x axis a logarithmic one of environment steps."""
-    axes.set(xscale="log", xlabel="environment steps")
+    """Make the x axis a logarithmic one of the budget's steps. A replay of a path takes none."""
+    axes.set(xscale="log", xlabel="periods played or recorded")
     low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 1e4 * low else (1, 3)))
+    multiples = (1,) if high > 1e4 * low else (1, 3) if high > 20 * low else (1, 2, 5)
+    axes.xaxis.set_major_locator(LogLocator(subs=multiples))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.xaxis.set_minor_formatter(NullFormatter())
 
@@ -134,9 +147,10 @@ def add_legend(figure: Figure, panels: Sequence[Axes]) -> None:
     entries: dict[str, Artist] = {}
     for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    rows = max(1, math.ceil(sum(len(label) + 8 for label in entries) / LEGEND_CHARACTERS))
-    columns = max(1, math.ceil(len(entries) / rows))
+        entries |= dict(zip(map(called, labels), handles, strict=True))
+    columns = max(1, LEGEND_CHARACTERS // (max(map(len, entries), default=0) + 4))
+    rows = max(1, math.ceil(len(entries) / columns))
+    columns = max(1, math.ceil(len(entries) / rows))  # as even as they can be
     figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
 
 

@@ -11,8 +11,10 @@ from matplotlib.figure import Figure
 from ..policies.baselines import BASELINES
 from ..runs.curves import CURVE_SPACING
 from .drawing import (
+    LEGEND_NOTE,
     Picture,
     add_legend,
+    called,
     colour,
     grid,
     log_scale,
@@ -24,6 +26,7 @@ from .ranking import Leaderboard
 
 COLUMNS = 4
 POINTS = 14
+FEW_POINTS = 3  # are marked, or the lines between them would pass for measurements
 # A regret of more times the tracker's would flatten all else.
 HIGHEST_SHOWN = 30.0
 SHADED = (0.003, 1.5)  # the normalised regrets at the two ends of a profile's colours
@@ -37,7 +40,8 @@ def overall_picture(board: Leaderboard) -> Picture | None:
         overall_figure(board),
         "Regret against samples",
         "The interquartile mean over tasks and seeds, with any 95% interval, of each policy as "
-        "last scored within so many steps. The dashed baselines are given the model.",
+        "last scored within so many steps. The dashed baselines are given the model. "
+        + LEGEND_NOTE,
     )
 
 
@@ -49,7 +53,7 @@ def task_picture(board: Leaderboard) -> Picture | None:
         task_figure(board),
         "Regret against samples on each task",
         "The interquartile mean over seeds. Points before the last use fewer episodes, and those "
-        "far above the tracker may be only lower bounds.",
+        f"far above the tracker may be only lower bounds. {LEGEND_NOTE}",
     )
 
 
@@ -71,7 +75,7 @@ def profile_figure(board: Leaderboard, abilities: Mapping[str, Sequence[str]]) -
     columns, agents = {name: tasks for name, tasks in played.items() if tasks}, _learners(board)
     found = [[board.normalised(agent, tasks) for tasks in columns.values()] for agent in agents]
     values = np.array([[math.nan if each is None else each.value for each in row] for row in found])
-    figure = new_figure(1.0 + 0.38 * max(len(agents), 4))
+    figure = new_figure(1.0 + 0.42 * max(len(agents), 4))
     axes, shades = figure.add_subplot(), LogNorm(*SHADED)
     image = axes.imshow(values.clip(*SHADED), cmap="viridis_r", norm=shades, aspect="auto")
     for (row, column), value in np.ndenumerate(values):
@@ -87,8 +91,8 @@ def profile_figure(board: Leaderboard, abilities: Mapping[str, Sequence[str]]) -
             axes.text(
                 column, row, "≥ " * each.is_lower_bound + text, color=ink, ha="center", va="center"
             )
-    axes.set_xticks(range(len(columns)), columns, fontsize=9)
-    axes.set_yticks(range(len(agents)), agents)
+    axes.set_xticks(range(len(columns)), columns, fontsize=8.5)
+    axes.set_yticks(range(len(agents)), [called(agent).replace(": ", ":\n") for agent in agents])
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.grid(False)
     axes.spines[:].set_visible(False)
@@ -131,7 +135,7 @@ def _draw(axes: Axes, board: Leaderboard, tasks: Sequence[str], unit: float, ban
             # An infinite regret leaves through the top of the panel.
             ends = np.minimum([each[:3] for each in found if each], 2 * HIGHEST_SHOWN)
             value, low, high = unit * ends.T
-            marker = "o" if len(steps) == 1 else ""
+            marker = "." if len(steps) <= FEW_POINTS else ""
             axes.plot(steps, value, color=colour(agent), label=agent, marker=marker)
             if bands:
                 axes.fill_between(steps, low, high, color=colour(agent), alpha=0.18, linewidth=0)

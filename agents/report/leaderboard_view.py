@@ -13,10 +13,20 @@ from ..runs.results import Result
 from ..runs.suite import LATEST, load_suite
 from ..runs.tasks import RunTask
 from .iqm import LEAST_SEEDS, Estimate, interquartile_mean
+from .limited import moved_baselines
 from .published import Published
 from .ranking import STAGES, Leaderboard
 from .regret_view import METHOD
-from .sentences import count, period, training_notes, warnings
+from .sentences import (
+    WORST_PERIOD_NOTE,
+    count,
+    figure_labels,
+    marked,
+    period,
+    solver_error,
+    training_notes,
+    warnings,
+)
 from .sizes import fallbacks
 from .summary import backtest_of, leads, outcome
 from .tables import Cell, Row, Table, span
@@ -46,6 +56,7 @@ def leaderboard_view(board: Leaderboard) -> View:
         notes=[f"{task.name}: {suite.probes[task.name]}" for task in board.request.tasks],
         tables=tables,
         agents=list(board.learners),
+        labels=figure_labels(board.all_results),
         drawings=drawings,
     )
 
@@ -59,7 +70,7 @@ def _describe(board: Leaderboard) -> str:
 def _answer(board: Leaderboard) -> list[str]:
     """Return who leads, and whether the figures can stand beside published ones."""
     sentences = []
-    if learners := [agent for agent in board.overall if agent not in BASELINES]:
+    if learners := [agent for agent in board.overall if agent not in {*BASELINES, *board.unfair}]:
         text, interval = _cell(board.overall[learners[0]], 3)
         verb = "leads the learners with" if len(board.learners) > 1 else "has"
         sentences.append(
@@ -70,7 +81,7 @@ def _answer(board: Leaderboard) -> list[str]:
         if kelly := board.overall.get("fractional-kelly"):
             sentences.append(f"With the model known, fractional Kelly has {_cell(kelly, 3).text}.")
     elif board.tasks and board.learners:
-        sentences.append("No learner has a result on every task.")
+        sentences.append(f"No learner has a {'fair ' * bool(board.unfair)}result on every task.")
     if changes := _departures(board):
         sentences.append(f"This departs from {board.request.suite}: {'; '.join(changes)}.")
     if board.request.suite != LATEST:
@@ -147,8 +158,10 @@ def _beside_published(board: Leaderboard, published: Published) -> Table:
         cells = [
             Cell("") if each is None else _cell(each, 3, with_interval=False) for each in found
         ]
-        rank = math.inf if found[0] is None else found[0].value
-        rows.append((rank, Row(name, is_reference, [*cells, Cell(sees)])))
+        regret = math.inf if found[0] is None else found[0].value
+        rows.append(
+            ((agent in board.unfair, regret), Row(name, is_reference, [*cells, Cell(sees)]))
+        )
     note = (
         f"Normalised regret on the tasks shown. The published runs have the suite's seeds, and are "
         f"as they stood within {published.steps:,} steps."
@@ -173,7 +186,7 @@ def _by_task(board: Leaderboard, *, in_bp: bool) -> Table:
 
 
 def _marked(board: Leaderboard, agent: str) -> str:
-    return f"{agent} (flagged)" if board.is_flagged(agent) else agent
+    return marked(agent, board.all_results)
 
 
 def _caveats(board: Leaderboard) -> list[str]:
@@ -191,6 +204,13 @@ def _caveats(board: Leaderboard) -> list[str]:
         f"{agent} on {', '.join(task for other, task in unbounded if other == agent)}"
         for agent in dict(unbounded)
     ]
+    errors, moved = [], []
+    for task in (each for each in board.request.tasks if each.name in board.tasks):
+        results = [result for result in board.all_results if result.task == task.name]
+        if error := solver_error(results):
+            errors.append(f"{figure(error)} bp on {task.name}")
+        if names := moved_baselines(task, results):
+            moved.append(f"{', '.join(names)} on {task.name}")
     notes = {
         "≥: a few episodes carry the estimate, so the regret is probably larger.": rough,
         f"{IMPOSSIBLE}: the market has no such baseline, or no game to learn from.": not all(
@@ -198,6 +218,8 @@ def _caveats(board: Leaderboard) -> list[str]:
         ),
         "inf: the expected utility is minus infinity, or the training diverged.": infinite,
         f"Measured from an upper bound: {', '.join(sorted(board.bounded))}.": board.bounded,
+        f"The solver's error, and so each regret's, is at most {', '.join(errors)}.": errors,
+        f"Moved by the limits on the weights: {'; '.join(moved)}.": moved,
         f"Diverged: {'; '.join(diverged)}.": diverged,
         f"Scored in closed form without the bounds on the weights, which they cross: "
         f"{'; '.join(crossing)}.": crossing,
@@ -238,7 +260,7 @@ def _history(board: Leaderboard, task: RunTask) -> Table:
         "lead is more than that past's luck is tested seed by seed, by a block bootstrap "
         "at 5% for all the tests together."
     )
-    notes = [note, *fallbacks(task, [result for result, _ in outcomes])]
+    notes = [note, WORST_PERIOD_NOTE, *fallbacks(task, [result for result, _ in outcomes])]
     return Table(headings, [row for _, row in sorted(rows, key=lambda row: -row[0])], notes)
 
 

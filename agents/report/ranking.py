@@ -9,8 +9,9 @@ import numpy as np
 
 from ..policies.baselines import BASELINES
 from ..runs.request import Request, obstacle
-from ..runs.results import SIGHTS, Result, Sheet
+from ..runs.results import Result, Sheet
 from .iqm import Estimate, estimate
+from .sentences import sight
 from .summary import regret_bp
 
 LEADERBOARD_FILE = "leaderboard.csv"
@@ -50,6 +51,8 @@ class Leaderboard:
         Of those, the tasks whose paths never run out, where more steps bring more data.
     bounded
         The tasks whose regrets are measured from an upper bound.
+    unfair
+        The agents that learnt while they were scored. They come after all others.
     overall
         The normalised regret of each agent that has all its runs, least first.
     by_task
@@ -71,14 +74,18 @@ class Leaderboard:
         self.units = {task: unit for task, unit in units.items() if LEAST_UNIT < unit < math.inf}
         self.fresh = [t.name for t in request.tasks if t.name in self.units and not t.sample]
         self.bounded = {result.task for result in self.all_results if result.score.is_upper_bound}
+        self.unfair = {r.agent for r in self.all_results if r.score.learns_while_scored}
         scored = {result.agent for result in self.all_results}
         everyone = [*(name for name in BASELINES if name in scored), *self.learners]
         found = {agent: self.normalised(agent, list(self.units)) for agent in everyone}
         ranked = [(agent, score) for agent, score in found.items() if score is not None]
-        self.overall = dict(sorted(ranked, key=lambda item: item[1].value))
+        self.overall = dict(
+            sorted(ranked, key=lambda item: (item[0] in self.unfair, item[1].value))
+        )
         pairs = itertools.product(everyone, self.tasks)
         self.by_task = {(agent, task): self.normalised(agent, [task]) for agent, task in pairs}
         self.agents = [*self.overall, *(agent for agent in everyone if agent not in self.overall)]
+        self.agents.sort(key=lambda agent: agent in self.unfair)
 
     def results(self, task: str, agent: str) -> list[Result]:
         """Return an agent's runs on a task, or none if any is missing: luck must not pick them."""
@@ -98,12 +105,9 @@ class Leaderboard:
         """Return the most that an agent was shown on a task, or on any, if that is known."""
         if agent in BASELINES:
             return "" if agent in ("cash", "equal-weight") else "the model"
-        seen = {
-            r.sees for r in self.all_results if r.agent == agent and task in (r.task, ALL_TASKS)
-        }
-        return max(seen & {*SIGHTS}, key=SIGHTS.index, default="")
+        return sight(agent, [r for r in self.all_results if task in (r.task, ALL_TASKS)])
 
-    def is_flagged(self, agent: str) -> bool:
+    def is_outside(self, agent: str) -> bool:
         """Return whether any run of an agent was outside its assignment."""
         return any(each.outside_assignment for each in self.all_results if each.agent == agent)
 
@@ -130,7 +134,7 @@ class Leaderboard:
                 "suite": self.request.suite,
                 "budget": self.learners[agent].steps if agent in self.learners else self.budget,
                 "seeds": self.request.seeds,
-                "outside_assignment": self.is_flagged(agent),
+                "outside_assignment": self.is_outside(agent),
             }
             found: list[tuple[str, Estimate | None, Estimate | None]]
             found = [(ALL_TASKS, self.overall.get(agent), None)]

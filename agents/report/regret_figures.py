@@ -9,8 +9,10 @@ from matplotlib.ticker import PercentFormatter
 
 from ..runs.results import Result
 from .drawing import (
+    LEGEND_NOTE,
     Picture,
     add_legend,
+    called,
     colour,
     grid,
     log_scale,
@@ -47,7 +49,7 @@ def regret_intervals(results: Sequence[Result]) -> Picture:
         axes.annotate(text, (max(ends[row], *standing.regrets), row), (8, 0), **_BESIDE)
     axes.set_xscale("symlog", linthresh=1, linscale=0.4)
     axes.xaxis.set_major_formatter(plain_numbers())
-    axes.set_yticks(range(len(found)), [standing.agent for standing in found])
+    axes.set_yticks(range(len(found)), [called(standing.agent) for standing in found])
     axes.set(xlim=(0, edge), ylim=(len(found) - 0.5, -0.5), xlabel="regret (bp a year)")
     axes.tick_params(axis="y", length=0, pad=8)
     return Picture(
@@ -135,7 +137,7 @@ def learning_curves(results: Sequence[Result]) -> Picture | None:
         figure,
         "Learning curves",
         "One line for each seed: the deterministic policy, scored as it trains. The right panel "
-        f"is the gap to {_best(results)}.",
+        f"is the gap to {_best(results)}. {LEGEND_NOTE}",
     )
 
 

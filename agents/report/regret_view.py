@@ -10,7 +10,17 @@ from rsbench_gym.scoring.score import UPPER_BOUND_NOTE
 
 from ..runs.results import Result
 from ..runs.tasks import RunTask
-from .sentences import count, describe, training_notes, warnings
+from .limited import limited_names, limited_notes, moved_baselines
+from .sentences import (
+    count,
+    describe,
+    figure_labels,
+    marked,
+    sight_notes,
+    solver_error,
+    training_notes,
+    warnings,
+)
 from .summary import label, median_seeds, standings
 from .tables import Cell, Row, Table, regret_cell
 from .view import Drawings, View
@@ -39,7 +49,8 @@ def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
             **weight_figures.drawings(task, results, folder),
         }
 
-    tables = {"Scores": regret_table(results)}
+    moved = moved_baselines(task, results)
+    tables = {"Scores": regret_table(results, moved)}
     if (causes := _causes(results)).rows:
         tables["Where the regret comes from"] = causes
     return View(
@@ -49,21 +60,28 @@ def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
         method=METHOD,
         tables=tables,
         agents=[result.agent for result in results],
+        labels=figure_labels(results) | limited_names(moved),
         drawings=drawings,
     )
 
 
-def regret_table(results: Sequence[Result]) -> Table:
-    """Return each agent's regret and certainty equivalent, least regret first."""
+def regret_table(results: Sequence[Result], moved: Sequence[str] = ()) -> Table:
+    """Return each agent's regret and certainty equivalent, least regret first.
+
+    `moved` are the baselines that a limit has moved.
+    """
     rows, notes = [], [UPPER_BOUND_NOTE] * any(result.score.is_upper_bound for result in results)
+    if error := solver_error(results):
+        notes.append("The solver's error bounds that of the optimum, and so of every regret.")
     for standing in standings(results):
         bound = "≤ " if standing.is_lower_bound else ""
         cells = [
             regret_cell(standing),
+            *[Cell(f"± {figure(error)}")] * bool(error),
             Cell("" if standing.diverged else bound + figure(standing.certainty_equivalent)),
             Cell("" if standing.is_baseline else str(len(standing.regrets))),
         ]
-        rows.append(Row(standing.agent, standing.is_baseline, cells))
+        rows.append(Row(marked(standing.agent, results), standing.is_baseline, cells))
         if standing.diverged:
             others = ", ".join(figure(regret) for regret in standing.regrets if regret < math.inf)
             notes.append(
@@ -82,8 +100,10 @@ def regret_table(results: Sequence[Result]) -> Table:
                 f"{standing.agent}: a few episodes carry the estimate, so the regret is "
                 f"probably larger."
             )
-    headings = ["regret (bp)", "certainty equivalent (bp)", "seeds"]
-    return Table(headings, rows, notes + training_notes(results))
+    errors = ["solver's error (bp)"] * bool(error)
+    headings = ["regret (bp)", *errors, "certainty equivalent (bp)", "seeds"]
+    notes += [*limited_notes(moved), *sight_notes(results), *training_notes(results)]
+    return Table(headings, rows, notes).renamed(limited_names(moved))
 
 
 def _causes(results: Sequence[Result]) -> Table:
@@ -114,7 +134,9 @@ def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
         evidence = count(len(standing.regrets), "seed")
         evidence += f"; 95% interval {interval}" if interval else ""
         sentences.append(f"{standing.agent} ends {text} bp a year from {best} ({evidence}).")
-    if others := [f"{each.agent} at {regret_cell(each).text}" for each in learners[1:]]:
+    if others := [
+        f"{marked(each.agent, results)} at {regret_cell(each).text}" for each in learners[1:]
+    ]:
         sentences.append(f"Behind it: {', '.join(others)}.")
     for standing in found.values():
         if standing.diverged:
@@ -124,6 +146,8 @@ def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
         f"{'That bound' if is_bound else 'The optimum'} is worth {figure(worth)} bp a year "
         f"over the benchmark."
     )
+    if error := solver_error(results):
+        sentences.append(f"That figure and every regret may be off by {figure(error)}.")
     gaps = [
         (words, figure(found[name].regret)) for name, words in _COMPARED.items() if name in found
     ]

@@ -11,8 +11,9 @@ from rsbench_gym.scoring.display import figure
 
 from ..runs.results import Result
 from ..runs.tasks import RunTask
+from .limited import limited_names, moved_baselines
 from .regret_view import regret_table
-from .sentences import count, describe, training_notes, warnings
+from .sentences import count, describe, figure_labels, marked, sight_notes, training_notes, warnings
 from .sizes import fallbacks, size_tables
 from .summary import Standing, standings
 from .tables import Cell, Row, Table
@@ -23,7 +24,9 @@ def sample_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
     """Return the view of a task's results, whose policies are in this run folder."""
     assert task.sample is not None
     found = standings(results)
-    learners = sorted((each for each in found if not each.is_baseline), key=_median)
+    learners = [each for each in found if not each.is_baseline]
+    learners.sort(key=lambda each: (each.learns_while_scored, _median(each)))
+    given, moved = [r for r in results if r.is_baseline], moved_baselines(task, results)
     tracker = next((each for each in found if each.agent == "tracker"), None)
 
     def drawings() -> Drawings:
@@ -35,8 +38,12 @@ def sample_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
             **weight_figures.drawings(task, results, folder),
         }
 
-    tables = {"Regret over samples (bp a year)": _spread(learners, tracker, results)}
-    tables["Baselines, which know the model"] = regret_table([r for r in results if r.is_baseline])
+    tables = {
+        "Regret over samples (bp a year)": _spread(learners, tracker, results).renamed(
+            limited_names(moved)
+        )
+    }
+    tables["Baselines, which know the model"] = regret_table(given, moved)
     training = training_periods(task.sample)
     return View(
         name=task.name,
@@ -51,6 +58,7 @@ def sample_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
         ),
         tables=tables | size_tables(results),
         agents=[result.agent for result in results],
+        labels=figure_labels(results) | limited_names(moved),
         drawings=drawings,
     )
 
@@ -77,7 +85,9 @@ def _spread(
         else:
             wins = "" if tracker is None else str(sum(r < tracker.regret for r in each.regrets))
             texts += [wins, str(len(each.regrets))]
-        rows.append(Row(each.agent, each.is_baseline, [Cell(text) for text in texts]))
+        rows.append(
+            Row(marked(each.agent, results), each.is_baseline, [Cell(text) for text in texts])
+        )
         remarks = {
             f"{count(each.diverged, 'seed')} diverged, which counts as infinite": each.diverged,
             "a few episodes carry some estimates, which are probably too low": each.is_lower_bound,
@@ -91,7 +101,7 @@ def _spread(
             "The tracker here knows the model. A learner's own is estimated from its sample."
         )
     headings = ["median", "90th percentile", "worst", "better than the tracker", "samples"]
-    return Table(headings, rows, notes + training_notes(results))
+    return Table(headings, rows, notes + sight_notes(results) + training_notes(results))
 
 
 def _answer(task: RunTask, learners: Sequence[Standing], tracker: Standing | None) -> list[str]:

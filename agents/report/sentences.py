@@ -5,10 +5,19 @@ from collections.abc import Sequence
 from rsbench_gym.markets.registry import kind_name
 from rsbench_gym.markets.scenario_file import DEFAULT_KIND
 
-from ..runs.results import Result
+from ..runs.results import SIGHTS, Result
 from ..runs.tasks import RunTask
 
 _SHOWN = {"factors": [], "returns": ["only past returns seen"], "scrambled": ["factors scrambled"]}
+_LEARNT_FROM = {
+    "rewards only": "the rewards of its own actions",
+    "returns": "what each asset earned, as well as any rewards",
+    "recorded paths": "recorded paths, which it could trade many times over for no further steps",
+    "the game": "the game, whose costs have no noise of returns in them",
+}
+WORST_PERIOD_NOTE = (
+    "The worst period is the largest loss against the benchmark, not the portfolio's own return."
+)
 
 
 def describe(task: RunTask, split: str = "test") -> str:
@@ -56,7 +65,7 @@ def count(number: float, noun: str) -> str:
 
 
 def warnings(results: Sequence[Result]) -> list[str]:
-    """Return a sentence for each agent whose steps cannot be set beside the others'."""
+    """Return a sentence for each agent whose figures cannot be set beside the others'."""
     flagged = [result for result in results if result.outside_assignment]
     sentences = []
     for agent in dict.fromkeys(result.agent for result in flagged):
@@ -68,7 +77,41 @@ def warnings(results: Sequence[Result]) -> list[str]:
             f"Warning: {agent} {deed}, so what it learned from was not counted, and may include "
             f"the model or the test split. Train it in assignment.make_env() or make_envs()."
         )
-    return sentences
+    return sentences + [
+        f"Warning: {agent} learnt from the episodes that scored it, so its score is not fair, and "
+        f"it is listed after all that did not."
+        for agent in dict.fromkeys(r.agent for r in results if r.score.learns_while_scored)
+    ]
+
+
+def marked(agent: str, results: Sequence[Result]) -> str:
+    """Return an agent's name, and whether there are `warnings` of it."""
+    return f"{agent} (flagged)" if warnings([r for r in results if r.agent == agent]) else agent
+
+
+def sight(agent: str, results: Sequence[Result]) -> str:
+    """Return the most that an agent was shown in training, if that is known."""
+    seen = {result.sees for result in results if result.agent == agent}
+    return max(seen & {*SIGHTS}, key=SIGHTS.index, default="")
+
+
+def figure_labels(results: Sequence[Result]) -> dict[str, str]:
+    """Return each learner's name with what it saw, and any flag."""
+    return {
+        agent: ": ".join(filter(None, [marked(agent, results), sight(agent, results)]))
+        for agent in dict.fromkeys(each.agent for each in results if not each.is_baseline)
+    }
+
+
+def sight_notes(results: Sequence[Result]) -> list[str]:
+    """Return a sentence on what each learner saw."""
+    seen = {agent: sight(agent, results) for agent in dict.fromkeys(r.agent for r in results)}
+    return [f"{agent}: learnt from {_LEARNT_FROM[kind]}." for agent, kind in seen.items() if kind]
+
+
+def solver_error(results: Sequence[Result]) -> float:
+    """Return the largest error of a solver that matters to these regrets, in bp a year, or 0."""
+    return max((r.score.solver_error_bp for r in results if r.score.is_imprecise), default=0.0)
 
 
 def training_notes(results: Sequence[Result]) -> list[str]:

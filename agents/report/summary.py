@@ -30,6 +30,8 @@ class Standing(NamedTuple):
         Each seed's.
     diverged
         How many seeds did. Any makes the means infinite.
+    learns_while_scored
+        Whether any seed did, which puts the agent after all others.
     """
 
     agent: str
@@ -42,13 +44,14 @@ class Standing(NamedTuple):
     is_upper_bound: bool
     ignores_bounds: bool
     diverged: int
+    learns_while_scored: bool
 
 
 def standings(results: Sequence[Result]) -> list[Standing]:
     """Return each agent's standing on one synthetic task, least regret first."""
     agents = dict.fromkeys(result.agent for result in results)
     found = [_standing([r for r in results if r.agent == agent]) for agent in agents]
-    return sorted(found, key=lambda standing: (standing.agent != "optimal", standing.regret))
+    return sorted(found, key=lambda s: (s.agent != "optimal", s.learns_while_scored, s.regret))
 
 
 def median_seeds(results: Sequence[Result]) -> list[Result]:
@@ -126,4 +129,5 @@ def _standing(results: Sequence[Result]) -> Standing:
         is_upper_bound=any(score.is_upper_bound for score in scores),
         ignores_bounds=any(score.ignores_bounds for score in scores),
         diverged=sum(result.diverged for result in results),
+        learns_while_scored=any(score.learns_while_scored for score in scores),
     )

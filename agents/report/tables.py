@@ -1,6 +1,7 @@
 """Tables of results as plain text, for the terminal and the report to lay out."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from rsbench_gym.scoring.display import Grid, figure
@@ -31,6 +32,11 @@ class Table(NamedTuple):
     rows: list[Row]
     notes: list[str]
     has_room: bool = True
+
+    def renamed(self, names: Mapping[str, str]) -> "Table":
+        """Return it with other names for some of its rows."""
+        rows = [row._replace(name=names.get(row.name, row.name)) for row in self.rows]
+        return self._replace(rows=rows)
 
     def grid(self) -> Grid:
         """Return it with a column for the intervals of its first figure, if it `has_room`."""

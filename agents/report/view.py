@@ -1,7 +1,7 @@
 """All that is said about one task or one leaderboard, wherever it is shown."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from .tables import Table
@@ -25,6 +25,8 @@ class View:
         By title.
     agents
         All that appear, so that each can have a colour of its own.
+    labels
+        What figures call an agent, if more than its name.
     drawings
         Loads Matplotlib, so it is called only for a figure.
     """
@@ -36,6 +38,7 @@ class View:
     notes: Sequence[str] = ()
     tables: Mapping[str, Table]
     agents: Sequence[str]
+    labels: Mapping[str, str] = field(default_factory=dict)
     drawings: Callable[[], Drawings]
 
     def pictures(self, names: Sequence[str] | None = None) -> "Iterator[Picture]":
@@ -44,7 +47,7 @@ class View:
 
         drawings = self.drawings()
         for name in drawings if names is None else names:
-            with style(self.agents):
+            with style(self.agents, self.labels):
                 picture = drawings[name]()
             if picture is not None:
                 yield picture

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from rsbench_agents.learners.registry import Agent
@@ -67,3 +69,32 @@ def test_departures_from_the_suite_are_named():
         "2 of its 9 tasks; 4 seeds, not 5; 100 steps, not 500,000"
         in leaderboard_view(board()).answer
     )
+
+
+def with_rival(**flags):
+    """The board with an agent that has no regret, and these fields in its scores."""
+    honest = board()
+    rivals = [
+        replace(each, agent="rival", score=replace(each.score, regret=0, **flags))
+        for each in honest.all_results
+        if each.agent == "ppo"
+    ]
+    agents = (Agent("rival", {"steps": 100}), *honest.request.agents)
+    return Leaderboard(replace(honest.request, agents=agents), [*rivals, *honest.all_results])
+
+
+def test_an_agent_that_learnt_while_scored_is_flagged_and_last():
+    assert leaderboard_view(with_rival()).answer.startswith("rival leads")
+    view = leaderboard_view(with_rival(learns_while_scored=True))
+    assert view.answer.startswith("ppo leads")
+    assert "Warning: rival learnt from the episodes" in view.answer
+    assert {table.rows[-1].name for table in view.tables.values()} == {"rival (flagged)"}
+
+
+def test_a_solvers_error_is_stated_only_if_it_matters():
+    def notes(error):
+        tables = leaderboard_view(with_rival(solver_error=error)).tables
+        return " ".join(tables["Regret on each task (bp a year)"].notes)
+
+    assert "at most 3.0 bp on merton, 3.0 bp on hedging" in notes(3e-4)
+    assert "solver" not in notes(1e-7)

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -46,3 +47,19 @@ def test_a_difference_counts_only_if_its_interval_is_clear_of_zero():
     gaps = [(2, 1, 3), (-2, -3, -1), (2, -1, 5), (1e-16, 1e-17, 1e-15)]
     verdicts = [verdict(Interval(*gap)) for gap in gaps]
     assert verdicts == ["better", "worse", "not significant", "not significant"]
+
+
+def test_a_solvers_error_stands_beside_the_regret():
+    table = regret_table([result(20, 1, solver_error=6e-4)])
+    assert (table.headings[1], table.rows[0].cells[1].text) == ("solver's error (bp)", "± 3.0")
+
+
+def test_one_seed_that_learnt_while_scored_puts_its_agent_last():
+    rivals = [result(1, 0), result(2, 0, seed=1, learns_while_scored=True)]
+    table = regret_table([*(replace(each, agent="rival") for each in rivals), result(20, 1)])
+    assert [row.name for row in table.rows] == ["ppo", "rival (flagged)"]
+
+
+def test_the_table_says_what_a_learner_saw():
+    [note] = regret_table([replace(result(20, 1), sees="recorded paths")]).notes
+    assert note.startswith("ppo: learnt from recorded paths")
