@@ -14,9 +14,9 @@ from .time_fit import TimeFit, reach
 
 # The noise on any one weight stays under this share of the bound, so that it is rarely clipped.
 MAX_NOISE_SHARE = 0.25
-# Of a cautious step: the samples of `TimeFit.damping`, and how many a round must have for the
+# Of a cautious step: the samples of `damping`, and how many a round must have for the
 # control to move by the whole `trust` in the farthest state.
-DOUBT = 10.0
+DOUBT = 30.0
 SAMPLES_FOR_TRUST = 2000
 
 

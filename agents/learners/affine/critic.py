@@ -7,12 +7,12 @@ from rsbench_gym.envs.rewards import exponential_utility
 
 from ..divergence import require_finite
 from ..scales import MarketScales
-from .time_fit import TimeFit, quadratic_features
+from .time_fit import TimeFit, damping, quadratic_features
 
 # Below this value of θδ the backup continues as a straight line, so that one ruin cannot swamp it.
 ERROR_FLOOR = -3.0
-# In samples: see `TimeFit.damping`. It slows a step, and does not move where the steps end.
-DOUBT = 1.0
+# In samples: see `damping`. It slows a step, and does not move where the steps end.
+DOUBT = 4.0
 
 
 class QuadraticCritic:
@@ -59,6 +59,6 @@ class QuadraticCritic:
         sums = now.mT @ exponential_utility(errors, self._theta, ERROR_FLOOR)[..., None]
         # One round's own moments are correlated with its errors, and alone would bias the step.
         self.moments += rate * (np.stack([weighted @ now, weighted @ features[1:]]) - self.moments)
-        damped = self.moments[0] + self._fit.damping(now, DOUBT)
+        damped = self.moments[0] + damping(now, DOUBT)
         self.coefficients += rate * self._fit.solve(damped, sums, self.moments[1])
         require_finite(self.coefficients)

@@ -34,17 +34,8 @@ class TimeFit:
 
         Shapes: features (K, batch, p), targets (K, batch, out), result (K, out, p).
         """
-        moments = features.mT @ features + self.damping(features, doubt)
+        moments = features.mT @ features + damping(features, doubt)
         return self.solve(moments, features.mT @ targets)
-
-    def damping(self, features: Array, doubt: float) -> Array:
-        """Return what to add to each step's moments, so that a few samples cannot decide a fit.
-
-        It is as if each coefficient had `doubt` more samples, at its feature's `reach` and with a
-        target of 0. That is little beside a common state's samples, and much beside a rare one's.
-        """
-        horizon, functions = (1, 1) if self._basis is None else self._basis.shape
-        return np.diag(doubt * functions / horizon * reach(features) ** 2)
 
     def solve(self, moments: Array, sums: Array, onward: Array | None = None) -> Array:
         """Solve moments_k C_k' - onward_k C_{k+1}' = sums_k, in which C_K is zero."""
@@ -66,6 +57,15 @@ class TimeFit:
         size = right.shape[0] * right.shape[1]
         shared = np.linalg.lstsq(system.reshape(size, size), right.reshape(size, -1), RCOND)[0]
         return np.tensordot(basis, shared.reshape(right.shape), axes=1).mT
+
+
+def damping(features: Array, doubt: float) -> Array:
+    """Return what to add to each step's moments, so that a few samples cannot decide a fit.
+
+    It is as if each feature had `doubt` more samples over the horizon, at its `reach` and with a
+    target of 0. That is little beside a common state's samples, and much beside a rare one's.
+    """
+    return np.diag(doubt / len(features) * reach(features) ** 2)
 
 
 def reach(features: Array) -> Array:

@@ -75,20 +75,20 @@ def with_rival(**flags):
     """The board with an agent that has no regret, and these fields in its scores."""
     honest = board()
     rivals = [
-        replace(each, agent="rival", score=replace(each.score, regret=0, **flags))
+        replace(each, agent="a2c", score=replace(each.score, regret=0, **flags))
         for each in honest.all_results
         if each.agent == "ppo"
     ]
-    agents = (Agent("rival", {"steps": 100}), *honest.request.agents)
+    agents = (Agent("a2c", {"steps": 100}), *honest.request.agents)
     return Leaderboard(replace(honest.request, agents=agents), [*rivals, *honest.all_results])
 
 
 def test_an_agent_that_learnt_while_scored_is_flagged_and_last():
-    assert leaderboard_view(with_rival()).answer.startswith("rival leads")
+    assert leaderboard_view(with_rival()).answer.startswith("a2c leads")
     view = leaderboard_view(with_rival(learns_while_scored=True))
     assert view.answer.startswith("ppo leads")
-    assert "Warning: rival learnt from the episodes" in view.answer
-    assert {table.rows[-1].name for table in view.tables.values()} == {"rival (flagged)"}
+    assert "Warning: a2c learnt from the episodes" in view.answer
+    assert {table.rows[-1].name for table in view.tables.values()} == {"a2c (flagged)"}
 
 
 def test_a_solvers_error_is_stated_only_if_it_matters():
