@@ -13,7 +13,7 @@ from .. import checks, limits
 from ..arrays import Array, Integers, Observations, row_dot
 from ..checks import InputError
 from ..markets.registry import optimum_of
-from ..markets.solved import TiltedStep
+from ..markets.solved import Optimum, TiltedPaths, TiltedStep
 from ..policy import Policy
 from .actor import Actor
 from .attaching import attach
@@ -22,13 +22,15 @@ from .entropic import SampleEstimate, estimate
 from .evaluation import scoring_rng, scoring_task
 from .player import Player
 from .playing import tilted_steps
-from .regret import MIN_EFFECTIVE_SHARE
+from .regret import MIN_EFFECTIVE_SHARE, REHEARSED_SHARE
 
 ROUNDS = 3
 # A search ends when it gains less than this share of the policy's regret.
 PRECISION = 0.005
 # With no more assets than this, each number of a correction is also tried alone.
 FEW_ASSETS = 4
+# Where regret is not quadratic, no number of a correction is first tried further off than this.
+LONGEST_STEP = 1.0
 # One trial is clearly better than another by a paired t-test over so many groups of episodes.
 GROUPS = 32
 CONFIDENCE = 0.999
@@ -100,7 +102,8 @@ def _findings(trials: "_Trials", shifted: "_Trial", scaled: "_Trial") -> tuple[s
     def mends(better: _Trial, worse: _Trial) -> bool:
         return worse.regret - better.regret >= notable and better.clearly_beats(worse)
 
-    if mends(shifted, trials.given):
+    # A shift may only make up for bad moves, so it must still be needed once they are mended.
+    if mends(shifted, trials.given) and mends(scaled, trials.changed(scaled, np.s_[:-2], 0.0)):
         found.append("mix")
     if not mends(scaled, shifted):
         return tuple(found)
@@ -189,14 +192,16 @@ class _Trials:
                 break
         return now
 
-    def changed(self, now: _Trial, index: int, value: float) -> _Trial:
-        """Return the trial whose correction has another value for one number."""
+    def changed(self, now: _Trial, index: int | slice, value: float) -> _Trial:
+        """Return the trial whose correction has another value for some of its numbers."""
         correction = now.correction.copy()
         correction[index] = value
-        return now if value == now.correction[index] else self._play(correction)
+        return now if (correction == now.correction).all() else self._play(correction)
 
     def _along(self, now: _Trial, step: Array, expected: float | None = None) -> _Trial:
         """Return the best of a few multiples of a step."""
+        if not self._is_quadratic:  # a rare state has next to no curvature, but may cost much
+            step = step / max(1.0, np.abs(step).max() / LONGEST_STEP)
         tried = [now, self._play(now.correction + step)]
         gain = now.regret - tried[1].regret
         if expected is None or abs(gain - expected) > 0.1 * expected:
@@ -211,18 +216,27 @@ class _Trials:
 
     def _play(self, correction: Array) -> _Trial:
         scenario, rng = self.task.scenario, scoring_rng(self._seed)
-        sums = _Sums(scenario.horizon, scenario.num_assets)
-        with Actor(self._player, self._seed) as actor:
-            for size in actor.batches(self._episodes):
+
+        def play(source: Optimum, episodes: int) -> _Sums:
+            sums = _Sums(scenario.horizon, scenario.num_assets)
+            for size in limits.batches(episodes, scenario.observed.width):
+                if (paths := source.tilted_paths(size, rng, explores=False)) is None:
+                    raise InputError(
+                        "diagnose needs a market that can be tilted, and this one cannot"
+                    )
                 sums.begin(size)
-                self._play_batch(actor, correction, sums, size, rng)
+                self._play_batch(actor, correction, sums, paths)
+            return sums
+
+        with Actor(self._player, self._seed) as actor:
+            rehearsed = int(REHEARSED_SHARE * self._episodes)
+            guided = self.optimum.guided(lambda scout, least: play(scout, max(least, rehearsed)))
+            sums = play(guided, self._episodes)
         return sums.trial(correction, scenario.risk_sensitivity)
 
     def _play_batch(
-        self, actor: Actor, correction: Array, sums: "_Sums", size: int, rng: np.random.Generator
+        self, actor: Actor, correction: Array, sums: "_Sums", paths: TiltedPaths
     ) -> None:
-        if (paths := self.optimum.tilted_paths(size, rng, explores=False)) is None:
-            raise InputError("diagnose needs a market that can be tilted, and this one cannot")
         means, bound, own = self._means, self.task.scenario.max_weight, list[Array]()
         drifts = means - means.mean(axis=0)
 

@@ -5,7 +5,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from rsbench_gym import AffinePolicy, InputError, diagnose, evaluate, solve
+from rsbench_gym import (
+    AffinePolicy,
+    InputError,
+    Regime,
+    RegimeMarket,
+    Scenario,
+    diagnose,
+    evaluate,
+    solve,
+)
 from tests.helpers import HISTORICAL, SYNTHETIC, constant, scenario_named
 
 MARKETS = ["predictable", "impact", "band", "long-only", "crashes", "trend", "scrambled"]
@@ -83,6 +92,35 @@ def test_two_episodes_bear_no_finding():
 def test_an_even_loss_is_shared_evenly_among_thirds_of_four_steps():
     diagnosis = found("merton", lambda best, _: best + 0.3, horizon=4)
     assert str(diagnosis).splitlines()[4].split() == ["regret", "36.0", "12.0", "12.0", "12.0"]
+
+
+def rare_crisis():
+    calm = Regime(factors=[0], asset_drift=[0.07], asset_diffusion=[[0.16]])
+    crisis = Regime(factors=[1], asset_drift=[-0.5], asset_diffusion=[[0.4]])
+    transitions = [[1 - 1e-5, 1e-5], [0.1, 0.9]]
+    market = RegimeMarket(regimes=[calm, crisis], transitions=transitions, dt=1 / 12)
+    return Scenario(market=market, risk_sensitivity=3, horizon=18)
+
+
+def test_a_regime_that_is_drawn_too_often_counts_only_as_often_as_it_comes():
+    scenario = rare_crisis()
+    best = solve(scenario).policy
+
+    def late_and_bold(seen):
+        return best(seen) + 0.3 * (seen[:, 1:2] < 0.34) + 0.5 * seen[:, :1]
+
+    diagnosis = diagnose(late_and_bold, gym.make(SYNTHETIC, scenario=scenario), 256)
+    assert "100% of the regret comes in the last third" in diagnosis.summary
+    assert_allclose(diagnosis.weight_shift, -0.1, atol=0.01)
+
+
+def test_a_ruinous_move_in_a_rare_regime_is_found():
+    env = gym.make(SYNTHETIC, scenario=rare_crisis())
+    buys_in_a_crisis = AffinePolicy(loadings=[[1.5]], intercepts=[0.7])
+    diagnosis = diagnose(buys_in_a_crisis, env, 256)
+    assert diagnosis.regret == pytest.approx(evaluate(buys_in_a_crisis, env).regret, rel=0.1)
+    assert diagnosis.rest < 0.01 * diagnosis.regret
+    assert diagnosis.findings == ("direction",)  # though a shift alone would remove most of it
 
 
 def test_a_missed_factor_is_all_rest():
