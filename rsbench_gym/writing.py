@@ -1,5 +1,6 @@
 """Files that are written whole or not at all."""
 
+import errno
 import itertools
 import os
 import warnings
@@ -10,6 +11,9 @@ from typing import BinaryIO
 
 from .checks import InputError
 
+# In bytes, where the system does not say.
+USUAL_LIMITS = {"PC_NAME_MAX": 255, "PC_PATH_MAX": 32_767}
+
 
 class FileInUseWarning(UserWarning):
     """A file could not be replaced, so its new content is beside it."""
@@ -17,10 +21,43 @@ class FileInUseWarning(UserWarning):
 
 def check_free(path: Path) -> None:
     """Refuse, before any long work, a path that `new_file` would refuse."""
+    check_length(path)
     if os.path.lexists(path):
         raise InputError(f"{path} already exists: choose another name or delete it")
     if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
         raise InputError(f"cannot write {path}: choose a folder that exists and can be written to")
+
+
+def check_length(path: Path) -> None:
+    """Refuse a path that its disk could not hold, before any of its folders is made."""
+    try:
+        whole = os.fsencode(path.absolute())
+    except UnicodeError:
+        whole = b"\0"
+    if b"\0" in whole:
+        raise InputError(f"{str(path)!r} has a character that no file's name can: leave it out")
+    most = _limit(path, "PC_NAME_MAX")
+    for name in path.parts:
+        if (size := len(os.fsencode(name))) > most:
+            raise InputError(
+                f"the name {name[:30]!r}... is too long for a file or a folder: it has {size:,} "
+                f"bytes, and the disk allows {most}. Choose a shorter one"
+            )
+    if len(whole) >= (most := _limit(path, "PC_PATH_MAX")):
+        raise InputError(
+            f"the path to {path.name} would be too long: it has {len(whole):,} bytes, and the "
+            f"system allows {most - 1:,}. Choose a shorter one"
+        )
+
+
+def flush_to_disk(file: BinaryIO) -> None:
+    """Have what was written outlast a power cut, on any disk that can be asked to."""
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+            raise
 
 
 def numbered(stem: str | Path, suffix: str = "") -> Iterator[Path]:
@@ -52,10 +89,10 @@ def replace_text(path: Path, text: str) -> None:
     """
     partial, spare = path.with_name(f"{path.name}.partial"), path.with_stem(f"{path.stem}.new")
     try:
-        with partial.open("wb") as file:
-            file.write(text.encode())
-            file.flush()
-            os.fsync(file.fileno())
+        partial.unlink(missing_ok=True)  # it could be a link to any other file
+        with partial.open("xb") as file:
+            file.write(text.encode(errors="backslashreplace"))  # as of an undecodable file name
+            flush_to_disk(file)
         try:
             partial.replace(path)
         except PermissionError:
@@ -65,6 +102,14 @@ def replace_text(path: Path, text: str) -> None:
                 spare.unlink(missing_ok=True)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _limit(path: Path, name: str) -> int:
+    for folder in path.absolute().parents:
+        with suppress(OSError, AttributeError):  # it is not there yet, or this is Windows
+            if (limit := os.pathconf(folder, name)) > 0:
+                return limit
+    return USUAL_LIMITS[name]
 
 
 def _set_aside(partial: Path, path: Path, spare: Path) -> None:

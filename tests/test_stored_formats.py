@@ -10,7 +10,7 @@ import pytest
 import stable_baselines3
 from numpy.testing import assert_allclose, assert_equal
 
-from rsbench_agents import benchmark, load, load_run
+from rsbench_agents import benchmark, load, load_run, train
 from rsbench_agents.cli import main
 from rsbench_gym import Frictions, load_history, load_scenario, solve
 from tests.helpers import ROOT, csv_rows
@@ -51,6 +51,15 @@ def test_a_run_opens_and_its_policies_score_what_they_did(name, rescored, tmp_pa
         assert float(new["certainty_equivalent_bp"]) == pytest.approx(value, abs=error + 1e-6)
 
 
+def test_a_stored_backtest_has_the_intervals_that_it_would_get_now(tmp_path):
+    run = shutil.copytree(STORED / "history-run", tmp_path / "run")
+    stored = load_run(run).results
+    assert stored["solver_error_bp"].isna().all()
+    for path in run.rglob("score.json"):
+        path.unlink()
+    pd.testing.assert_frame_equal(stored, load_run(run).results, atol=1e-4)
+
+
 def assert_goes_on(run, task, agents, steps):
     curves = {}
     for agent in agents:
@@ -59,7 +68,8 @@ def assert_goes_on(run, task, agents, steps):
         # A training that began again would write this curve anew, without the mark.
         path.write_text(path.read_text().replace(",False,", ",True,"))
         curves[agent] = csv_rows(path)
-    assert main(["train", "--resume", str(run)]) == 0
+    with pytest.warns(UserWarning, match="begun by another version"):
+        train(resume=run, progress=False)
     for agent, curve in curves.items():
         finished = csv_rows(run / task / agent / "seed-0/learning_curve.csv")
         assert finished[: len(curve)] == curve
@@ -100,6 +110,7 @@ def test_a_hard_scenario_opens_as_it_was_saved(name):
 def test_a_run_of_22eca79_opens_whole(name):
     run, stored = load_run(STORED_2 / name), pd.read_csv(STORED_2 / name / "results.csv")
     pd.testing.assert_frame_equal(run.results[stored.columns], stored, check_dtype=False)
+    assert run.results["solver_error_bp"].isna().all()  # it was not measured, so it is not 0
     curves = sorted((STORED_2 / name).rglob("learning_curve.csv"))
     assert len(run.curves) == sum(len(csv_rows(path)) for path in curves) > 0
     assert all(agent in str(run) for agent in run.curves["agent"])

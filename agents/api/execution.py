@@ -15,6 +15,7 @@ from ..learners.registry import AgentsLike, with_functions
 from ..report.page import write_report
 from ..report.ranking import LEADERBOARD_FILE
 from ..runs.request import Request
+from ..runs.resuming import ready_to_resume
 from ..runs.run_state import RunState
 from ..runs.workers import ClusterWorkers, LocalWorkers, Workers
 from .progress import progress_of
@@ -97,9 +98,8 @@ def resumed(
             f"{path} is not a run of rsbench {command}: use rsbench {request.command} --resume "
             f"{for_shell(path)}"
         )
-    run = RunState(replace(request, agents=with_functions(request.agents, functions or ())), path)
-    run.require_same_code()
-    return run
+    request = replace(request, agents=with_functions(request.agents, functions or ()))
+    return RunState(ready_to_resume(request, path), path)
 
 
 def carry_out(state: RunState, workers: Workers, progress: bool) -> Run:

@@ -307,7 +307,7 @@ def as_path(name: str, value: object) -> Path:
     """Return a path, with the `~` that a shell would have expanded."""
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{name} must be a folder's path, got {type(value).__name__}")
-    return Path(value).expanduser()
+    return Path(os.path.expanduser(value))  # noqa: PTH111 - which raises for ~name, if no such user
 
 
 def _frame(sheet: Sheet) -> "pd.DataFrame":

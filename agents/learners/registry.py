@@ -10,6 +10,7 @@ from rsbench_gym import InputError, checks
 
 from ..policies.baselines import BASELINES
 from . import user_code
+from .arguments import arguments_of, first_difference
 from .assignment import AgentFunction
 from .risk_control import with_risk_control
 from .settings import (
@@ -26,6 +27,8 @@ from .settings import (
 DEFAULT_STEPS = 500_000
 # The keys of run.json that say where a user's agent came from.
 _REFERENCE, _FUNCTION = "factory", "function"
+# Those of its arguments, and of the names of any that may differ when the run is resumed.
+_ARGUMENTS, UNCHECKED = "arguments", "unchecked"
 
 AgentLike = str | AgentFunction
 AgentsLike = AgentLike | Sequence[AgentLike] | Mapping[str, AgentLike]
@@ -40,7 +43,8 @@ class Agent:
     name
         In tables and folders.
     record
-        What run.json keeps: the budget of `steps`, and the settings or the agent's origin.
+        What run.json keeps: the budget of `steps`, and the settings or the agent's origin and
+        arguments.
     packed
         A function that was given as an object. A run folder never holds code, so it is None again
         once the run is read back.
@@ -71,31 +75,59 @@ class Agent:
     @property
     def settings(self) -> dict[str, Any]:
         """For its assignment."""
-        return {k: v for k, v in self.record.items() if k not in ("steps", _REFERENCE, _FUNCTION)}
+        others = ("steps", _REFERENCE, _FUNCTION, _ARGUMENTS, UNCHECKED)
+        return {key: value for key, value in self.record.items() if key not in others}
+
+    @property
+    def module(self) -> str:
+        """The one that it is imported from, if it was named as `module:function`."""
+        return str(self.record.get(_REFERENCE, "")).partition(":")[0]
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it is one of this project's learners."""
+        return _REFERENCE not in self.record and _FUNCTION not in self.record
 
     @property
     def plays_game(self) -> bool:
         """Whether it is known to train in the game, which only a model can be made into."""
-        return self._is_built_in and bool(learner_file(self.name).get("plays_game"))
+        return self.is_built_in and bool(learner_file(self.name).get("plays_game"))
 
     @property
     def reads_returns(self) -> bool:
         """Whether it may learn from the returns in `info`, as for all we know a user's does."""
-        return not self._is_built_in or bool(learner_file(self.name).get("reads_returns"))
+        return not self.is_built_in or bool(learner_file(self.name).get("reads_returns"))
 
     @property
     def needs_new_process(self) -> bool:
         """Whether its modules might remember something of an earlier job."""
-        return not self._is_built_in
+        return not self.is_built_in
 
     def with_budget(self, steps: int) -> Self:
         """Return the agent with another budget."""
         budget = checks.integer("steps", steps, at_least=1, at_most=MAX_COUNT)
         return replace(self, record=self.record | {"steps": budget})
 
+    def with_arguments(self) -> Self:
+        """Return the agent with a record of the values that it is now made with."""
+        if self.is_built_in:
+            return self
+        is_sent = _REFERENCE not in self.record
+        found = self._packed.arguments if is_sent else arguments_of(self.function(), is_sent=False)
+        record = {_ARGUMENTS: found, UNCHECKED: self.record.get(UNCHECKED, [])}
+        return replace(self, record=self.record | record)
+
+    def changed_argument(self, earlier: Mapping[str, Any]) -> str:
+        """Return a clause on how it differs from an earlier record, if that has arguments."""
+        if _ARGUMENTS not in earlier:
+            return ""
+        return first_difference(
+            earlier[_ARGUMENTS], self.record[_ARGUMENTS], self.record[UNCHECKED]
+        )
+
     def function(self) -> AgentFunction:
         """Return the agent itself, importing it if need be."""
-        if self._is_built_in:
+        if self.is_built_in:
             module = import_module(f".{self.name.replace('-', '_')}", __package__)
             return with_risk_control(module.train)
         if _REFERENCE in self.record:
@@ -104,20 +136,16 @@ class Agent:
 
     def files(self) -> dict[str, bytes]:
         """Return by relative path the user's files that a machine without them would need."""
-        return {} if self._is_built_in else user_code.with_packages(self._sources())
+        return {} if self.is_built_in else user_code.with_packages(self._sources())
 
     def digests(self) -> dict[str, str]:
         """Return a hash of each piece of the user's code that it is made of, by name."""
-        if self._is_built_in:
+        if self.is_built_in:
             return {}
         found = {
             name: user_code.digest(path.read_bytes()) for name, path in self._sources().items()
         }
         return found | ({f"the function {self.name}": self.packed.digest} if self.packed else {})
-
-    @property
-    def _is_built_in(self) -> bool:
-        return _REFERENCE not in self.record and _FUNCTION not in self.record
 
     @property
     def _packed(self) -> user_code.PackedFunction:
@@ -132,7 +160,7 @@ class Agent:
         if _REFERENCE not in self.record:
             return user_code.local_sources(self._packed.imports)
         self.function()  # so that what it imports as it loads is known too
-        return user_code.local_sources([self.record[_REFERENCE].partition(":")[0]])
+        return user_code.local_sources([self.module])
 
 
 def choose_agents(given: AgentsLike, overrides: Sequence[str] = ()) -> tuple[Agent, ...]:
@@ -149,9 +177,10 @@ def choose_agents(given: AgentsLike, overrides: Sequence[str] = ()) -> tuple[Age
             others[name] = Agent(_checked_name(name), {_REFERENCE: agent, "steps": DEFAULT_STEPS})
         else:
             record = {_FUNCTION: name, "steps": DEFAULT_STEPS}
-            others[name] = Agent(_checked_name(name), record, user_code.pack(agent, name))
+            others[name] = Agent(_checked_name(name), record, _packed(agent, name))
     settings = chosen_settings(built_in, overrides)
-    return (*(Agent(name, settings[name]) for name in built_in), *others.values())
+    users = [agent.with_arguments() for agent in others.values()]
+    return (*(Agent(name, settings[name]) for name in built_in), *users)
 
 
 def with_functions(stored: Sequence[Agent], given: AgentsLike) -> tuple[Agent, ...]:
@@ -163,7 +192,7 @@ def with_functions(stored: Sequence[Agent], given: AgentsLike) -> tuple[Agent, .
                 f"resume takes only the functions that the run was started with, and {name!r} is "
                 f"not one: the run keeps its own settings"
             )
-        agents[name] = replace(agents[name], packed=user_code.pack(agent, name))
+        agents[name] = replace(agents[name], packed=_packed(agent, name))
     return tuple(agents.values())
 
 
@@ -193,6 +222,10 @@ def _named(given: AgentsLike) -> dict[str, AgentLike]:
                 f"{{'first': ..., 'second': ...}}"
             )
     return named
+
+
+def _packed(function: AgentFunction, name: str) -> user_code.PackedFunction:
+    return user_code.pack(function, name, arguments_of(function, is_sent=True))
 
 
 def _is_reference(agent: str) -> bool:

@@ -25,11 +25,12 @@ MAX_DATA_BYTES = 2**20
 
 
 class PackedFunction(NamedTuple):
-    """A function as it was in memory, with the modules it may import and a hash of its code."""
+    """A function as it was in memory, with what it may import, its code's hash and its values."""
 
     content: bytes
     imports: tuple[str, ...]
     digest: str
+    arguments: dict[str, Any]
 
     def unpack(self) -> AgentFunction:
         """Return the function."""
@@ -59,10 +60,9 @@ def import_function(reference: str) -> AgentFunction:
     return cast(AgentFunction, function)
 
 
-def pack(function: AgentFunction, name: str) -> PackedFunction:
+def pack(function: AgentFunction, name: str, arguments: dict[str, Any]) -> PackedFunction:
     """Pickle a function with what it uses of its own module, which may be a notebook."""
-    inner = getattr(function, "func", function)  # of a functools.partial
-    home = sys.modules.get(getattr(inner, "__module__", None) or "")
+    home = home_of(function)
     file = getattr(home, "__file__", None)
     by_value = home is not None and not (file and _is_installed(Path(file)))
     is_new = by_value and home and home.__name__ not in cloudpickle.list_registry_pickle_by_value()
@@ -78,12 +78,39 @@ def pack(function: AgentFunction, name: str) -> PackedFunction:
     finally:
         if is_new:
             cloudpickle.unregister_pickle_by_value(home)
-    codes = list(_codes(inner, set()))
+    codes = list(_codes(_unwrapped(function), set()))
     imports = (
         i.argval for c in codes for i in dis.get_instructions(c) if i.opname == "IMPORT_NAME"
     )
+    return PackedFunction(content, tuple(imports), code_digest(codes), arguments)
+
+
+def home_of(function: Any) -> types.ModuleType | None:
+    """Return the module that an agent was written in."""
+    return sys.modules.get(getattr(_unwrapped(function), "__module__", None) or "")
+
+
+def is_users(module: str | None) -> bool:
+    """Return whether a module is neither Python's, nor a library's, nor this project's."""
+    package = (module or "").partition(".")[0]
+    if package in sys.stdlib_module_names or package.startswith("rsbench_"):
+        return False
+    file = getattr(sys.modules.get(package), "__file__", None)
+    return package == "__main__" or not (file and _is_installed(Path(file)))
+
+
+def codes_in(code: types.CodeType) -> Iterator[types.CodeType]:
+    """Yield a function's code, and that of all that is defined inside it."""
+    yield code
+    for constant in reversed(code.co_consts):
+        if isinstance(constant, types.CodeType):
+            yield from codes_in(constant)
+
+
+def code_digest(codes: Iterable[types.CodeType]) -> str:
+    """Return a hash of what they do, which comments and line numbers leave as it is."""
     plain = [(c.co_code, c.co_names, [*filter(_is_literal, c.co_consts)]) for c in codes]
-    return PackedFunction(content, tuple(imports), digest(repr(plain).encode()))
+    return digest(repr(plain).encode())
 
 
 def local_sources(modules: Iterable[str]) -> dict[str, Path]:
@@ -135,6 +162,10 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
+def _unwrapped(function: Any) -> Any:
+    return getattr(function, "func", function)  # of a functools.partial
+
+
 def _add_working_directory() -> None:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
@@ -180,10 +211,8 @@ def _codes(subject: Any, seen: set[int]) -> Iterator[types.CodeType]:
             if isinstance(member, types.FunctionType):
                 yield from _codes(member, seen)
         return
-    waiting = [subject.__code__]
-    while waiting:
-        yield (code := waiting.pop())
-        waiting += [each for each in code.co_consts if isinstance(each, types.CodeType)]
+    for code in codes_in(subject.__code__):
+        yield code
         for named in map(subject.__globals__.get, code.co_names):
             if callable(named) and getattr(named, "__module__", None) == subject.__module__:
                 yield from _codes(named, seen)

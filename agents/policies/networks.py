@@ -180,7 +180,8 @@ def _network_class(name: str) -> Any:
         found = getattr(import_module(module), attribute) if name.startswith(TRUSTED) else None
     except (ImportError, AttributeError) as error:
         raise InputError(f"it needs {name}, which is not installed ({error})") from None
-    if not isinstance(found, type) or not issubclass(found, torch.nn.Module):
+    is_network = isinstance(found, type) and issubclass(found, torch.nn.Module)
+    if not is_network or not f"{found.__module__}.".startswith(TRUSTED):  # it may be an import
         raise InputError(f"its network has the class {name}, which is not a library's own")
     return found
 

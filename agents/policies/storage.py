@@ -5,6 +5,7 @@ import os
 import platform
 import sys
 import zipfile
+import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
@@ -50,6 +51,11 @@ DIVERGED_KIND = "diverged"
 NOT_STORED_KIND = "own"
 KINDS = ("affine", "sb3", "sb3-actor-critic", "sb3-sac", "sb3-td3", "sized", "pathwise")
 LIBRARIES = ("rsbench-gym", "gymnasium", "numpy", "scipy", "pandas", "stable-baselines3", "torch")
+# What NumPy, torch and zipfile raise for a damaged file, or for one that holds a pickle.
+UNREADABLE = (
+    *(OSError, EOFError, ValueError, TypeError, RuntimeError),
+    *(UnpicklingError, zipfile.BadZipFile, zlib.error),
+)
 
 CallablePolicy = Callable[[ArrayLike], Array]
 
@@ -156,16 +162,21 @@ def rebuild(path: Path, manifest: Mapping[str, Any]) -> CallablePolicy:
         return networks.load_network(path / MODEL_FILE, description)
     except KeyError as error:
         raise InputError(f"cannot load the policy in {path}: {error} is missing") from error
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        TypeError,
-        RuntimeError,
-        UnpicklingError,
-        zipfile.BadZipFile,
-    ) as error:
-        raise InputError(f"cannot load the policy in {path}: {error}") from error
+    except UNREADABLE as error:
+        raise InputError(f"cannot load the policy in {path}: {fault_of(error)}") from error
+
+
+def fault_of(error: Exception) -> str:
+    """Return what is wrong with a file. Torch's own message advises to load it unsafely."""
+    return "it holds more than tensors" if isinstance(error, UnpicklingError) else str(error)
+
+
+def files_of(stored: Mapping[str, Any]) -> list[str]:
+    """Return the names of a policy's files, given what `save` said of it."""
+    if (kind := stored.get("kind")) == "sized":
+        return [RISK_FILE, *files_of(stored["policy"])]
+    own = {"affine": AFFINE_FILE, "pathwise": NETWORK_FILE}
+    return [own.get(kind, MODEL_FILE)] if kind in KINDS else []
 
 
 def read_manifest(folder: str | os.PathLike[str]) -> dict[str, Any]:

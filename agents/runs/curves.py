@@ -1,14 +1,25 @@
 """When a learner is scored as it trains, and on what."""
 
 import math
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rsbench_gym import AffinePolicy, Score, evaluate
+from rsbench_gym.arrays import Array
 from rsbench_gym.scoring.attaching import attach
+from rsbench_gym.scoring.independence import ROUNDING, TRUSTED
 from rsbench_gym.scoring.player import Player
+from rsbench_gym.scoring.wrappers.randomness import (
+    generator_like,
+    globals_kept,
+    is_generator,
+    seed_globals,
+)
+from rsbench_gym.scoring.wrappers.snapshot import Snapshot
 
 from .results import CurvePoint
 from .tasks import RunTask
@@ -40,20 +51,58 @@ class Scorer:
 
     def score(self, policy: Any, env: Any, **options: Any) -> Score:
         """Return the score of `evaluate`, flagged if any so far was."""
-        score = evaluate(policy, env, **options)
+        with warnings.catch_warnings():  # the run warns once, in the process that started it
+            warnings.filterwarnings("ignore", "the policy's actions in one episode depend")
+            score = evaluate(policy, env, **options)
         self.has_taught |= score.learns_while_scored
         return replace(score, learns_while_scored=self.has_taught)
 
     def points(self, policy: Any, steps: int) -> list[CurvePoint]:
         """Return a curve's point on a model or, on history, one for training and validation."""
         player = self.attach(policy)
+        validation = self._envs.get("validation")
+        before = None if validation is None or self.has_taught else _snapshot(player)
         # No code of the agent's runs in a closed form, so an overflow there is a divergence.
         checked = "raise" if type(policy) is AffinePolicy else None
         with np.errstate(over=checked, invalid=checked):  # type: ignore[arg-type]
-            return [
+            points = [
                 CurvePoint.of(steps, split, self.score(player, env, episodes=CURVE_EPISODES))
                 for split, env in self._envs.items()
             ]
+        # Within a backtest a policy may learn from the past, but not keep that for the next one.
+        if before is not None and (after := _snapshot(player)) and after.content != before.content:
+            self.has_taught = _trades_otherwise(player, before, after, validation)
+        return points
+
+
+def _snapshot(player: Player) -> Snapshot | None:
+    """Return None for a library's policy, which never learns as it acts, or if copying fails."""
+    if type(player.policy).__module__.partition(".")[0] in TRUSTED:
+        return None
+    try:
+        return Snapshot(player.policy, is_generator, is_thorough=True)
+    except Exception:  # the agent's own code
+        return None
+
+
+def _trades_otherwise(player: Player, before: Snapshot, after: Snapshot, env: Any) -> bool:
+    """Whether two states of a policy hold other weights, given the same random numbers."""
+
+    def weights(policy: Snapshot) -> Array:
+        seeds = np.random.SeedSequence(0)
+        copy = policy.restore(lambda x: generator_like(x, seeds) if is_generator(x) else x)
+        seed_globals(0)
+        backtest = evaluate(replace(player, policy=copy), env).backtest
+        assert backtest is not None
+        return backtest.weights
+
+    def differ(first: Array, second: Array) -> bool:
+        return first.shape != second.shape or not np.allclose(first, second, ROUNDING, ROUNDING)
+
+    with globals_kept(), suppress(Exception):  # the agent's own code, in a copy
+        first = weights(before)
+        return differ(first, weights(after)) and not differ(first, weights(before))
+    return False
 
 
 def latest_figures(points: list[CurvePoint]) -> dict[str, float]:

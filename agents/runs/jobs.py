@@ -1,15 +1,17 @@
 """One agent on one task with one seed, and its score once it is stored."""
 
 import math
+import warnings
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rsbench_gym import History, Score, evaluate, walk_forward
+from rsbench_gym import History, InputError, Score, evaluate, walk_forward
 from rsbench_gym.scoring.attaching import attach
 
 from ..learners.registry import Agent
@@ -17,9 +19,13 @@ from ..policies import storage
 from ..policies.baselines import BASELINES
 from ..policies.sized import Sizing
 from .folders import new_folder
-from .results import CURVE_FILE, DIVERGED, Result, policy_folder, read_curve
+from .results import CURVE_FILE, DIVERGED, CurvePoint, Result, policy_folder, read_curve
 from .scores import SCORE_FILE, read_diagnosis, read_score, write_score
 from .tasks import RunTask
+
+
+class DamagedFileWarning(UserWarning):
+    """A file of a run cannot be read, and the run does without it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -91,21 +97,27 @@ def describe(folder: Path, task: RunTask, agent: str, seed: int, details: dict[s
     storage.write_manifest(folder / storage.MANIFEST_FILE, storage.FORMAT, content)
 
 
-def reloaded_score(task: RunTask, folder: Path) -> Score:
-    """Score the policy in a folder as it reloads from there."""
-    if storage.read_manifest(folder)["kind"] == storage.DIVERGED_KIND:
-        return worst_score(task)
-    return evaluate(storage.load(folder), task.scoring_env())
-
-
 def stored_result(task: RunTask, folder: Path) -> Result:
-    """Return the result in a policy folder, scoring the policy only if no score is stored."""
+    """Return the result in a policy folder, scoring the policy only if no whole score is stored."""
+    try:
+        return _stored_result(task, folder)
+    except (InputError, KeyError) as error:
+        problem = f"{storage.MANIFEST_FILE} lacks {error}" if type(error) is KeyError else error
+        raise InputError(
+            f"{problem}. Put back a copy, or delete {folder} and resume the run to make it again"
+        ) from None
+
+
+def _stored_result(task: RunTask, folder: Path) -> Result:
     manifest = storage.read_manifest(folder)
-    score, has_solver_error = (
-        read_score(folder, task.scenario.market)
-        if (folder / SCORE_FILE).exists()
-        else (reloaded_score(task, folder), True)
-    )
+    score, has_solver_error = _score_in(task, folder, manifest)
+    curve: list[CurvePoint] = []
+    if "steps" in manifest:
+        with _doing_without("the training has its score, but no curve"):
+            curve = read_curve(folder / CURVE_FILE, manifest)
+    diagnosis = None
+    with _doing_without("the training has its score, but no diagnosis"):
+        diagnosis = read_diagnosis(folder, task.model.market.asset_names)
     if manifest.get("learns_while_scored"):  # which a stored policy no longer shows
         score = replace(score, learns_while_scored=True)
     notes = manifest.get("notes", [])
@@ -119,15 +131,36 @@ def stored_result(task: RunTask, folder: Path) -> Result:
         steps=manifest.get("steps", 0),
         selected_step=manifest.get("selected_step", 0),
         pretrain=manifest.get("pretrain", 0.0),
-        curve=tuple(read_curve(folder / CURVE_FILE)) if "steps" in manifest else (),
+        curve=tuple(curve),
         is_stored=manifest["kind"] in storage.KINDS,
         outside_assignment=manifest.get("outside_assignment", False) or manifest.get("steps") == 0,
         has_solver_error=has_solver_error,
         sees=manifest.get("sees", ""),
         notes=tuple(notes),
         sizings=(Sizing.stored(manifest["sizing"]),) if "sizing" in manifest else (),
-        diagnosis=read_diagnosis(folder, task.model.market.asset_names),
+        diagnosis=diagnosis,
     )
+
+
+def _score_in(task: RunTask, folder: Path, manifest: dict[str, Any]) -> tuple[Score, bool]:
+    """Return what `read_score` does, from the policy itself if need be."""
+    if manifest["kind"] == storage.NOT_STORED_KIND and manifest["agent"] not in BASELINES:
+        return read_score(folder, task.scenario)
+    if (folder / SCORE_FILE).exists():
+        with _doing_without("the policy is scored again"):
+            return read_score(folder, task.scenario)
+    if manifest["kind"] == storage.DIVERGED_KIND:
+        return worst_score(task), True
+    return evaluate(storage.load(folder), task.scoring_env()), True
+
+
+@contextmanager
+def _doing_without(outcome: str) -> Iterator[None]:
+    """Turn the error of a file that a result can do without into a warning."""
+    try:
+        yield
+    except InputError as error:
+        warnings.warn(f"{error}: {outcome}", DamagedFileWarning, stacklevel=3)
 
 
 def joined_result(task: RunTask, pieces: Sequence[Result], run_folder: Path) -> Result:

@@ -2,24 +2,28 @@
 
 import itertools
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 from rsbench_gym import InputError, checks, files
 from rsbench_gym.envs.game import game_market
+from rsbench_gym.writing import check_length, replace_text
 
+from ..learners.budgets import first_round_episodes, most_steps
 from ..learners.registry import Agent
 from ..policies.baselines import BASELINES, FIRST_BASELINES
 from ..policies.storage import RUN_FILE, write_manifest
+from .folders import checkpoints_of
 from .jobs import Job
+from .lock import LOCK_FILE, RUNNING_FILE
 from .logs import LOG_FOLDER
-from .results import RESULTS_FILE
+from .results import CURVE_FILE, RESULTS_FILE, policy_folder
+from .source import source_digest
 from .tasks import RunTask
 
 FORMAT = 1
 REPORT_FILE = "report.html"
-LOCK_FILE = ".lock"
 MAX_SEEDS = 1000
 MAX_FIRST_SEED = 10**9
 
@@ -53,6 +57,8 @@ class Request:
         The name of the suite that the tasks are from, if the run is a benchmark.
     overrides
         For a benchmark, the changes that were asked for in the learners' settings.
+    source
+        A hash of this project's source when the run began. The first two releases kept none.
     """
 
     tasks: tuple[RunTask, ...]
@@ -64,6 +70,7 @@ class Request:
     tensorboard: bool = False
     suite: str | None = None
     overrides: tuple[str, ...] = ()
+    source: str | None = field(default_factory=source_digest)
 
     def __post_init__(self) -> None:
         checks.integer("seeds", self.seeds, at_least=1, at_most=MAX_SEEDS)
@@ -72,8 +79,8 @@ class Request:
             raise InputError("--pretrain is for a history or a sample: a scenario is its own model")
         first = checks.integer("--first-seed", self.first_seed, at_least=0, at_most=MAX_FIRST_SEED)
         checks.store(self, seeds=int(self.seeds), first_seed=first, pretrain=float(self.pretrain))
-        taken = (".", "..", RUN_FILE, REPORT_FILE, RESULTS_FILE, LOCK_FILE, LOG_FOLDER)
-        for task in self.tasks:
+        taken = ("..", RUN_FILE, REPORT_FILE, RESULTS_FILE, LOCK_FILE, RUNNING_FILE, LOG_FOLDER)
+        for task in (*self.tasks, *self.parts):
             if task.name.lower() in taken or Path(task.name).name != task.name:
                 raise InputError(f"a task cannot be called {task.name!r}: rename its file")
         for agent in self.agents:
@@ -113,6 +120,41 @@ class Request:
             if self.suite is None or not obstacle(agent, task)
         ]
 
+    def check_budgets(self) -> None:
+        """Refuse a budget with which a built-in learner could only fail."""
+        for job in self.jobs():
+            if job.seed != self.first_seed or not job.agent.is_built_in:
+                continue
+            agent, task, least = job.agent, job.task, 1
+            # Outside a benchmark a round may pass the budget, but `pathwise` has no rounds.
+            if job.in_suite or agent.name == "pathwise":
+                episodes = first_round_episodes(
+                    agent.name, agent.settings, is_finite=task.is_finite
+                )
+                least = episodes * task.model.horizon
+            most = most_steps(agent.name, task.model, is_finite=task.is_finite)
+            if not least <= job.steps <= most:
+                bound = f"needs {least:,}" if job.steps < least else f"can hold at most {most:,}"
+                raise InputError(
+                    f"--steps {job.steps} will not do for {agent.name} on {task.name}: it {bound} "
+                    f"steps here"
+                )
+
+    def check_names(self, run_folder: Path) -> None:
+        """Refuse names with which the run's longest path could not be written."""
+        names = [*(agent.name for agent in self.agents), *self.baselines]
+        for task, name in itertools.product((*self.tasks, *self.parts), names):
+            folder = checkpoints_of(policy_folder(run_folder, task.name, name, self.seed_range[-1]))
+            check_length(folder / f".round-{0:012d}.writing" / f"{CURVE_FILE}.partial")
+
+    def save_agents(self, run_folder: Path) -> None:
+        """Bring run.json up to date with the arguments of agents that had not begun."""
+        content = json.loads((run_folder / RUN_FILE).read_bytes())
+        records = {agent.name: agent.record for agent in self.agents if not agent.is_built_in}
+        if (learners := content["learners"] | records) != content["learners"]:
+            text = json.dumps(content | {"learners": learners}, indent=2)
+            replace_text(run_folder / RUN_FILE, f"{text}\n")
+
     def save(self, run_folder: Path) -> None:
         """Write each task's files, and then run.json."""
         content = {
@@ -125,6 +167,7 @@ class Request:
             "tensorboard": self.tensorboard,
             "suite": self.suite,
             "overrides": self.overrides,
+            "source": self.source,
         }
         write_manifest(run_folder / RUN_FILE, FORMAT, content)
 
@@ -132,6 +175,7 @@ class Request:
     def load(cls, run_folder: Path) -> Self:
         """Return the request of an earlier run."""
         path = run_folder / RUN_FILE
+        check_length(path)
         if not path.is_file():
             raise InputError(f"{run_folder} is not a run folder: it has no {RUN_FILE}")
         try:
@@ -145,8 +189,14 @@ class Request:
                 baselines=tuple(content.get("baselines", FIRST_BASELINES)),
                 suite=content.get("suite"),
                 overrides=tuple(content.get("overrides", ())),
+                source=content.get("source"),
             )
         except KeyError as error:
             raise InputError(f"cannot read {path}: {error} is missing") from None
-        except (ValueError, TypeError, AttributeError) as error:
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"cannot read {path}, which is damaged ({error}): put back a copy. Without it, "
+                f"results.csv has the scores, and each policy's folder opens by itself"
+            ) from None
+        except (OSError, ValueError, TypeError, AttributeError) as error:
             raise InputError(f"cannot read {path}: {error}") from None

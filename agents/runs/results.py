@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from rsbench_gym import Score
+from rsbench_gym import InputError, Score
 from rsbench_gym.scoring.diagnosis import Diagnosis
 from rsbench_gym.writing import replace_text
 
@@ -175,10 +175,11 @@ def write_curve(path: Path, curve: Iterable[CurvePoint]) -> None:
     Sheet(CurvePoint._fields, [point._asdict() for point in curve]).write(path)
 
 
-def read_curve(path: Path) -> list[CurvePoint]:
-    """Return the learning curve that `write_curve` wrote."""
-    with path.open(newline="", encoding="utf-8") as file:
-        return [
+def read_curve(path: Path, manifest: Mapping[str, Any]) -> list[CurvePoint]:
+    """Return the curve that `write_curve` wrote beside a manifest. It must be whole."""
+    try:
+        text = path.read_text(encoding="utf-8")
+        curve = [
             CurvePoint(
                 int(row["steps"]),
                 row["split"],
@@ -187,8 +188,22 @@ def read_curve(path: Path) -> list[CurvePoint]:
                 float(row["regret_stderr_bp"]) if row["regret_stderr_bp"] else None,
                 row.get("is_lower_bound") == "True",
             )
-            for row in csv.DictReader(file)
+            for row in csv.DictReader(io.StringIO(text))
         ]
+        if text.endswith("\n") and _has_all_points(curve, manifest):
+            return curve
+    except (OSError, KeyError, TypeError, ValueError, csv.Error):
+        pass
+    raise InputError(f"{path} is damaged or missing")
+
+
+def _has_all_points(curve: list[CurvePoint], manifest: Mapping[str, Any]) -> bool:
+    if "curve_points" in manifest:
+        return bool(len(curve) == manifest["curve_points"])
+    # The first two releases kept no count, but a finished training's curve ends at its last step.
+    if "position" in manifest or manifest["kind"] == DIVERGED:
+        return True
+    return bool(curve) and curve[-1].steps == manifest["steps"] and curve[-1].split != "train"
 
 
 def _as_text(name: str) -> str:

@@ -6,16 +6,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
-from filelock import FileLock, Timeout
-
 from rsbench_gym import InputError
 from rsbench_gym.writing import numbered, replace_text
 
 from ..policies.baselines import BASELINES
-from ..policies.storage import read_manifest
-from .folders import checkpoints_of, clear
+from .folders import clear, refuse_broken_link
 from .jobs import Job, joined_result, store_baselines, stored_result
-from .request import LOCK_FILE, Request
+from .lock import LOCK_FILE, locked
+from .request import Request
 from .results import RESULTS_FILE, Result, policy_folder, results_sheet
 from .tasks import RunTask
 from .workers import JobError, LocalWorkers, Workers
@@ -45,8 +43,12 @@ class RunState:
     @classmethod
     def start(cls, request: Request, folder: Path | None) -> Self:
         """Claim a folder, even against a run that starts at the same moment."""
+        request.check_budgets()
+        wanted = folder or DEFAULT_PARENT / datetime.now().strftime("%Y-%m-%d-%H%M%S")
+        request.check_names(wanted)
+        refuse_broken_link(wanted, "choose another --out")
         try:
-            folder = folder or _new_folder()
+            folder = folder or _new_folder(wanted)
             folder.mkdir(parents=True, exist_ok=True)
             if any(folder.iterdir()):
                 raise FileExistsError
@@ -87,43 +89,15 @@ class RunState:
         """Take in what went wrong when the unfinished jobs were last tried."""
         for job in self.jobs:
             if (note := self.error_file(job)).exists():
-                details = note.read_text(encoding="utf-8")
+                details = note.read_text(encoding="utf-8", errors="backslashreplace")
                 self.failures[job] = JobError(details.strip().rpartition("\n")[2], details)
-
-    def require_same_code(self) -> None:
-        """Refuse to pool the trainings of two versions of a user's agent."""
-        for agent in {job.agent for job in self.jobs}:
-            now = agent.digests()
-            for job in self.request.jobs():
-                folder = job.folder(self.folder)
-                begun = (
-                    [folder, *checkpoints_of(folder).glob("round-*")] if job.agent is agent else []
-                )
-                for place in filter(Path.exists, begun):
-                    for name, digest in read_manifest(place).get("sources", {}).items():
-                        if now.get(name, digest) != digest:
-                            raise InputError(
-                                f"{name} has changed since {job.label} was trained: put it back, "
-                                f"start a new run, or delete {self.folder}/*/{agent.name} to train "
-                                f"them all again"
-                            )
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """Keep other processes out of the folder. The system drops a killed process's lock."""
-        lock = FileLock(self.folder / LOCK_FILE)
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            raise InputError(
-                f"the run in {self.folder} is still going in another process: wait for it, or "
-                f"stop it"
-            ) from None
-        try:
+        """Keep other processes out of the folder."""
+        with locked(self.folder):
             self.jobs = self.unfinished  # another process may have done some since
             yield
-        finally:
-            lock.release()
 
     def execute(
         self,
@@ -147,6 +121,7 @@ class RunState:
                 self.failures[job] = error
                 on_done(job, error)
 
+        self.request.save_agents(self.folder)
         for task in self.request.parts:
             store_baselines(task, self.request.baselines, self.folder)
         self.read_results()
@@ -183,9 +158,9 @@ class RunState:
         self.results.sort(key=lambda r: (tasks.index(r.task), agents.index(r.agent), r.seed))
 
 
-def _new_folder() -> Path:
-    DEFAULT_PARENT.mkdir(exist_ok=True)
-    folders = numbered(DEFAULT_PARENT / datetime.now().strftime("%Y-%m-%d-%H%M%S"))
+def _new_folder(wanted: Path) -> Path:
+    wanted.parent.mkdir(exist_ok=True)
+    folders = numbered(wanted)
     while True:
         with suppress(FileExistsError):
             (folder := next(folders)).mkdir()

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from rsbench_gym import InputError, Score, files
-from rsbench_gym.markets.interface import BaseMarket
+from rsbench_gym import InputError, Scenario, Score, files
 from rsbench_gym.scoring.backtest import Backtest, Interval, sharpe_ratio
 from rsbench_gym.scoring.diagnosis import Diagnosis
 from rsbench_gym.scoring.evaluation import scoring_rng
+from rsbench_gym.scoring.resampling import certainty_bounds
 from rsbench_gym.writing import replace_text
 
 FORMAT = 1
@@ -21,6 +21,7 @@ DIAGNOSIS_FILE = "diagnosis.json"
 
 _SERIES = {"dates": "datetime64", "log_excess_returns": "float64", "weights": "float64"}
 _INFINITIES = ("inf", "-inf")  # JSON has no such numbers
+_UNREADABLE = (OSError, KeyError, TypeError, ValueError)
 
 
 def write_score(folder: Path, score: Score) -> None:
@@ -32,7 +33,7 @@ def write_score(folder: Path, score: Score) -> None:
     replace_text(folder / SCORE_FILE, json.dumps(content) + "\n")
 
 
-def read_score(folder: Path, market: BaseMarket) -> tuple[Score, bool]:
+def read_score(folder: Path, scenario: Scenario) -> tuple[Score, bool]:
     """Return the score that a folder holds, and whether its solver's error was measured."""
     path = folder / SCORE_FILE
     try:
@@ -41,13 +42,12 @@ def read_score(folder: Path, market: BaseMarket) -> tuple[Score, bool]:
             backtest |= {key: np.array(backtest[key], kind) for key, kind in _SERIES.items()}
             backtest |= {k: Interval(*ends) for k, ends in backtest.items() if type(ends) is list}
             if "sharpe_ratio" not in backtest:  # as 4093f63 stored them
-                returns = backtest["log_excess_returns"]
-                backtest["sharpe_ratio"] = sharpe_ratio(returns, market.history, scoring_rng(0))
-            content["backtest"] = Backtest(**backtest, asset_names=market.asset_names)
+                backtest |= _todays_intervals(backtest, scenario)
+            content["backtest"] = Backtest(**backtest, asset_names=scenario.market.asset_names)
         content["wrappers"] = tuple(content.get("wrappers", ()))
         return Score(**content), "solver_error" in content
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"cannot read {path} ({error}): delete it to score again") from None
+    except _UNREADABLE as error:
+        raise InputError(f"cannot read {path} ({error})") from None
 
 
 def write_diagnosis(folder: Path, diagnosis: Diagnosis) -> None:
@@ -65,8 +65,23 @@ def read_diagnosis(folder: Path, asset_names: tuple[str, ...]) -> Diagnosis | No
         content = _content(path)
         content |= {key: np.array(content[key], float) for key in ("weight_shift", "by_step")}
         return Diagnosis(**content, asset_names=asset_names)
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"cannot read {path} ({error}): delete it") from None
+    except _UNREADABLE as error:
+        raise InputError(f"cannot read {path} ({error})") from None
+
+
+def _todays_intervals(backtest: dict[str, Any], scenario: Scenario) -> dict[str, Interval]:
+    """Return the interval that 4093f63 lacked, and the one that it drew too narrow.
+
+    They take their resamples in the order of a backtest, and so are what one would give now.
+    """
+    returns, market, rng = backtest["log_excess_returns"], scenario.market, scoring_rng(0)
+    ratio = sharpe_ratio(returns, market.history, rng)
+    ends = certainty_bounds(returns, np.zeros(len(returns)), scenario.risk_sensitivity, rng)
+    value = backtest["certainty_equivalent"].value
+    return {
+        "sharpe_ratio": ratio,
+        "certainty_equivalent": Interval(value, *(end / market.dt for end in ends)),
+    }
 
 
 def _content(path: Path) -> dict[str, Any]:

@@ -109,6 +109,9 @@ class RunTask:
         if walk is not None:
             stretches = tuple(cls.load(run_folder, fold) for fold in walk["folds"])
             walk = Walk(walk["periods"], walk["window"], stretches)
+        # What is left of a file that was cut short can be another scenario, without its frictions.
+        if _lines(folder / SCENARIO_FILE) < entry.get("scenario_lines", 0):
+            raise InputError(f"{folder / SCENARIO_FILE} has lost its end: put back a copy")
         return cls(
             replace(load_scenario(folder / SCENARIO_FILE), name=entry["name"]),
             load_history(folder / HISTORY_FILE) if entry["kind"] == "dataset" else None,
@@ -135,6 +138,7 @@ class RunTask:
             "frictions": asdict(self.frictions),
             "walk": walk,
             "sample": self.sample,
+            "scenario_lines": _lines(folder / SCENARIO_FILE),
         }
 
     def changed(self, **keywords: Any) -> Self:
@@ -287,6 +291,10 @@ def with_defaults_of(origin: Origin | None, files: Any) -> Any:
     return replace(
         files, benchmark=files.benchmark or own, frequency=files.frequency or nearest.name
     )
+
+
+def _lines(path: Path) -> int:
+    return path.read_bytes().count(b"\n")
 
 
 class _Sample(RunTask):

@@ -5,6 +5,7 @@ import math
 import shutil
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import InputError, Score
+from rsbench_gym.phrases import listed
 from rsbench_gym.scoring.diagnosis import Diagnosis
 
 from ..learners.assignment import Assignment, Learner
@@ -21,7 +23,7 @@ from ..learners.divergence import is_divergence
 from ..policies import storage
 from .agent_calls import BudgetSpent, Stopped, policies_of, watching
 from .curves import CURVE_SPACING, Scorer, latest_figures, validation_value
-from .folders import checkpoints_of, new_folder
+from .folders import checkpoints_of, copy_readable, new_folder
 from .jobs import Job, describe, stored_result, worst_score
 from .kept_policy import KeptPolicy
 from .logs import Log, open_log
@@ -92,6 +94,10 @@ class _Training:
         self._files.mkdir()
         self.position, self._curve = _Position(), list[CurvePoint]()
         self._last = max(checkpoints_of(folder).glob("round-*"), default=None)
+        if self._last is not None and not _is_whole(self._last):
+            shutil.rmtree(checkpoints_of(folder))
+            self._last = None
+            self._notes.append("its checkpoint was damaged, so it began again")
         if self._last is not None:
             self._take_up(self._last)
 
@@ -157,8 +163,7 @@ class _Training:
         if self._last is not None:
             counter.steps = position.steps
             counter.on_model = counter.steps < job.pretrain * job.steps
-            with np.load(self._last / STATE_FILE) as state:
-                learner.restore(state)
+            _restore(learner, self._last)
         while True:
             seed = np.random.SeedSequence([job.random_seed, position.rounds]).generate_state(1)[0]
             slots = counter.slots
@@ -243,13 +248,12 @@ class _Training:
     def _take_up(self, checkpoint: Path) -> None:
         manifest = storage.read_manifest(checkpoint)
         self.position = _Position(**manifest["position"])
-        self._curve = read_curve(checkpoint / CURVE_FILE)
+        self._curve = read_curve(checkpoint / CURVE_FILE, manifest)
         self._kept.take_from(checkpoint, self.position.stored)
         self._scorer.has_taught = manifest.get("learns_while_scored", False)
         if manifest.get("outside_assignment"):
             self._marker.touch()
-        if (checkpoint / AGENT_FILES).exists():
-            shutil.copytree(checkpoint / AGENT_FILES, self._files, dirs_exist_ok=True)
+        copy_readable(checkpoint / AGENT_FILES, self._files)
 
     def _clock_in(self) -> None:
         position, now = self.position, time.process_time()
@@ -270,6 +274,10 @@ class _Training:
             notes.append("it only reads its history, so it did no pretraining")
         if job.agent.settings.get("learns_from") == "rewards" and not job.task.is_finite:
             notes.append("its settings made it learn from rewards alone, not from recorded paths")
+        lost = copy_readable(self._files, folder / AGENT_FILES) if self._files.exists() else []
+        if lost:
+            names = listed([str(path.relative_to(self._files)) for path in lost])
+            notes.append(f"of the files in its folder, {names} could not be read and kept")
         details = {
             "settings": job.agent.record,
             "sources": self._sources,
@@ -277,6 +285,7 @@ class _Training:
             "pretrain": job.pretrain if self._counter.steps else 0.0,
             "steps": position.steps,
             "selected_step": position.selected_step,
+            "curve_points": len(self._curve),
             "seconds": round(position.seconds, 1),
             "outside_assignment": self._marker.exists(),
             "learns_while_scored": self._scorer.has_taught,
@@ -285,5 +294,28 @@ class _Training:
         }
         describe(folder, job.task, job.agent.name, job.seed, details | position.stored | {**more})
         write_curve(folder / CURVE_FILE, self._curve)
-        if any(self._files.iterdir()):
-            shutil.copytree(self._files, folder / AGENT_FILES, copy_function=shutil.copyfile)
+
+
+def _restore(learner: Learner, checkpoint: Path) -> None:
+    try:
+        with (checkpoint / STATE_FILE).open("rb") as file, np.load(file) as state:
+            learner.restore(state)
+    except (KeyError, *storage.UNREADABLE) as error:
+        raise InputError(
+            f"cannot go on from {checkpoint} ({storage.fault_of(error)}): delete that folder to "
+            f"begin this training again"
+        ) from error
+
+
+def _is_whole(checkpoint: Path) -> bool:
+    """Whether all of its files can be read to their ends."""
+    try:
+        manifest = storage.read_manifest(checkpoint)
+        read_curve(checkpoint / CURVE_FILE, manifest)
+        for name in (STATE_FILE, *storage.files_of(manifest["position"]["stored"])):
+            with zipfile.ZipFile(checkpoint / name) as archive:
+                if archive.testzip() is not None:
+                    return False
+    except (InputError, KeyError, *storage.UNREADABLE):
+        return False
+    return True

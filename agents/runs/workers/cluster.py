@@ -1,20 +1,18 @@
 """Jobs on a Dask cluster, whose workers share no disk with the caller."""
 
-import io
 import logging
 import pickle
 import shutil
 import tempfile
-import zipfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from rsbench_gym import InputError
 from rsbench_gym.phrases import for_shell
 
+from .. import source
 from ..folders import checkpoints_of, new_folder
 from ..jobs import Job
 from .interface import JobError
@@ -41,11 +39,10 @@ class ClusterWorkers:
         from distributed import KilledWorker, as_completed
 
         sources = {agent: agent.files() for agent in {job.agent for job in jobs}}
-        release = version("rsbench-gym")
         with self._connect() as client:
             # As bytes, since Dask would take a dataclass or a dict apart to look for its futures.
             orders = [pickle.dumps((job, sources[job.agent])) for job in jobs]
-            futures = client.map(_train_remotely, orders, release=release, pure=False)
+            futures = client.map(_train_remotely, orders, release=source.release(), pure=False)
             pending = dict(zip(futures, jobs, strict=True))
             for future in as_completed(futures, loop=client.loop):  # type: ignore[no-untyped-call]
                 job, outcome = pending[future], None
@@ -80,10 +77,10 @@ class ClusterWorkers:
 
 
 def _train_remotely(order: bytes, release: str) -> bytes | tuple[str, str]:
-    """On a worker, return the job's folder as a zip archive, or a `JobError`'s arguments."""
+    """On a worker, return the job's files by their paths, pickled, or a `JobError`'s arguments."""
     from distributed import get_worker
 
-    if (own := version("rsbench-gym")) != release:
+    if (own := source.release()) != release:
         return f"its worker has rsbench-gym {own}, and this machine {release}: install the same", ""
     job, sources = pickle.loads(order)
     worker = get_worker()
@@ -91,9 +88,7 @@ def _train_remotely(order: bytes, release: str) -> bytes | tuple[str, str]:
     with tempfile.TemporaryDirectory(dir=worker.local_directory) as temporary:
         home, run_folder = Path(temporary, "home"), Path(temporary, "run")
         home.mkdir()
-        for name, source in sources.items():
-            (home / name).parent.mkdir(parents=True, exist_ok=True)
-            (home / name).write_bytes(source)
+        _write_files(sources, home)
         try:
             with JobProcess(home) as process:
                 # Dask cannot stop a thread, but it marks a task that nobody waits for.
@@ -101,11 +96,18 @@ def _train_remotely(order: bytes, release: str) -> bytes | tuple[str, str]:
                     return "it was cancelled", ""
         except JobError as error:
             return str(error), error.details
-        archive = shutil.make_archive(str(run_folder), "zip", job.folder(run_folder))
-        return Path(archive).read_bytes()
+        folder = job.folder(run_folder)
+        files = filter(Path.is_file, folder.rglob("*"))
+        return pickle.dumps({f.relative_to(folder).as_posix(): f.read_bytes() for f in files})
 
 
 def _unpack(content: bytes, folder: Path) -> None:
-    with new_folder(folder) as scratch, zipfile.ZipFile(io.BytesIO(content)) as archive:
-        archive.extractall(scratch)
+    with new_folder(folder) as scratch:
+        _write_files(pickle.loads(content), scratch)
     shutil.rmtree(checkpoints_of(folder), ignore_errors=True)
+
+
+def _write_files(files: dict[str, bytes], folder: Path) -> None:
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)

@@ -11,7 +11,8 @@ class JobError(Exception):
     """Why a job has no result, in one line, with the traceback in `details` if there is one."""
 
     def __init__(self, message: str, details: str = "") -> None:
-        super().__init__(message)
+        # A file name that is not UTF-8 leaves characters in it that cannot be printed or written.
+        super().__init__(message.encode(errors="backslashreplace").decode())
         self.details = details
 
 

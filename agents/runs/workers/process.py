@@ -129,7 +129,9 @@ def serve() -> None:
             _reply(replies, "finished", result is not None)
         except BaseException as error:  # an agent's sys.exit() is a failure too
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-            summary = f"{kind}{error}"
+            summary = type(error).__name__
+            with contextlib.suppress(Exception):  # even its `__str__` may fail
+                summary = f"{kind}{error}"
             _reply(replies, "error", (summary, traceback.format_exc()))
 
 

@@ -62,10 +62,11 @@ def test_a_killed_sweep_resumes_without_redoing_finished_runs(tmp_path, monkeypa
     assert len(csv_rows(out / "results.csv")) == 8
 
 
-def test_a_learner_whose_first_round_passes_the_budget_is_not_ranked(tmp_path, capsys):
+def test_a_learner_whose_first_round_passes_the_budget_starts_no_run(tmp_path, capsys):
     flags = ["--task", "daily", "--steps", "2000", "--seeds", "1", "--out", str(tmp_path)]
     assert main(["benchmark", "--agent", "npg", *flags]) == 1
-    assert "it needs 6,048 steps here" in capsys.readouterr().err
+    assert "npg on daily: it needs 6,048 steps here" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
 
 
 def test_resuming_never_mixes_two_versions_of_an_agent(tmp_path, monkeypatch, capsys):

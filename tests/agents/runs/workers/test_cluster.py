@@ -6,6 +6,7 @@ import signal
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
 
 import dask
 import psutil
@@ -14,6 +15,7 @@ from distributed import LocalCluster
 
 from rsbench_agents import train
 from rsbench_agents.cli import main
+from rsbench_agents.runs.source import source_digest
 from rsbench_agents.runs.workers.cluster import _train_remotely
 from tests.helpers import csv_rows, start_rsbench, wait_until
 
@@ -135,9 +137,10 @@ def test_ctrl_c_frees_the_workers_and_says_how_to_go_on(cluster, started, tmp_pa
     wait_until(lambda: has_ended(started()[0][1]))
 
 
-def test_a_worker_of_another_release_refuses():
-    message, _ = _train_remotely(pickle.dumps(None), "0.0.0")
-    assert "this machine 0.0.0: install the same" in message
+def test_a_worker_of_the_same_version_but_another_source_refuses():
+    other = f"{version('rsbench-gym')} (source 0123456789abcdef)"
+    message, _ = _train_remotely(pickle.dumps(None), other)
+    assert f"(source {source_digest()}), and this machine {other}: install the same" in message
 
 
 def test_a_scheduler_that_does_not_answer_starts_no_run(tmp_path, capsys):

@@ -1,0 +1,38 @@
+"""The budgets of steps that a built-in learner can work with."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rsbench_gym import Scenario, limits
+from rsbench_gym.envs.path_record import MAX_NUMBERS
+
+from .settings import MAX_COUNT, OFF
+
+# The episodes of the smallest first round, with those that are only watched for their scales.
+FIRST_EPISODES = {"plug-in": 1, "a2c": 4, "kelly-npg": 16, "actor-critic": 16, "npg": 24}
+
+
+def first_round_episodes(learner: str, settings: Mapping[str, Any], *, is_finite: bool) -> int:
+    """Return the fewest episodes that a learner plays before it has a policy.
+
+    A task `is_finite` if it has one history to learn from.
+    """
+    from_paths = settings.get("learns_from") == "paths" and not is_finite
+    if learner in ("ppo", "recurrent-ppo"):
+        return 2 if from_paths else 4 * int(settings["minibatches"])
+    if learner in ("sac", "td3"):
+        return 6 if from_paths else 4
+    if is_finite and (
+        learner == "pathwise" or (learner == "plug-in" and settings["sizing"] != OFF)
+    ):
+        return 0  # it only reads the history
+    return FIRST_EPISODES.get(learner, 1)
+
+
+def most_steps(learner: str, scenario: Scenario, *, is_finite: bool) -> int:
+    """Return the largest budget. Only `pathwise` keeps all of its steps in memory."""
+    if learner != "pathwise" or is_finite:
+        return MAX_COUNT
+    width = scenario.observed.width
+    episodes = limits.MAX_BATCH_NUMBERS // width
+    return int(min(MAX_NUMBERS // (width + scenario.num_assets), episodes * scenario.horizon))
