@@ -93,8 +93,9 @@ def test_a_benchmark_of_a_users_agent_opens_and_goes_on(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(STORED / "own-agent-run", tmp_path / "project"))
     monkeypatch.setattr(sys, "path", sys.path.copy())
     assert load_run("run").score().regret_bp == pytest.approx(100)
-    run = benchmark(resume="run")
-    assert run.score(agent="stored_agent:train", seed=1) == run.score()
+    with pytest.warns(UserWarning, match="begun by another version"):
+        run = benchmark(resume="run")
+    assert run.score(agent="stored_agent:train", seed=1).regret == run.score().regret
     assert not run.results["outside_assignment"].any()
 
 

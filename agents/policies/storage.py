@@ -53,7 +53,7 @@ KINDS = ("affine", "sb3", "sb3-actor-critic", "sb3-sac", "sb3-td3", "sized", "pa
 LIBRARIES = ("rsbench-gym", "gymnasium", "numpy", "scipy", "pandas", "stable-baselines3", "torch")
 # What NumPy, torch and zipfile raise for a damaged file, or for one that holds a pickle.
 UNREADABLE = (
-    *(OSError, EOFError, ValueError, TypeError, RuntimeError),
+    *(OSError, EOFError, ValueError, TypeError, AttributeError, RuntimeError),
     *(UnpicklingError, zipfile.BadZipFile, zlib.error),
 )
 
