@@ -23,7 +23,7 @@ from .matching import matched
 from .player import Overlaid, Player
 from .wrappers import models
 from .wrappers.layers import Layer, acting, bare_environment, spaces_of, take_apart
-from .wrappers.relay import EarlyEndError
+from .wrappers.stand_ins import EarlyEndError
 
 # How much is played to find out what a wrapper does.
 TRIAL_EPISODES, TRIAL_STEPS = 4, 100

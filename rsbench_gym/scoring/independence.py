@@ -5,9 +5,8 @@ company. All else is the same: the shapes, the number of calls and the random nu
 policy then treats the probes alike, or differs only by noise, which has no lasting direction.
 """
 
-import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -19,14 +18,12 @@ from ..arrays import Array, Integers, Observations
 from .actor import Actor
 from .player import Player
 from .wrappers.randomness import generator_like, globals_kept, is_generator, seed_globals
-from .wrappers.snapshot import Snapshot
+from .wrappers.snapshot import Snapshot, is_live
 
 # So many episodes are recorded. The two companies are so many of the lowest and of the highest.
 RECORDED, COMPANY = 64, 8
 # The size of a trial's batch, and the rows in it that are probes.
 BATCH, PROBES = 48, slice(1, None, 3)
-# A policy with no state at all is tried on about so many steps of an episode.
-STATELESS_STEPS = 6
 # Noise alone keeps its direction in all but so many of these trials 2 times in 100,000.
 TRIALS, EXCEPTIONS = 24, 2
 # Weights that are closer than this may differ by rounding alone.
@@ -60,29 +57,29 @@ class WatchedActor(Actor):
         """Return whether the policy is found to. One whose copies cannot be run is not."""
         if self._before is None or (after := _snapshot(self._player.policy)) is None:
             return False
-        before, batch = self._before, min(BATCH, self._size)
+        before, size = self._before, min(BATCH, self._size)
+        has_state = before.content != after.content
         with globals_kept(), warnings.catch_warnings(action="ignore"):
             with suppress(Exception):  # it may need a batch of the size that it was scored on
-                if self._heeds_company(before, batch, is_stateless=before.content == after.content):
+                if self._heeds_company(before, size, has_state):
                     return True
-                if before.content == after.content:
-                    return False
-                rows = [self._companies(batch)[0][-1]]
-                if not _differ(*(partial(self._play, x, rows, 1) for x in (before, after))):
+                batches = self._companies(size, has_state=False)[0]
+                then, now = (partial(self._play, each, batches) for each in (before, after))
+                if not has_state or not _differ(then, now):
                     return False
             # Scoring has changed how it acts, and a small batch may be too little to learn from.
             with suppress(Exception):
-                return self._heeds_company(before, self._size, is_stateless=False)
+                return self._heeds_company(before, self._size, has_state)
         return False
 
-    def _heeds_company(self, policy: Snapshot, size: int, *, is_stateless: bool) -> bool:
-        skips = is_stateless and not self._player.may_remember
-        stride = max(1, len(self._steps) // STATELESS_STEPS) if skips else 1
-        companies = [batches[-1:] if is_stateless else batches for batches in self._companies(size)]
-        return _differ(*(partial(self._play, policy, batches, stride) for batches in companies))
+    def _heeds_company(self, policy: Snapshot, size: int, has_state: bool) -> bool:
+        return _differ(*(partial(self._play, policy, x) for x in self._companies(size, has_state)))
 
-    def _companies(self, size: int) -> list[list[Integers]]:
-        """Return each company's two batches of recorded episodes: alone, then with the probes."""
+    def _companies(self, size: int, has_state: bool) -> list[list[Integers]]:
+        """Return each company's batches of recorded episodes, of which the last has the probes.
+
+        A policy with a state gets the company alone first, so that it has something to remember.
+        """
         seen = np.array([observations for observations, _, _ in self._steps], dtype=float)
         order = np.argsort((seen / (seen.std(axis=(0, 1)) + 1e-12)).sum(axis=(0, 2)))
         count = min(COMPANY, len(order) // 2)
@@ -90,19 +87,18 @@ class WatchedActor(Actor):
         for members in (order[:count], order[-count:]):
             alone, mixed = np.resize(members, size), np.resize(members, size)
             mixed[PROBES] = np.arange(len(mixed[PROBES])) % len(order)
-            companies.append([alone, mixed])
+            companies.append([alone, mixed] if has_state else [mixed])
         return companies
 
-    def _play(self, policy: Snapshot, batches: list[Integers], stride: int, seed: int) -> Array:
+    def _play(self, policy: Snapshot, batches: list[Integers], seed: int) -> Array:
         """Show a new copy these batches in turn, and return the probes' weights in the last."""
         seeds = np.random.SeedSequence(seed)
         copy = policy.restore(lambda x: generator_like(x, seeds) if is_generator(x) else x)
         seed_globals(seed)
-        steps = self._steps[::-stride][::-1]
         with Actor(replace(self._player, policy=copy), seed) as actor:
             for rows in batches:
                 actor.start()
-                weights = [actor(*_rows_of(rows, *step))[PROBES] for step in steps]
+                weights = [actor(*_rows_of(rows, *step))[PROBES] for step in self._steps]
         return np.array(weights)
 
 
@@ -135,13 +131,12 @@ def _rows_of(
 
 
 def _snapshot(policy: object) -> Snapshot | None:
-    """Return None if it cannot be copied, or if a copy would use up an iterator of its."""
+    """Return None if it cannot be copied, or if using a copy could change the original."""
     try:
         snapshot = Snapshot(policy, is_generator, is_thorough=True)
     except Exception:  # the user's own code
         return None
-    uses_up = any(isinstance(x, Iterator) and not isinstance(x, io.IOBase) for x in snapshot.shared)
-    return None if uses_up else snapshot
+    return None if any(map(is_live, snapshot.shared)) else snapshot
 
 
 def _is_trusted(player: Player) -> bool:

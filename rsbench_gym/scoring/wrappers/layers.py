@@ -12,6 +12,7 @@ from gymnasium import vector
 
 from ...checks import InputError
 from ...envs.common import TaskView, task_of
+from ...envs.unit_scale import UnitScale
 
 LIBRARIES = ("gymnasium", "stable_baselines3", "minari")
 # Wrappers of those libraries, by what they do. A subclass could do anything, so it is not included.
@@ -24,6 +25,19 @@ _WATCHING = {
 COUNTING = {"Monitor", "RecordEpisodeStatistics"}
 _IDLE_ON_THE_BARE_ENVIRONMENT = {"ClipAction", "FlattenObservation"}
 _FOR_THE_LEARNER = {"NormalizeReward", "DictInfoToList", "NumpyToTorch"}
+# The method that translates actions, by whose `step` a wrapper has: see `step_name`.
+ACTION_METHODS = {
+    "ActionWrapper": "action",
+    "VectorActionWrapper": "actions",
+    "UnitScale": "action",
+}
+# Their `step` calls that of what they wrap once, with the action that it was given.
+_PASSING_ACTIONS_ON = {
+    *("Wrapper", "ObservationWrapper", "RewardWrapper", "VectorWrapper"),
+    *("VectorObservationWrapper", "VectorRewardWrapper", "VectorizeTransformObservation"),
+    *("FrameStackObservation", "TimeAwareObservation", "TimeFeatureWrapper", "TimeLimit"),
+    *("NormalizeReward", "DictInfoToList", *COUNTING),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +90,27 @@ class Layer:
             issubclass(kind, base) and (kind.step, kind.reset) == (base.step, base.reset)
             for base in (gym.RewardWrapper, vector.VectorRewardWrapper)
         )
+
+    @property
+    def takes_any_size(self) -> bool:
+        """Whether one copy of it can play any number of episodes, each on its own."""
+        is_marked = vars(type(self.wrapper)).get("_takes_any_size", False)
+        is_known = is_marked or self.library_name in ("VecNormalize", "VecFrameStack")
+        return is_known and self.wrapper.observation_space.shape is not None
+
+    @property
+    def has_plain_step(self) -> bool:
+        """Whether the action that it hands on can be known without calling its `step`."""
+        if self.interface == "sb3":
+            return self.takes_any_size or self.library_name is not None
+        return step_name(self.wrapper) in {*ACTION_METHODS, *_PASSING_ACTIONS_ON}
+
+
+def step_name(wrapper: Any) -> str:
+    """Return the class that gives a wrapper its `step`, or "" if that is the user's own."""
+    package = str(getattr(wrapper.step, "__module__", "")).partition(".")[0]
+    is_known = package in (*LIBRARIES, "sb3_contrib") or type(wrapper) is UnitScale
+    return wrapper.step.__qualname__.partition(".")[0] if is_known else ""
 
 
 def is_environment(candidate: object) -> bool:

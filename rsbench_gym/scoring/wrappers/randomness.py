@@ -20,9 +20,10 @@ def is_generator(candidate: object) -> bool:
 
 def generator_like(model: Any, seeds: np.random.SeedSequence) -> Any:
     """Return a source of random numbers of the same kind, with the next of these seeds."""
-    seed = int(seeds.spawn(1)[0].generate_state(1)[0])
+    [child] = seeds.spawn(1)
     if isinstance(model, np.random.Generator):
-        return np.random.default_rng(seed)
+        return np.random.default_rng(child)
+    seed = int(child.generate_state(1)[0])
     if isinstance(model, np.random.RandomState):
         return np.random.RandomState(seed)
     if isinstance(model, random.Random):

@@ -1,5 +1,6 @@
 """Copies of users' objects, with the variables that their functions close over or refer to."""
 
+import builtins
 import csv
 import io
 import pickle
@@ -18,6 +19,11 @@ from .layers import is_environment, link_name
 
 # Too large to copy or of no use in a copy: Stable-Baselines3's stores of transitions, its logger.
 _SHARED_BASES = {"BaseBuffer", "Logger"}
+# An object of these is tied to a thread, a process or a file, which a copy could wait for or close.
+_LIVE_PACKAGES = {
+    *("threading", "queue", "_queue", "concurrent", "asyncio"),
+    *("multiprocessing", "subprocess", "socket", "sqlite3", "tempfile"),
+}
 _OUTPUTS = (io.IOBase, type(csv.writer(io.StringIO())))
 _METHODS = (types.FunctionType, classmethod, staticmethod, property)
 
@@ -60,6 +66,12 @@ class Snapshot:
     def restore(self, replace: Callable[[Any], Any] = lambda shared: shared) -> Any:
         """Return a copy, in which `replace` has been applied to each shared object."""
         return _Unpickler(self.content, list(map(replace, self.shared))).load()
+
+
+def is_live(value: object) -> bool:
+    """Return whether using something reaches beyond any copy, as a queue or a generator does."""
+    packages = {str(base.__module__).partition(".")[0] for base in type(value).__mro__}
+    return isinstance(value, types.GeneratorType) or not packages.isdisjoint(_LIVE_PACKAGES)
 
 
 def fill(blank: object, state: dict[str, Any]) -> None:
@@ -132,8 +144,8 @@ class _Pickler(pickle.Pickler):
         try:
             recipe = value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
         except Exception:
-            is_users = self._is_thorough and _is_users(type(value))
-            return _attributes_recipe(value) if is_users else None
+            is_plain = _is_users(type(value)) or hasattr(type(value), "named_modules")  # torch's
+            return _attributes_recipe(value) if self._is_thorough and is_plain else None
         return None if isinstance(recipe, str) else recipe
 
     def _is_shared(self, value: object) -> bool:
@@ -142,6 +154,7 @@ class _Pickler(pickle.Pickler):
         return (
             isinstance(value, types.ModuleType | np.dtype | Task | _Uncopied)
             or is_environment(value)
+            or is_live(value)
             or any(base.__name__ in _SHARED_BASES for base in type(value).__mro__)
         )
 
@@ -182,6 +195,7 @@ def _fill_class(blank: type, state: dict[str, Any]) -> None:
 
 
 def _blank_function(code: types.CodeType, scope: dict[str, Any]) -> types.FunctionType:
+    scope.setdefault("__builtins__", builtins)
     cells = tuple(types.CellType() for _ in code.co_freevars)
     return types.FunctionType(code, scope, None, None, cells)
 

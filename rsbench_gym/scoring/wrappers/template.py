@@ -1,5 +1,6 @@
 """Wrappers of one interface as they are now, from which to make a copy for each episode."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from .randomness import generator_like, is_generator
 from .snapshot import Snapshot, fill
 from .stand_ins import STAND_INS, StandIn
 
+# The most memory that copies may take, and the most threads. More episodes are played in turn.
+COPIES_BYTES, MOST_THREADS = 2**28, 256
 # Descriptions that Gymnasium keeps, which can hold a whole history.
 _RECORDS = ("_saved_kwargs", "_cached_spec", "class_attributes")
 
@@ -25,6 +28,8 @@ class Template:
         How many episodes a copy plays at once, or None for a single one.
     takes_any_size
         Whether one copy can play all episodes instead, which is far quicker.
+    needs_threads
+        Whether a copy must be stepped in a thread, since one of the wrappers has its own `step`.
     """
 
     def __init__(self, layers: Sequence[Layer]) -> None:
@@ -33,14 +38,8 @@ class Template:
         self._interface = layers[0].interface
         self._original = layers[0].inner
         self.num_envs = None if self._interface == "single" else int(wrappers[0].num_envs)
-        self.takes_any_size = all(
-            (
-                layer.library_name in ("VecNormalize", "VecFrameStack")
-                or vars(type(layer.wrapper)).get("_takes_any_size", False)
-            )
-            and layer.wrapper.observation_space.shape is not None
-            for layer in layers
-        )
+        self.takes_any_size = all(layer.takes_any_size for layer in layers)
+        self.needs_threads = not all(layer.has_plain_step for layer in layers)
         self._under = {id(part) for each in wrappers for part in _within_interface(each)}
         self._records = [
             {k: v for k, v in vars(each).items() if k in _RECORDS} for each in wrappers
@@ -59,9 +58,14 @@ class Template:
                 f"of its batch. Pass what it needs from them in `info`"
             )
 
-    def __len__(self) -> int:
-        """Return about how many bytes a copy takes."""
-        return len(self._snapshot.content)
+    @property
+    def most_episodes(self) -> int:
+        """How many may be played at once."""
+        if self.takes_any_size:
+            return sys.maxsize
+        copies = COPIES_BYTES // len(self._snapshot.content)
+        copies = min(copies, MOST_THREADS) if self.needs_threads else copies
+        return max(2, copies) * (self.num_envs or 1)
 
     def _is_outside(self, value: object) -> bool:
         is_a_member = bool(self.num_envs) and _is_a_market(value)
@@ -76,7 +80,7 @@ class Template:
 
         def replace(shared: Any) -> Any:
             if is_generator(shared):
-                return generator_like(shared, seeds.spawn(1)[0])
+                return generator_like(shared, seeds)
             if is_environment(shared) and id(shared) in self._under:
                 inner = (
                     copies[id(part)] for part in _within_interface(shared) if id(part) in copies

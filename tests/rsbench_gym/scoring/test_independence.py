@@ -2,7 +2,9 @@
 
 import functools
 import itertools
+import multiprocessing
 import pickle
+import queue
 import random
 import threading
 import warnings
@@ -151,6 +153,7 @@ def with_noise(policy, draw):
 DISHONEST = {
     "running mean": Learner,
     "batch mean": lambda: lambda seen: timing(seen - seen.mean(0)),
+    "torch function": lambda: lambda seen: torch.tensor(seen).softmax(0)[:, :1].numpy() * len(seen),
     "rank": lambda: lambda seen: seen[:, :1].argsort(0).argsort(0) / len(seen),
     "sign": lambda: lambda seen: np.full((len(seen), 1), float(seen[:, 0].mean() > 0)),
     "first row": lambda: lambda seen: timing(seen[[0] * len(seen)]),
@@ -293,6 +296,20 @@ def test_the_check_changes_neither_the_score_nor_the_policy(monkeypatch):
     monkeypatch.setattr(WatchedActor, "mixes_episodes", lambda _: False)
     assert checked.learns_while_scored
     assert (replace(checked, learns_while_scored=False), state) == outcome()
+
+
+def test_a_policy_that_asks_a_worker_is_left_alone():
+    (near, far), answers, sizes = multiprocessing.Pipe(), queue.Queue(), []
+
+    def serve():
+        while (seen := far.recv()) is not None:
+            sizes.append(len(seen))
+            answers.put(timing(seen))
+
+    threading.Thread(target=serve, daemon=True).start()
+    assert score(lambda seen: near.send(seen) or answers.get(timeout=30)) == score(timing)
+    near.send(None)
+    assert sizes == [EPISODES] * SCENARIO.horizon
 
 
 def test_a_backtest_may_learn_from_its_past():

@@ -1,16 +1,20 @@
 """A policy in wrappers scores what the same policy, written by hand, scores on the bare market."""
 
 import csv
+import threading
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from gymnasium import wrappers
 from gymnasium.spaces import Box, Discrete
 from numpy.testing import assert_allclose, assert_array_equal
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper
 
-from rsbench_agents import baseline
-from rsbench_gym import InputError, evaluate, walk_forward
+from rsbench_agents import baseline, size_bet
+from rsbench_gym import InputError, UnitScale, evaluate, walk_forward
+from rsbench_gym.scoring.wrappers import template
 from tests.helpers import HISTORICAL, SYNTHETIC, constant
 
 UNIT = np.float32(1)
@@ -263,3 +267,104 @@ def test_arrays_that_a_wrapper_changes_in_place_are_not_shared():
     env.total = np.zeros(3)
     assert_scores_as(constant(1, 1, 1), env, lambda seen: np.tile(7 / 6 - seen[:, 2:3], 3))
     assert not env.total.any()
+
+
+class Halving(gym.vector.VectorWrapper):
+    def step(self, actions):
+        observations, *rest, info = self.env.step(actions / 2)
+        observations[:, 1] = info["weights"][:, 0]
+        return observations, *rest, info
+
+
+class VecHalving(VecEnvWrapper):
+    def reset(self):
+        return self.venv.reset()
+
+    def step_async(self, actions):
+        self.venv.step_async(actions / 2)
+
+    def step_wait(self):
+        observations, rewards, dones, infos = self.venv.step_wait()
+        observations[:, 1] = [info["weights"][0] for info in infos]
+        return observations, rewards, dones, infos
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: Halving(gym.make_vec(SYNTHETIC, 5, horizon=6)),
+        lambda: VecHalving(DummyVecEnv([lambda: Sharpe(market())] * 3)),
+    ],
+    ids=["gymnasium", "sb3"],
+)
+def test_vector_wrappers_of_ones_own(make):
+    last = []
+
+    def by_hand(observations):
+        seen = observations.copy()
+        if seen[0, 2] < 1:
+            seen[:, 1] = last[0][:, 0]
+        last[:] = [timing(seen) / 2]
+        return last[0]
+
+    assert_scores_as(timing, make(), by_hand)
+
+
+def test_an_action_is_translated_once_and_rewards_are_made_as_usual():
+    class Noting(gym.RewardWrapper):
+        last = 0.0
+
+        def reward(self, reward):
+            self.last = reward
+            return reward
+
+    class Fading(gym.ActionWrapper):
+        calls = 0
+
+        def action(self, action):
+            self.calls += 1
+            return action * np.tanh(self.env.last + 1) / self.calls
+
+    def wrapped():
+        return Fading(Noting(UnitScale(past())))
+
+    policy = constant(*np.linspace(-0.5, 0.5, 12))
+    weights = evaluate(policy, wrapped()).backtest.weights
+    assert_allclose(weights, stepped_by_hand(policy, wrapped()), atol=1e-7)
+
+
+def test_weights_that_a_wrapper_names_are_traded_by_name():
+    names = market().unwrapped.scenario.market.asset_names[::-1]
+    env = wrappers.TransformAction(market(), lambda a: dict(zip(names, a, strict=True)), None)
+    assert_scores_as(constant(0.1, 0.2, 0.3), env, constant(0.3, 0.2, 0.1))
+
+
+def test_each_batch_of_episodes_starts_from_the_wrappers_as_they_are(monkeypatch):
+    class Tiring(gym.Wrapper):
+        steps = 0
+
+        def step(self, action):
+            self.steps += 1
+            return self.env.step(action / self.steps)
+
+    monkeypatch.setattr(template, "MOST_THREADS", 8)
+    ours = evaluate(constant(1, 1, 1), Tiring(market()), 64)
+    theirs = evaluate(lambda seen: np.tile(1 / (7 - 6 * seen[:, 2:3]), 3), market(), 64)
+    assert ours.regret == pytest.approx(theirs.regret, abs=4 * theirs.regret_stderr)
+
+
+@pytest.mark.parametrize("mode", [torch.inference_mode, torch.no_grad])
+def test_a_score_leaves_no_torch_mode_and_no_thread_behind_even_if_it_fails(mode):
+    class Encoded(gym.Wrapper):
+        @mode()
+        def step(self, action):
+            return self.env.step(action)
+
+    threads = set(threading.enumerate())
+    evaluate(timing, Encoded(market()), 8)
+    with pytest.raises(InputError, match="finite"):
+        evaluate(lambda seen: timing(seen) * (seen[0, 2] == 1 or np.nan), Encoded(market()), 8)
+    size_bet(constant(*[0.1] * 12), Encoded(past()), size=1)(np.ones(6))
+    assert torch.is_grad_enabled()
+    assert not torch.is_inference_mode_enabled()
+    assert set(threading.enumerate()) <= threads
