@@ -5,7 +5,7 @@ the policy's action, it yields the one for the market.
 """
 
 import sys
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any
@@ -19,7 +19,7 @@ Stepper = Generator[Any, Any, None]
 
 def directly(wrapped: Any, stand_in: StandIn) -> Stepper:
     """Step wrappers whose action is known beforehand: translate it, and call `step` afterwards."""
-    translations = []
+    translations: list[Callable[[Any], Any]] = []
     for wrapper in reversed([*chain(wrapped)]):
         if method := ACTION_METHODS.get(step_name(wrapper)):
             translations.insert(0, getattr(wrapper, method))
