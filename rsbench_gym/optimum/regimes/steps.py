@@ -46,7 +46,7 @@ class RegimeSteps:
     def choice(self, rows: Array, weights: Array, next_values: Array) -> Choice:
         """Return Q, given for each of a batch its row of the transitions and its weights."""
         bends = np.array([row_dot(weights @ each, weights) for each in self._curvatures]).T
-        outcomes = weights @ self._slopes.T - bends / 2 + (self._levels + next_values)
+        outcomes = (self._slopes @ weights.T).T - bends / 2 + (self._levels + next_values)
         if self.risk_sensitivity == 0:
             return Choice(row_dot(rows, outcomes), rows, outcomes)
         worst = np.where(rows > 0, outcomes, np.inf).min(axis=1)

@@ -13,6 +13,8 @@ The mixture is drawn step by step, from the probability of each way given the pa
 episode depends on another of its batch.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from ...arrays import Array, Integers
@@ -60,7 +62,7 @@ class Survey:
 
     def note(self, step: int, regimes: Integers, log_terms: Array) -> None:
         """Book θ gap + ln(each next regime's probability under E~), for a batch in rows."""
-        np.add.at(self._visits[step], regimes, 1)
+        self._visits[step] += np.bincount(regimes, minlength=log_terms.shape[1])
         np.logaddexp.at(self._log_sums[step], regimes, log_terms)
 
     def guide(self) -> Array:
@@ -105,7 +107,7 @@ class TiltedRegimes:
 
     def advance(self, step: int, weights: Array) -> TiltedStep:
         (steps, best, values, _), chain, now = self._solved, self._chain, self._regimes
-        theta, rows = steps.risk_sensitivity, chain.transitions.take(now, 0)
+        theta, rows = steps.risk_sensitivity, _rows_of(chain.transitions, now)
         worth, _, outcomes = steps.choice(rows, weights, values[step + 1])
         gaps = values[step, now] - worth
         with np.errstate(divide="ignore"):
@@ -125,7 +127,7 @@ class TiltedRegimes:
     def _move(self, step: int, rows: Array, log_tilted: Array) -> Array:
         """Draw the next regimes from the mixture, and return the logs of the likelihood ratios."""
         search, now, paths = self._search, self._regimes, np.arange(len(rows))
-        prizes = self._prizes[:, None] + search.prizes.take(now, 0) + search.ahead[step + 1]
+        prizes = self._prizes[:, None] + _rows_of(search.prizes, now) + search.ahead[step + 1]
         ways = [np.exp(log_tilted), rows * prizes]
         if self._guide is not None:
             total = np.maximum(self._exponents[:, None] + self._guide[step + 1], LEAST_EXPONENT)
@@ -134,8 +136,13 @@ class TiltedRegimes:
         for way, share in zip(ways, self._shares, strict=True):
             way *= (share / way.sum(axis=1))[:, None]
         draws = self._rng.random((len(rows), 1))
-        self._regimes = drawn = (thresholds(np.sum(ways, axis=0)) <= draws).sum(axis=1)
+        self._regimes = drawn = (thresholds(reduce(np.add, ways)) <= draws).sum(axis=1)
         chances = np.array([way[paths, drawn] for way in ways])
         self._shares = chances / chances.sum(axis=0)
         self._prizes += search.prizes[now, drawn]
         return np.asarray(log_tilted[paths, drawn] - np.log(chances.sum(axis=0)))
+
+
+def _rows_of(matrix: Array, regimes: Integers) -> Array:
+    """Return a row for each path, stored by column: NumPy is slow to add along short rows."""
+    return matrix.T.take(regimes, 1).T
