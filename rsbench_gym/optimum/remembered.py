@@ -12,6 +12,7 @@ from ..markets.scenario import Scenario
 
 # The oldest results are dropped to stay within both, before another problem is solved.
 KEPT_RESULTS, KEPT_BYTES = 64, 400_000_000
+IGNORED_FIELDS = ("name", "exploration_cov")
 Result = TypeVar("Result")
 
 _kept: dict[Hashable, tuple[Any, int]] = {}  # each result and its bytes, the latest used last
@@ -43,10 +44,8 @@ def _make_room() -> None:
 
 def _content(value: object) -> Hashable:
     if dataclasses.is_dataclass(value):
-        names = [f.name for f in dataclasses.fields(value)]
-        return type(value), tuple(
-            _content(getattr(value, n)) for n in names if n not in ("name", "exploration_cov")
-        )
+        names = [f.name for f in dataclasses.fields(value) if f.name not in IGNORED_FIELDS]
+        return _content([type(value).__qualname__, *(getattr(value, name) for name in names)])
     if isinstance(value, np.ndarray):
         return value.shape, hashlib.sha256(value.tobytes()).digest()
     if isinstance(value, Mapping):

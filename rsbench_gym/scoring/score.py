@@ -90,10 +90,10 @@ class Score(Tabular):
     effective_episodes: float | None = None
     is_lower_bound: bool = False
     clipped_share: float | None = None
-    clipping_effect: float | None = None
+    clipping_effect: float | None = field(default=None, compare=False)
     has_frictions: bool = False
     is_upper_bound: bool = False
-    solver_error: float = 0.0
+    solver_error: float = field(default=0.0, compare=False)
     learns_while_scored: bool = False
     backtest: Backtest | None = None
     wrappers: tuple[str, ...] = field(default=(), compare=False)

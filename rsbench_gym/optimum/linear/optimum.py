@@ -74,7 +74,7 @@ class LinearOptimum(Optimum):
         for _ in range(self.scenario.horizon):
             noise = exposure + mean[:-1] @ market.factor_diffusion
             mean = mean @ dynamics.transition + market.dt * drift
-            variance += market.dt * noise @ noise
+            variance += market.dt * float(noise @ noise)
         start = with_constant(self.scenario.initial_factors)
         return float(mean @ start - self.scenario.risk_sensitivity * variance / 2)
 
