@@ -26,21 +26,16 @@ from typing import Any
 
 import numpy as np
 
+from .code_reading import notes_in, part_read
 from .user_code import code_digest, codes_in, digest, home_of, is_users
 
 # A value with a longer JSON text than this is recorded by its start and a hash.
 MAX_CHARACTERS = 2000
 # A run is made to be shared, so a text under such a name is recorded by its hash alone.
 _SECRET = re.compile(r"key|token|secret|passw|credential|auth", re.IGNORECASE)
-_AS_TEXT = (PurePath, complex, range, decimal.Decimal, datetime.date, np.dtype)
+_AS_TEXT = (PurePath, complex, range, decimal.Decimal, datetime.date, np.datetime64, np.dtype)
 # What these hold changes from one moment to the next, and is no choice of the user's.
 _RESTLESS = (itertools.count, random.Random, np.random.RandomState, type(os.environ))
-# Code that names one of these may read any attribute.
-_REFLECTION = {"vars", "getattr", "asdict", "astuple", "__dict__", "attrgetter"}
-# What follows the name in `name.append(...)`, `name += 1` and `name[key] += 1`.
-_TALLY = re.compile(
-    r"LOAD_(METHOD|ATTR):append |(LOAD_\S+ COPY:\S* COPY:\S* BINARY_\S+ )?LOAD_\S+ BINARY_OP:\+= "
-)
 
 
 def arguments_of(agent: Any, *, is_sent: bool) -> dict[str, Any]:
@@ -49,11 +44,15 @@ def arguments_of(agent: Any, *, is_sent: bool) -> dict[str, Any]:
     If the agent `is_sent` to its process, and not imported there, its module's variables go with
     it and count too, as does the code of any function among them.
     """
-    home = getattr(home_of(agent), "__name__", None) if is_sent else None
-    survey = _Describer(home, set(), set())
+    home = getattr(home_of(agent), "__name__", "__main__")
+    sent = {*filter(is_users, [home, "__main__"])} if is_sent else set()
+    survey = _Describer(sent, set(), set())
     survey.arguments(agent)
-    found = _Describer(home, *_notes_in(survey.codes)).arguments(agent)
-    return {name: _shortened(value) for name, value in found.items()}
+    variables, attributes = notes_in(survey.codes)
+    describer = _Describer(sent, variables, attributes if survey.has_all_code else set())
+    own = describer.arguments(agent)
+    shared = {f"global {key}" if key in own else key: x for key, x in describer.shared.items()}
+    return {name: _shortened(value) for name, value in (own | shared).items()}
 
 
 def first_difference(before: Any, now: Any, unchecked: Collection[str], name: str = "") -> str:
@@ -78,12 +77,18 @@ class _Describer:
     ----------
     codes
         Of the user's functions that it has met.
+    has_all_code
+        False once it has met a module of the user's, whose code might read any attribute.
+    shared
+        The module's variables and the user's classes that it has met, each described once.
     """
 
-    def __init__(self, home: str | None, variables: set[str], attributes: set[str]) -> None:
-        self._home, self._noted_variables, self._noted_attributes = home, variables, attributes
+    def __init__(self, sent: set[str], variables: set[str], attributes: set[str]) -> None:
+        self._sent, self._noted_variables, self._noted_attributes = sent, variables, attributes
         self._seen: dict[int, tuple[Any, Any]] = {}  # with the object, so that its id stays taken
         self.codes: list[types.CodeType] = []
+        self.has_all_code = True
+        self.shared: dict[str, Any] = {}
 
     def arguments(self, agent: Any) -> dict[str, Any]:
         if isinstance(agent, partial):
@@ -101,20 +106,28 @@ class _Describer:
         self._seen.setdefault(id(agent), (agent, _name_of(agent)))
         codes = list(codes_in(agent.__code__))
         self.codes += codes if is_users(agent.__globals__.get("__name__")) else []
-        variables = dict(_closed_over(agent))
-        if agent.__globals__.get("__name__") == self._home and is_users(self._home):
-            steps = (step for code in codes for step in dis.get_instructions(code))
+        steps = [step for code in codes for step in dis.get_instructions(code)]
+        if agent.__globals__.get("__name__") in self._sent:
             named = [step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
-            variables |= {key: agent.__globals__[key] for key in named if key in agent.__globals__}
-        variables = {
-            key: value
-            for key, value in variables.items()
-            if key not in self._noted_variables and not key.startswith("__") and not _is_tool(value)
-        }
+            found = {key: agent.__globals__[key] for key in named if key in agent.__globals__}
+            self.shared.update(self._variables(found, steps))
         positional = agent.__code__.co_varnames[: agent.__code__.co_argcount]
         defaults = dict(zip(positional[::-1], (agent.__defaults__ or ())[::-1], strict=False))
-        found = self._by_name(variables | defaults | (agent.__kwdefaults__ or {}))
-        return self._attributes(vars(agent)) | found
+        found = self._variables(dict(_closed_over(agent)), steps)
+        found |= self._by_name(defaults | (agent.__kwdefaults__ or {}))
+        return self._attributes(vars(agent), agent) | found
+
+    def _variables(self, values: dict[str, Any], steps: list[dis.Instruction]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for name, value in values.items():
+            self.has_all_code &= not (
+                isinstance(value, types.ModuleType) and is_users(value.__name__)
+            )
+            is_import = _is_tool(value) and _name_of(value).rpartition(".")[2] == name
+            is_plain = name.isidentifier() and not name.startswith("__")
+            if is_plain and not is_import and name not in self._noted_variables:
+                found |= self._by_name(part_read(name, value, steps))
+        return found
 
     def _by_name(self, values: Mapping[Any, Any]) -> dict[str, Any]:
         found = {}
@@ -124,15 +137,17 @@ class _Describer:
             found[name] = f"hash {_hash(value)}" if is_secret else self._value(value)
         return found
 
-    def _attributes(self, values: Mapping[str, Any], kind: type = object) -> dict[str, Any]:
-        given = getattr(getattr(kind.__init__, "__code__", None), "co_varnames", ())  # type: ignore[misc]
+    def _attributes(self, values: Mapping[str, Any], kind: Any) -> dict[str, Any]:
+        # What a class is given, or what a library's object holds, may be read out of our sight.
+        given = getattr(getattr(kind.__init__, "__code__", None), "co_varnames", ())
+        notes = self._noted_attributes - {*given} if is_users(kind.__module__) else ()
         return self._by_name(
             {
                 key: value
                 for key, value in values.items()
-                if (key not in self._noted_attributes or key in given)
+                if key not in notes
                 and (key in ("__init__", "__call__", "__post_init__") or not key.startswith("__"))
-                and not isinstance(getattr(kind, key, None), cached_property)
+                and (value is getattr(kind, key, None) or not _is_cached(kind, key))
             }
         )
 
@@ -157,12 +172,15 @@ class _Describer:
             return f"a generator{f' with seed {seed}' if np.max(seed) < 2**64 else ''}"
         if isinstance(value, bytes | bytearray):
             return f"{len(value)} bytes, hash {digest(bytes(value))}"
-        if isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ())):
+        if (torch := sys.modules.get("torch")) and torch.is_tensor(value):
             value = value.detach().cpu().double().numpy()
         if isinstance(value, np.ndarray):
             if value.size < MAX_CHARACTERS or value.dtype.hasobject:
                 return self._value(value.tolist())
             return f"an array of shape {value.shape}, hash {digest(value.tobytes())}"
+        if (pd := sys.modules.get("pandas")) and isinstance(value, pd.Series | pd.DataFrame):
+            labels = [[str(label) for label in axis] for axis in value.axes]
+            return self._by_name({"labels": labels, "values": value.to_numpy()})
         if isinstance(value, Mapping):
             return self._by_name(value)
         if isinstance(value, set | frozenset):
@@ -174,28 +192,33 @@ class _Describer:
     def _code(self, value: Any) -> Any:
         """Describe a function or a class, and nothing else."""
         if isinstance(value, type):
-            bases = [self._value(base) for base in value.__bases__ if base is not object]
-            return {"class": _name_of(value), "bases": bases} | self._attributes(vars(value))
+            name = f"class {value.__name__}"
+            while name in self.shared:
+                name += "'"
+            self.shared[name] = members = {}
+            members["bases"] = [self._value(base) for base in value.__bases__]
+            members |= self._attributes(vars(value), value)
+            return name
         if isinstance(value, partial | types.MethodType):
             inner = value.func if isinstance(value, partial) else value.__func__
             return {"of": self._value(inner)} | self.arguments(value)
         if isinstance(value, types.FunctionType):
-            code = {"code": code_digest(codes_in(value.__code__))} if self._home else {}
+            code = {"code": code_digest(codes_in(value.__code__))} if self._sent else {}
             return {"function": value.__name__} | code | self.arguments(value)
-        inner = (getattr(value, key, None) for key in ("__wrapped__", "fget", "func"))
+        wrapped = (getattr(value, key, None) for key in ("__wrapped__", "fget", "func"))
         is_wrapper = type(value).__module__ in ("builtins", "functools")  # such as a property
-        return self._value(next(filter(None, inner), None)) if is_wrapper else None
+        return self._value(next(filter(None, wrapped), None)) if is_wrapper else None
 
     def _object(self, value: Any) -> Any:
         """Describe what pickle would send of it."""
         kind = type(value)
         reduce = copyreg.dispatch_table.get(kind)
-        recipe = value.__reduce_ex__(4) if reduce is None else reduce(value)
+        recipe: Any = value.__reduce_ex__(4) if reduce is None else reduce(value)
         if isinstance(recipe, str):  # it goes by its name, as NumPy's functions do
             return recipe
-        _, arguments, state, items, entries, *_ = *recipe, None, None, None
+        _, arguments, state, items, entries = [*recipe, None, None, None][:5]
         parts = {
-            "made from": [each for each in arguments if each is not kind],
+            "made from": [each for each in arguments or () if each is not kind],
             "items": list(items or ()),
             "entries": dict(entries or ()),
         }
@@ -204,30 +227,11 @@ class _Describer:
         if not isinstance(state, dict):
             state = {} if state is None else {"state": state}
         found = self._by_name({key: part for key, part in parts.items() if part})
-        found |= (
-            self._attributes(state, kind) if is_users(kind.__module__) else self._by_name(state)
-        )
-        return found | {"type": self._value(kind)}
+        return found | self._attributes(state, kind) | {"type": self._value(kind)}
 
 
-def _notes_in(codes: Iterable[types.CodeType]) -> tuple[set[str], set[str]]:
-    """Return the variables and the attributes that code only writes or adds to, such as counters.
-
-    They cannot change what it does.
-    """
-    written, read, is_reflective = set(), set(), False
-    for code in codes:
-        steps = list(dis.get_instructions(code))
-        words = [f"{each.opname}:{each.argrepr.replace(' ', '')} " for each in steps]
-        is_reflective |= not _REFLECTION.isdisjoint(code.co_names)
-        for index, step in enumerate(steps):
-            action, _, place = step.opname.partition("_")
-            if place in ("ATTR", "METHOD", "DEREF", "GLOBAL", "NAME"):
-                is_note = action != "LOAD" or _TALLY.match("".join(words[index + 1 : index + 7]))
-                (written if is_note else read).add((place in ("ATTR", "METHOD"), step.argval))
-    notes = written - read
-    attributes = {name for is_attribute, name in notes if is_attribute and not is_reflective}
-    return {name for is_attribute, name in notes if not is_attribute}, attributes
+def _is_cached(kind: Any, name: str) -> bool:
+    return isinstance(getattr(kind, name, None), cached_property)
 
 
 def _closed_over(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
@@ -256,7 +260,8 @@ def _shortened(value: Any) -> Any:
     if len(text := json.dumps(value, sort_keys=True)) <= MAX_CHARACTERS:
         return value
     if isinstance(value, dict) and len(value) <= 100:  # its short entries stay readable
-        return {k: v if len(json.dumps(v)) <= 100 else f"hash {_hash(v)}" for k, v in value.items()}
+        most = max(100, MAX_CHARACTERS // len(value))
+        return {k: v if len(json.dumps(v)) < most else f"hash {_hash(v)}" for k, v in value.items()}
     return f"{text[:60]}... hash {_hash(value)}"
 
 

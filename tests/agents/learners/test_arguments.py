@@ -15,13 +15,15 @@ from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 import torch
 
 from rsbench_agents.learners.arguments import arguments_of, first_difference
-from rsbench_gym import AffinePolicy
+from rsbench_gym import AffinePolicy, evaluate, load_scenario, solve
+from tests.helpers import SYNTHETIC, tiny_history
 
 RATE = 0.1
 
@@ -116,6 +118,7 @@ WAYS = {
     "keyword": lambda rate: partial(agent, rate=rate),
     "positional": lambda rate: partial(lambda rate, assignment: rate, rate),
     "closure": closing,
+    "closed over class": lambda rate: closing(torch.nn.ReLU if rate == 0.1 else torch.nn.Tanh),
     "default": with_default,
     "helper": with_helper,
     "decorator": decorated,
@@ -169,6 +172,13 @@ def test_a_variable_of_its_module_counts_only_if_it_is_sent_along(monkeypatch):
     assert arguments_of(naming, is_sent=False) == {}
 
 
+def test_so_does_one_of_the_script_that_a_function_among_its_arguments_names():
+    def made(rate):
+        return partial(agent, schedule=eval("lambda: RATE", {"__name__": "__main__", "RATE": rate}))
+
+    assert first_difference(described(made(1)), described(made(2)), ()) == "RATE was 1 and is now 2"
+
+
 def test_they_can_be_read():
     assert described(partial(agent, layers=(8, 8))) == {"rate": 0.5, "layers": [8, 8]}
     assert described(agent) == described(partial(agent, rate=0.5))
@@ -191,7 +201,24 @@ def test_counters_logs_and_caches_are_no_arguments():
         assert described(each) == before
 
 
-def test_nor_is_what_changes_by_itself():
+def test_only_the_entries_that_it_reads_count():
+    def script(rate, resume):
+        args, config = SimpleNamespace(rate=rate, resume=resume), {"size": 3, "resume": resume}
+        return lambda assignment: args.rate * config["size"]
+
+    assert described(script(0.1, "run")) == {"args.rate": 0.1, "config.size": 3}
+
+
+def test_what_this_projects_objects_work_out_and_keep_does_not_count():
+    scenario, history = load_scenario("hedging"), tiny_history()
+    each = partial(agent, scenario=scenario, history=history)
+    before = described(each)
+    evaluate(solve(scenario).policy, gym.make(SYNTHETIC, scenario=scenario))
+    gym.make("RSBench/Historical-v0", dataset=history, horizon=2).reset()
+    assert described(each) == before
+
+
+def test_nor_does_what_changes_by_itself():
     def tools(start):
         restless = itertools.count(start), np.random.default_rng(), threading.Lock(), object()
         return partial(agent, tools=[*restless, logging.getLogger("mine"), sys.stderr])
