@@ -132,6 +132,9 @@ def _grid(values: Iterable[Sequence[object]], margin: int) -> Grid:
 
     def rows() -> Iterator[tuple[int, list[str | float]]]:
         for line, row in enumerate(values, 1):
+            if row.count("") == len(row):  # one stray cell can make a million blank rows
+                yield line, []
+                continue
             cells = list(map(_cell, row))
             if dateless or _NO_DAY in cells:
                 for column, value in enumerate(row):

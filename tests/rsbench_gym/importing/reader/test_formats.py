@@ -268,6 +268,12 @@ def test_cells_keep_their_places_and_hidden_sheets_come_last(write):
     assert "stray cells" in refusal(path)
 
 
+def test_the_blank_rows_above_a_stray_cell_are_not_kept(write, monkeypatch):
+    monkeypatch.setitem(limits.LIMITS, "cells", 100)
+    rows = [*(line.split(",") for line in PLAIN.split()), *[[]] * 500, ["Printed by the bank"]]
+    assert_plain(read_table(write(workbook(S=rows))))
+
+
 def test_a_stored_date_before_1900_is_not_lost(write):
     rows = [["Date", "A"], *([pd.Timestamp(year), 1] for year in ("1871", "1901", "1902"))]
     assert "row 2 has a date before 1900" in refusal(write(workbook(S=rows)))
