@@ -66,6 +66,7 @@ def backtest_view(task: RunTask, results: Sequence[Result], folder: Path) -> Vie
     answer = _answer(task, results, [label(others[place], results) for place in sorted(winners)])
     moved = moved_baselines(task, results)
     tables["Scores"].notes.extend(limited_notes(moved))
+    answer += limited_notes([name for name in moved if name in YARDSTICKS])
     return View(
         name=task.name,
         description=describe(task),

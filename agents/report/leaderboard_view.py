@@ -13,7 +13,7 @@ from ..runs.results import Result
 from ..runs.suite import LATEST, load_suite
 from ..runs.tasks import RunTask
 from .iqm import LEAST_SEEDS, Estimate, interquartile_mean
-from .limited import moved_baselines
+from .limited import limited_notes, moved_baselines
 from .published import Published
 from .ranking import STAGES, Leaderboard
 from .regret_view import METHOD
@@ -205,12 +205,11 @@ def _caveats(board: Leaderboard) -> list[str]:
         for agent in dict(unbounded)
     ]
     errors, moved = [], []
-    for task in (each for each in board.request.tasks if each.name in board.tasks):
-        results = [result for result in board.all_results if result.task == task.name]
-        if error := solver_error(results):
-            errors.append(f"{figure(error)} bp on {task.name}")
-        if names := moved_baselines(task, results):
-            moved.append(f"{', '.join(names)} on {task.name}")
+    for played in (each for each in board.request.tasks if each.name in board.tasks):
+        if error := solver_error(board.results_on(played.name)):
+            errors.append(f"{figure(error)} bp on {played.name}")
+        if names := moved_baselines(played, board.results_on(played.name)):
+            moved.append(f"{', '.join(names)} on {played.name}")
     notes = {
         "≥: a few episodes carry the estimate, so the regret is probably larger.": rough,
         f"{IMPOSSIBLE}: the market has no such baseline, or no game to learn from.": not all(
@@ -261,6 +260,7 @@ def _history(board: Leaderboard, task: RunTask) -> Table:
         "at 5% for all the tests together."
     )
     notes = [note, WORST_PERIOD_NOTE, *fallbacks(task, [result for result, _ in outcomes])]
+    notes += limited_notes(moved_baselines(task, board.results_on(task.name)))
     return Table(headings, [row for _, row in sorted(rows, key=lambda row: -row[0])], notes)
 
 

@@ -19,12 +19,11 @@ LEAST_MOVE = 1e-4
 
 def moved_baselines(task: RunTask, results: Sequence[Result]) -> list[str]:
     """Return the baselines among these results that a limit moves, in a sample of the states."""
-    given = [result for result in results if result.is_baseline]
+    given = [result for result in results if result.is_baseline and not result.score.ignores_bounds]
     bound, backtests = task.model.max_weight, filter(None, (each.score.backtest for each in given))
     if not (  # spares most tasks from being solved again
         task.frictions.has_limits
         or bound < 1
-        or any(each.score.ignores_bounds for each in given)
         or any(np.abs(backtest.weights).max() >= bound for backtest in backtests)
     ):
         return []
@@ -56,7 +55,7 @@ def _moved(task: RunTask) -> list[str]:
     seen = np.array(observations)
     for name, policy in task.baselines().items():
         asked = _asked(policy, seen, starts)
-        held = task.allowed(asked.clip(-bound, bound), seen[:, : env.num_factors])
+        held = task.allowed(asked.clip(-bound, bound), seen[:, : env.num_factors].astype(float))
         if np.abs(held - asked).max() > LEAST_MOVE:
             moved.append(name)
     return moved

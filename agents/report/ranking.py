@@ -92,6 +92,10 @@ class Leaderboard:
         found = self._results[task, agent]
         return found if agent in BASELINES or len(found) == self.request.seeds else []
 
+    def results_on(self, task: str) -> list[Result]:
+        """Return all agents' results on a task."""
+        return [result for result in self.all_results if result.task == task]
+
     def applies(self, agent: str, task: str | None = None) -> bool:
         """Return whether an agent can play a task or, by default, all that are ranked."""
         if task is None:
@@ -105,7 +109,7 @@ class Leaderboard:
         """Return the most that an agent was shown on a task, or on any, if that is known."""
         if agent in BASELINES:
             return "" if agent in ("cash", "equal-weight") else "the model"
-        return sight(agent, [r for r in self.all_results if task in (r.task, ALL_TASKS)])
+        return sight(agent, self.all_results if task == ALL_TASKS else self.results_on(task))
 
     def is_outside(self, agent: str) -> bool:
         """Return whether any run of an agent was outside its assignment."""

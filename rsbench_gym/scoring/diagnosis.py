@@ -148,7 +148,8 @@ class Diagnosis(Tabular):
 
     def _thirds(self) -> Array:
         """Return the parts by third of the horizon. A step on a border is shared. Shape (3, 3)."""
-        return np.repeat(self.by_step, 3, axis=0).reshape(3, -1, len(PARTS)).sum(axis=1) / 3
+        pieces = np.repeat(self.by_step / 3, 3, axis=0)
+        return np.asarray(pieces.reshape(3, -1, len(PARTS)).sum(axis=1))
 
     def _grid(self) -> Grid:
         table = 1e4 / self.years * np.column_stack([self.by_step.sum(axis=0), *self._thirds()])
