@@ -27,8 +27,8 @@ MAX_GROWTH = 2.0
 COARSE, FINER = 0.6, (1.0, 1.6, 2.5)
 # No finer one follows a grid whose horizon × fineness³ is past this, which takes a second or two.
 MAX_WORK = 150
-# As shares of the value, or of a small one a year. Observations have only single precision.
-WANTED_ERROR, LEAST_ERROR, SMALL_VALUE = 2e-3, 2e-5, 0.02
+# As shares of the value, or of a small one a year. Kinks leave errors that shrink unevenly.
+WANTED_ERROR, LEAST_ERROR, SMALL_VALUE = 2e-3, 1e-4, 0.02
 
 
 def fits_a_grid(scenario: Scenario) -> bool:
@@ -58,7 +58,7 @@ def _solved(scenario: Scenario) -> tuple[Tables, float]:
         tables = backward(problem, layouts, fineness)
         size = max(abs(tables.value), SMALL_VALUE * scenario.years)
         # Two grids can agree by luck, so the two before them have a say.
-        error = max(2 * abs(tables.value - coarse), abs(coarse - coarser) / 3) + LEAST_ERROR * size
+        error = max(2 * abs(tables.value - coarse), abs(coarse - coarser) / 2) + LEAST_ERROR * size
         if error < WANTED_ERROR * size or scenario.horizon * fineness**3 > MAX_WORK:
             break
         coarser, coarse = coarse, tables.value

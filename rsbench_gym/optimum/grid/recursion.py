@@ -55,7 +55,7 @@ class Resolution(NamedTuple):
             factors=max(5, int(fineness * factors)),
             weights=max(5, int(fineness * weights)),
             nodes=2 * int(12 + 10 * fineness),
-            scores=2 * int(3 + 3.5 * fineness),
+            scores=round(2 + 12 * fineness),
             tail=3.5 + min(fineness, 2),
         )
 
