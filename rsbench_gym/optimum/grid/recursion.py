@@ -20,6 +20,8 @@ from .axis import Axis, Curve, Span, Stencil, bicubic
 from .noise import TiltedNoise, certain
 from .problem import Problem
 
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+
 
 class Layout(NamedTuple):
     """Where one step's points lie."""
@@ -37,6 +39,8 @@ class Resolution(NamedTuple):
         For the certainty equivalent of U.
     scores, tail
         For that of the shortfall, and how many standard deviations they reach.
+    shift
+        Of those scores, as a share of their spacing.
     """
 
     factors: int
@@ -44,6 +48,7 @@ class Resolution(NamedTuple):
     nodes: int
     scores: int
     tail: float
+    shift: float = 0.0
 
     @classmethod
     def of(cls, problem: Problem, fineness: float) -> "Resolution":
@@ -83,7 +88,8 @@ class Step:
         self._problem, self.next_top = problem, after.top
         self.factor = Axis(layout.factor, sizes.factors)
         self._weight = Axis(layout.weight, sizes.weights)
-        scores = np.linspace(-sizes.tail, sizes.tail, sizes.scores)
+        scores, spacing = np.linspace(-sizes.tail, sizes.tail, sizes.scores, retstep=True)
+        scores += sizes.shift * spacing
         settings, (along, across) = (problem.theta, scores, sizes.nodes), problem.factor_noise
         self.across = TiltedNoise(after.top, across, *settings)
         self.along = TiltedNoise(self.across.before, along, *settings)
@@ -177,8 +183,10 @@ def backward(problem: Problem, layouts: list[Layout], fineness: float) -> Tables
     sizes = Resolution.of(problem, fineness)
     nothing = Curve(Axis(layouts[-1].factor, sizes.factors), np.zeros(sizes.factors))
     value, steps = Value(nothing, Axis(layouts[-1].weight, sizes.weights)), []
-    for layout in reversed(layouts[:-1]):
-        steps.append(step := Step(problem, layout, sizes, value))
+    for count, layout in enumerate(reversed(layouts[:-1])):
+        # A kink in the shortfall meets the scores differently at each step, so its errors cancel.
+        shift = (count * GOLDEN_RATIO) % 1 - 0.5
+        steps.append(step := Step(problem, layout, sizes._replace(shift=shift), value))
         value = step.tabulated()
     x = np.array([problem.start])
     [start], _ = step.value(x, step.factor.stencil(x), np.zeros(1))
