@@ -160,14 +160,14 @@ def table_seeds() -> Iterator[bytes]:
     """Yield a few months of a bundled history, in each layout and format that can be read."""
     history = read_table(ROOT / "data" / "histories" / "us-industries.csv")
     wide = (100 * (1 + history.iloc[-8:, :2]).cumprod()).round(2).rename_axis(columns="ticker")
-    long = wide.unstack().rename("close").reset_index()
+    long = wide.melt(value_name="close", ignore_index=False).reset_index()
     levels = pd.concat({"Open": wide - 1, "Close": wide}, axis="columns")
     days = pd.DatetimeIndex(wide.index)
     hours = pd.date_range(days[0], periods=len(wide), freq="7h", tz="Asia/Tokyo")
     unix = days.as_unit("ms").astype("int64")
     candles = pd.DataFrame({"open_time": unix, "open": 9, "high": 12, "low": 8, "close": 10.5})
     candles = candles.assign(volume=40, close_time=unix + 86_399_999)
-    crsp = long.set_axis(["PERMNO", "date", "PRC"], axis="columns").assign(CFACPR=2, RET="C")
+    crsp = long.set_axis(["date", "PERMNO", "PRC"], axis="columns").assign(CFACPR=2, RET="C")
     parts = wide.set_axis(pd.MultiIndex.from_arrays([days.year, days.month], names=["yr", "mon"]))
     text = wide.to_csv()
     texts = [each.to_csv() for each in (long, levels, crsp, parts, wide.set_axis(hours), wide.T)]
