@@ -134,6 +134,7 @@ def test_its_sized_policies_have_the_backtests_that_they_had(tmp_path):
     assert_allclose(load_run(run).results["certainty_equivalent_bp"], before, atol=0.01)
 
 
+@pytest.mark.slow
 def test_its_stopped_run_goes_on_from_its_checkpoint(tmp_path):
     run = shutil.copytree(STORED_2 / "stopped-run", tmp_path / "run")
     assert_goes_on(run, "impact", ["ppo"], store_22eca79.STOPPED_STEPS)

@@ -233,6 +233,7 @@ def test_a_secret_is_compared_but_not_shown(monkeypatch):
     assert first != other
 
 
+@pytest.mark.slow
 def test_another_process_describes_them_alike():
     code = (
         "from rsbench_agents.learners.arguments import arguments_of\n"

@@ -115,6 +115,7 @@ def test_what_cannot_be_read_in_an_agents_folder_costs_it_nothing_else(tmp_path)
     assert kept == {NOT_UTF8: "kept", "latest": "kept"}
 
 
+@pytest.mark.slow
 def test_names_and_errors_that_are_not_utf8_fail_only_their_own_training(tmp_path):
     def raising(assignment):
         raise ValueError(f"cannot use {NOT_UTF8}")

@@ -64,6 +64,7 @@ def test_an_argument_that_the_user_vouches_for_may_change(run):
         resumed(run, "train", mine(weight=1.0, label="today"), {})
 
 
+@pytest.mark.slow
 def test_an_agent_of_which_nothing_is_kept_may_be_mended(run):
     shutil.rmtree(run / "merton/mine")
     edited(run, lambda content: content.update(seeds=1))
