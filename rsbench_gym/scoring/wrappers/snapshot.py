@@ -1,16 +1,16 @@
 """Copies of users' objects, with the variables that their functions close over or refer to."""
 
-import builtins
 import csv
 import io
 import pickle
 import sys
 import types
 from abc import ABCMeta
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 
@@ -109,13 +109,12 @@ class _Unpickler(pickle.Unpickler):
         return self._shared.__getitem__ if name == "_Shared" else super().find_class(module, name)
 
 
-class _Pickler(pickle.Pickler):
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(
         self, file: io.BytesIO, is_outside: Callable[[Any], bool], is_thorough: bool
     ) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)
         self._is_outside, self._is_thorough = is_outside, is_thorough
-        self._scopes: dict[int, dict[str, Any]] = {}
         self.shared: list[Any] = []
 
     def reducer_override(self, value: Any) -> Any:
@@ -130,13 +129,11 @@ class _Pickler(pickle.Pickler):
         """Return how to make a copy, in pickle's terms, or None if the value is to be shared."""
         if isinstance(value, types.FunctionType):
             is_fixed = not value.__closure__ and _is_installed(value.__globals__)
-            return None if is_fixed else self._function_recipe(value)
+            return None if is_fixed else super().reducer_override(_unimportable(value))
         if isinstance(value, type):
             return _class_recipe(value) if self._is_thorough and _is_users(value) else None
-        if isinstance(value, classmethod | staticmethod):
-            return type(value), (value.__func__,)
-        if isinstance(value, property):
-            return property, (value.fget, value.fset, value.fdel)
+        if isinstance(value, types.CellType | classmethod | staticmethod | property):
+            return NotImplemented  # cloudpickle has these
         if link_name(value):  # VecNormalize's own way would drop what it wraps
             return _attributes_recipe(value)
         if self._is_shared(value):
@@ -158,17 +155,14 @@ class _Pickler(pickle.Pickler):
             or any(base.__name__ in _SHARED_BASES for base in type(value).__mro__)
         )
 
-    def _function_recipe(self, function: types.FunctionType) -> Any:
-        scope: Any = function.__globals__
-        if _is_installed(scope):
-            scope, used = _Uncopied(scope), {}
-        else:  # the copies of a module's functions have one scope between them
-            used = {name: scope[name] for name in _names_in(function.__code__) if name in scope}
-            names = {key: scope.get(key) for key in ("__name__", "__package__", "__file__")}
-            scope = self._scopes.setdefault(id(scope), names)
-        defaults = function.__defaults__, function.__kwdefaults__
-        state = dict(_closed_over(function)), used, vars(function), *defaults
-        return _blank_function, (function.__code__, scope), state, None, None, _fill_function
+
+def _unimportable(function: types.FunctionType) -> types.FunctionType:
+    """Return a twin that no module holds, which cloudpickle must copy with its variables."""
+    twin = types.FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    twin.__dict__, twin.__kwdefaults__ = function.__dict__, function.__kwdefaults__
+    return twin
 
 
 def _attributes_recipe(value: object) -> Any:
@@ -194,20 +188,6 @@ def _fill_class(blank: type, state: dict[str, Any]) -> None:
         setattr(blank, name, value)
 
 
-def _blank_function(code: types.CodeType, scope: dict[str, Any]) -> types.FunctionType:
-    scope.setdefault("__builtins__", builtins)
-    cells = tuple(types.CellType() for _ in code.co_freevars)
-    return types.FunctionType(code, scope, None, None, cells)
-
-
-def _fill_function(blank: types.FunctionType, state: tuple[Any, ...]) -> None:
-    cells, used, attributes, blank.__defaults__, blank.__kwdefaults__ = state
-    blank.__globals__.update(used)
-    fill(blank, attributes)
-    for index, content in cells.items():
-        (blank.__closure__ or ())[index].cell_contents = content
-
-
 def _is_users(kind: type) -> bool:
     """Whether a class is the user's own, and plain enough to be made again."""
     module = sys.modules.get(kind.__module__)
@@ -225,18 +205,3 @@ def _is_installed(scope: dict[str, Any]) -> bool:
         or "site-packages" in file
         or "dist-packages" in file
     ) and package != "__main__"
-
-
-def _closed_over(function: types.FunctionType) -> Iterator[tuple[int, Any]]:
-    for index, cell in enumerate(function.__closure__ or ()):
-        try:
-            yield index, cell.cell_contents
-        except ValueError:  # it has no value yet
-            continue
-
-
-def _names_in(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names_in(constant)
