@@ -40,7 +40,7 @@ class Snapshot:
         Marks further objects to leave out, which `restore` can then replace.
     is_thorough
         Whether to copy the user's own classes, spaces and single environments too, so that what a
-        copy does to those leaves the original alone.
+        copy does to those leaves the original alone. Whatever `is_live` is then left in `shared`.
 
     Attributes
     ----------
@@ -151,7 +151,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return (
             isinstance(value, types.ModuleType | np.dtype | Task | _Uncopied)
             or is_environment(value)
-            or is_live(value)
+            or (self._is_thorough and is_live(value))
             or any(base.__name__ in _SHARED_BASES for base in type(value).__mro__)
         )
 

@@ -1,6 +1,7 @@
 """A policy in wrappers scores what the same policy, written by hand, scores on the bare market."""
 
 import csv
+import queue
 import threading
 
 import gymnasium as gym
@@ -341,11 +342,13 @@ def test_weights_that_a_wrapper_names_are_traded_by_name():
 
 def test_each_batch_of_episodes_starts_from_the_wrappers_as_they_are(monkeypatch):
     class Tiring(gym.Wrapper):
-        steps = 0
+        def __init__(self, env):
+            super().__init__(env)
+            self.actions = queue.Queue()
 
         def step(self, action):
-            self.steps += 1
-            return self.env.step(action / self.steps)
+            self.actions.put(action)
+            return self.env.step(action / self.actions.qsize())
 
     monkeypatch.setattr(template, "MOST_THREADS", 8)
     ours = evaluate(constant(1, 1, 1), Tiring(market()), 64)
