@@ -25,7 +25,8 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from rsbench_gym import evaluate, random_scenario, solve
+import rsbench_gym
+from rsbench_gym import evaluate, random_scenario, record_paths, solve
 from rsbench_gym.markets.linear import linear_market
 
 SYNTHETIC, HISTORICAL, CARTPOLE = "RSBench/Synthetic-v0", "RSBench/Historical-v0", "CartPole-v1"
@@ -124,6 +125,40 @@ def hard_markets() -> Iterator[Row]:
     name = max(ratios, key=ratios.__getitem__)
     figure = f"`{name}`, {ratios[name]:.1f} × `predictable`"
     yield Row("the slowest of those to score", figure, "at most 5", ratios[name] <= 5)
+
+
+def jax_environment() -> Iterator[Row]:
+    what = "`JaxEnv` with a cost, 4,096 wide under `scan`"
+    try:
+        import gymnax
+        import jax
+    except ModuleNotFoundError as error:
+        yield Row(what, f"not measured, without {error.name}")
+        return
+
+    def scanning(env: Any) -> Work:
+        key, params = jax.random.key(0), env.default_params
+        keys = jax.random.split(key, (300, BATCH))
+        actions = jax.vmap(jax.vmap(env.action_space(params).sample))(keys)
+
+        @jax.jit
+        def play(params: Any, keys: Any, actions: Any) -> Any:
+            def step(carry: Any, inputs: Any) -> Any:
+                observations, states, rewards, *_ = jax.vmap(env.step, (0, 0, 0, None))(
+                    inputs[0], carry[1], inputs[1], params
+                )
+                # As a policy would, read every observation, or the compiler could skip them.
+                return (observations, states), rewards.sum() + carry[0].sum()
+
+            start = jax.vmap(env.reset, (0, None))(keys[0], params)
+            return jax.lax.scan(step, start, (keys, actions))[1]
+
+        return lambda: play(params, keys, actions).block_until_ready()
+
+    record = record_paths(gym.make(SYNTHETIC, transaction_cost=0.001), BATCH)
+    ours, _, ratio = race(scanning(rsbench_gym.JaxEnv(record)), scanning(gymnax.make(CARTPOLE)[0]))
+    figure = f"{ratio:.2f} × gymnax's CartPole ({300 * BATCH / ours / 1e6:.3g}M steps a second)"
+    yield Row(what, figure, "at least 0.7", ratio >= 0.7)
 
 
 def deep_agents() -> Iterator[Row]:
@@ -239,8 +274,8 @@ if __name__ == "__main__":
     missed = []
     print("| what | measured | target |\n|---|---|---|")
     # Memory comes first: on Linux a child inherits its parent's peak.
-    parts = memory(), environments(), hard_markets(), solver(), growth(), deep_agents(), start_up()
-    for row in itertools.chain(*parts):
+    parts = [memory, environments, hard_markets, solver, growth, deep_agents, start_up]
+    for row in itertools.chain.from_iterable(part() for part in [*parts, jax_environment]):
         print(f"| {row.what} | {row.figure} | {row.target} |", flush=True)
         missed += [] if row.met else [row.what]
     sys.exit(f"missed: {'; '.join(missed)}" if missed else 0)

@@ -1,7 +1,7 @@
 """A portfolio benchmark for reinforcement learning whose optimum is known in closed form.
 
 Importing this package registers `RSBench/Synthetic-v0` and `RSBench/Historical-v0`. The names in
-`__all__` are the public ones, with `ParallelGame`; the modules behind them may change.
+`__all__` are the public ones, with `ParallelGame` and `JaxEnv`; the modules behind them may change.
 """
 
 import importlib
@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 import gymnasium
 
+from .accounting.frictions import Frictions
 from .checks import InputError
-from .markets.frictions import Frictions
+from .markets.custom import CustomMarket
 from .markets.linear import Market
 from .markets.observation import Observation
 from .markets.regimes import Regime, RegimeMarket
@@ -18,12 +19,13 @@ from .markets.scenario import Scenario
 from .optimum.choice import register_market
 from .optimum.solvers import LINEAR_SOLVERS, REGIME_SOLVERS
 
-# Loaded when first used, so that registering the environments stays quick. Some need pandas, and
-# ParallelGame needs PettingZoo, which is optional.
+# Loaded when first used, so that registering the environments stays quick. Some need pandas.
+# ParallelGame needs PettingZoo and JaxEnv needs JAX, which are optional.
 _ON_DEMAND = {
     "AffinePolicy": ".optimum.affine_policy",
     "Game": ".envs.game",
     "History": ".history.record",
+    "JaxEnv": ".envs.jax_env",
     "ParallelGame": ".envs.parallel_game",
     "PathRecord": ".envs.path_record",
     "Score": ".scoring.score",
@@ -49,6 +51,7 @@ _ON_DEMAND = {
 
 if TYPE_CHECKING:
     from .envs.game import Game
+    from .envs.jax_env import JaxEnv as JaxEnv
     from .envs.parallel_game import ParallelGame as ParallelGame
     from .envs.path_record import PathRecord, record_paths
     from .envs.unit_scale import UnitScale
@@ -81,6 +84,7 @@ else:
 
 __all__ = [
     "AffinePolicy",
+    "CustomMarket",
     "Frictions",
     "Game",
     "History",

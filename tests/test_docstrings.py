@@ -77,7 +77,7 @@ def public_things():
     """The exported names, and the records and protocols that their results lead to."""
     modules = (rsbench_gym, rsbench_agents, rsbench_agents.sb3)
     things = [getattr(module, name) for module in modules for name in module.__all__]
-    things.append(rsbench_gym.ParallelGame)
+    things += [rsbench_gym.ParallelGame, rsbench_gym.JaxEnv]
     for thing in things:  # which grows
         for kind in classes_in(result_types(thing)):
             if kind not in things and is_ours(kind) and (is_record(kind) or is_protocol(kind)):
@@ -129,7 +129,7 @@ def test_the_search_finds_results_and_methods():
     assert len(PUBLIC) == len(public_things())  # no two share a name
     results = {"Backtest", "Calibration", "Estimates", "Funds", "GameStep", "Interval", "Learner"}
     assert results <= PUBLIC.keys()
-    assert parameters("Market.on_split") == {"split", "in_order"}  # inherited
+    assert parameters("CustomMarket.factor_moments") == {"start", "horizon"}  # inherited
     assert "correlations" in parameters("Market.from_volatilities")
     assert parameters("Interval") == {"value", "low", "high"}
 

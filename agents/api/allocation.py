@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rsbench_gym import Frictions, History, InputError, checks, load_history
+from rsbench_gym.accounting.layout import Parts
+from rsbench_gym.accounting.terms import layout_of
 from rsbench_gym.arrays import Array
-from rsbench_gym.envs.accounts import Portfolios
 from rsbench_gym.envs.single import PortfolioEnv
 from rsbench_gym.envs.task import Task
 from rsbench_gym.history.datasets import HistoryLike
@@ -192,17 +193,14 @@ def _held(holdings: Any, names: tuple[str, ...]) -> Array:
 def _next_weights(policy: Any, origin: Origin, data: History, held: Array) -> Array:
     frictions, last = replace(origin.frictions, max_active_risk=None), len(data.dates) - 1
     task = _task(origin, data, frictions)
-    player, account = (
-        attach(policy, PortfolioEnv(task, None)),
-        Portfolios(task.scenario, 1, frictions),
-    )
-    account.holdings[:] = held[: account.num_holdings]
+    player = attach(policy, PortfolioEnv(task, None))
+    layout = layout_of(frictions, len(data.factor_names), len(held))
     first = max(0, last - origin.horizon // 2) if player.may_remember else last
     with Actor(player, 0) as actor:
         actor.start()
-        for factors in data.scaled_factors[first:, None]:
-            chosen = actor(account.observe(factors), None, {})
-            account.steps_left -= 1
+        for step, factors in enumerate(data.scaled_factors[first:, None]):
+            seen = Parts(factors, (origin.horizon - step) / origin.horizon, 0.0, held)
+            chosen = actor(layout.rows(seen), None, {})
     if origin.frictions.max_active_risk is None or isinstance(policy, SizedPolicy):
         return np.asarray(frictions.project(chosen)[0])
     return _within_active_risk(policy, origin, chosen[0], data)
@@ -212,7 +210,6 @@ def _task(origin: Origin, data: History, frictions: Frictions) -> Task:
     """Return the task of trading all of some data on a policy's terms."""
     scenario = Scenario(
         market=Replay(data, "validation", rows=range(1, len(data.dates))),
-        initial_factors=np.zeros(len(data.factor_names)),
         risk_sensitivity=0.0,
         horizon=origin.horizon,
         max_weight=origin.max_weight,

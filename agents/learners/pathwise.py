@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from rsbench_gym import History, PathRecord
+from rsbench_gym.envs.path_record import taken
 
 from ..policies.trading_network import PathwisePolicy, TradingNetwork, pathwise_policy
 from .assignment import Assignment
@@ -18,11 +19,11 @@ from .recorded import Units, growing_records, memory_helps
 from .risk_control import sizing_keywords
 
 # The shares of the budget after which it trains. All but the last are only for the learning curve,
-# and go without the longest spell.
+# and go without the longest phase.
 STAGES = (0.02, 0.1, 0.3, 1.0)
 MOST_HELD_OUT = 0.5
-# The perceptron's first spell has this share of the rate: it may have little to add but noise.
-FIRST_SPELL = 0.3
+# The perceptron's first phase has this share of the rate: it may have little to add but noise.
+FIRST_PHASE = 0.3
 # On held-out paths, a difference of fewer standard errors than this is taken for noise.
 CLEAR_LEAD = 2.0
 
@@ -55,12 +56,12 @@ def fit_paths(assignment: Assignment, record: PathRecord) -> PathwisePolicy:
     trainer, periods = Trainer(assignment, record, network), len(record) * record.horizon
     rate = settings["learning_rate"]
     episodes = len(record) - int(min(settings["held_out"], MOST_HELD_OUT) * len(record))
-    trainer.climb(episodes, settings["linear_passes"] * periods, rate, is_linear=True)
+    trainer.train(episodes, settings["linear_passes"] * periods, rate, is_linear=True)
     is_last = periods + record.horizon > assignment.steps
-    for spell in range(settings["spells"] - (not is_last)):
+    for phase in range(settings["spells"] - (not is_last)):
         before = deepcopy(network)
-        work = settings["passes"] * periods * (spell + 1)
-        trainer.climb(episodes, work, rate if spell else rate * FIRST_SPELL, is_linear=False)
+        work = settings["passes"] * periods * (phase + 1)
+        trainer.train(episodes, work, rate if phase else rate * FIRST_PHASE, is_linear=False)
         lead = trainer.lead(before, slice(episodes, None)) if episodes < len(record) else 0.0
         if lead < CLEAR_LEAD:
             return pathwise_policy(network if lead > -CLEAR_LEAD else before)
@@ -69,11 +70,11 @@ def fit_paths(assignment: Assignment, record: PathRecord) -> PathwisePolicy:
 
 def fit_history(assignment: Assignment, record: PathRecord, history: History) -> PathwisePolicy:
     """Fit the linear rule alone to a history, whose periods are the first of this record."""
-    first = record._taken(np.s_[:, : len(history.dates) - 1])
+    first = taken(record, np.s_[:, : len(history.dates) - 1])
     windows = replace(first, factors=history.scaled_factors[None, :-1]).windows()
     network = new_network(assignment, windows, half_lives=[], layers=[])
     rate = assignment.settings["learning_rate"]
-    Trainer(assignment, windows, network).climb(len(windows), 0, rate, is_linear=True)
+    Trainer(assignment, windows, network).train(len(windows), 0, rate, is_linear=True)
     return pathwise_policy(network)
 
 

@@ -11,9 +11,10 @@ from torch import Tensor
 from torch.optim.swa_utils import AveragedModel
 
 from rsbench_gym import PathRecord
-from rsbench_gym.envs.rewards import exponential_utility
+from rsbench_gym.accounting.criterion import exponential_utility, marginal_utility
+from rsbench_gym.envs.recorded_paths import Periods, Replayer
 
-from ..accounting import Accounting
+from ..accounting import as_tensor
 from ..memory import with_averages
 from ..policies.trading_network import TradingNetwork, perceptron
 from ..sb3.buffer import ERROR_FLOOR
@@ -39,11 +40,12 @@ class Trainer:
 
     def __init__(self, assignment: Assignment, record: PathRecord, network: TradingNetwork) -> None:
         self._theta, self._settings = assignment.risk_sensitivity, assignment.settings
-        self._accounting, self._network = Accounting(record), network
+        self._replayer, self._periods = Replayer(record, as_tensor), Periods.of(record, as_tensor)
+        self._network, self._length = network, record.factors.shape[1]
+        self._time_left = as_tensor(1 - np.arange(self._length) / record.horizon)
         features = with_averages(network.shape["half_lives"], record.factors)
-        self._inputs = network.inputs(torch.tensor(features).float(), self._accounting.time_left)
+        self._inputs = network.inputs(as_tensor(features), self._time_left)
         self._rng = np.random.default_rng([assignment.seed, len(record)])
-        self._length = record.factors.shape[1]
         batch = self._settings["batch_steps"] * (
             COSTLY_BATCHES if record.frictions.has_costs else 1
         )
@@ -52,7 +54,7 @@ class Trainer:
         self._critic = perceptron(width, layers, 1) if layers else torch.nn.Linear(width, 1)
         self._value_unit = 1 / (self._theta + 1) if network.shape["layers"] else 0.0
 
-    def climb(self, episodes: int, periods: int, rate: float, *, is_linear: bool) -> None:
+    def train(self, episodes: int, periods: int, rate: float, *, is_linear: bool) -> None:
         """Trade so many periods from the first episodes, and end at the later networks' mean."""
         network, settings = self._network, self._settings
         updates = max(settings["least_updates"], periods // (self._batch * self._length))
@@ -81,49 +83,50 @@ class Trainer:
     @torch.no_grad()
     def lead(self, other: TradingNetwork, rows: slice) -> float:
         """Return by how many standard errors the network beats another on these episodes."""
-        inputs, accounting = self._inputs[rows], self._accounting[rows]
+        inputs, periods = self._inputs[rows], self._periods.at(rows)
         changes = _changes(self._values(inputs))
         ours, theirs = (
-            self._utilities(_returns(each, inputs, accounting) + changes).sum(axis=1)
+            self._utilities(self._returns(each, inputs, periods) + changes).sum(axis=1)
             for each in (self._network, other)
         )
         return float(np.mean(ours - theirs) * len(ours) ** 0.5 / (np.std(ours - theirs) or np.inf))
 
     def _loss(self, rows: Tensor, is_linear: bool) -> Tensor:
         inputs = self._inputs.index_select(0, rows)
-        returns = _returns(self._network, inputs, self._accounting[rows], is_linear)
+        returns = self._returns(self._network, inputs, self._periods.at(rows), is_linear)
         values = self._values(inputs)
         errors = (returns + _changes(values)).detach()
         ahead = lfilter([1], [1, -TRACE], self._utilities(errors)[:, ::-1])[:, ::-1]
-        slopes = torch.exp(-(self._theta * errors).clamp(ERROR_FLOOR))
-        return -(slopes * returns + torch.tensor(ahead.copy()).float() * values).mean()
+        slopes = marginal_utility(errors, self._theta, ERROR_FLOOR)
+        loss: Tensor = -(slopes * returns + as_tensor(ahead.copy()) * values).mean()
+        return loss
+
+    def _returns(
+        self, network: TradingNetwork, inputs: Tensor, periods: Periods, is_linear: bool = False
+    ) -> Any:
+        aims, slacks = network(inputs, is_linear)
+        if network.shape["costs"] == "none":
+            return self._replayer.excess_returns(aims, periods)
+        # Only the holdings are found step by step. The returns are quicker all at once.
+        held, chosen = self._replayer.start((len(aims),)).holdings, []
+        for aim, slack, now in zip(
+            aims.unbind(1), slacks.unbind(1), periods.by_step(), strict=True
+        ):
+            chosen.append(network.weights(aim, slack, held))
+            held = self._replayer.holdings_after(chosen[-1], now)
+        return self._replayer.excess_returns(torch.stack(chosen, dim=1), periods)
 
     def _utilities(self, errors: Tensor) -> Any:
         return exponential_utility(errors.double().numpy(), self._theta, ERROR_FLOOR)
 
     def _values(self, inputs: Tensor) -> Tensor:
         values: Tensor = self._critic(inputs)[..., 0]
-        return self._value_unit * self._accounting.time_left * values
+        return self._value_unit * self._time_left * values
 
     def _batches(self, episodes: int) -> Iterator[Tensor]:
         while True:
             order = torch.as_tensor(self._rng.permutation(episodes))
             yield from order.tensor_split(max(1, episodes // self._batch))
-
-
-def _returns(
-    network: TradingNetwork, inputs: Tensor, accounting: Accounting, is_linear: bool = False
-) -> Tensor:
-    aims, slacks = network(inputs, is_linear)
-    if network.shape["costs"] == "none":
-        return accounting.trade(aims)
-    held, chosen = accounting._cash(), []
-    for aim, slack, period in zip(
-        aims.unbind(1), slacks.unbind(1), accounting._steps(), strict=True
-    ):
-        chosen.append(network.weights(aim, slack, held))
-        held = accounting._holdings_after(chosen[-1], period)
-    return accounting.trade(torch.stack(chosen, dim=1))
 
 
 def _changes(values: Tensor) -> Tensor:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rsbench_gym import InputError, PathRecord
 from rsbench_gym.arrays import Array
+from rsbench_gym.envs.path_record import joined
 
 from ..memory import with_averages
 from .assignment import Assignment
@@ -70,7 +71,7 @@ def growing_records(assignment: Assignment, shares: Sequence[float]) -> Iterator
     totals = {max(1, int(share * assignment.steps) // assignment.horizon) for share in shares}
     for total in sorted(totals):
         more = assignment.record_paths(total - (0 if record is None else len(record)))
-        yield (record := more if record is None else record._joined(more))
+        yield (record := more if record is None else joined(record, more))
 
 
 def memory_helps(record: PathRecord, half_lives: Sequence[int]) -> bool:

@@ -1,16 +1,15 @@
 """The reference policies. They know the model, which no learner does."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rsbench_gym import AffinePolicy, History, InputError, calibrate, checks, load_scenario
+from rsbench_gym import AffinePolicy, History, calibrate, checks, load_scenario
 from rsbench_gym.arrays import Array
 from rsbench_gym.history.covariance import refuse_riskless, trusted_covariance
 from rsbench_gym.markets.registry import optimum_of
-from rsbench_gym.markets.scenario import Scenario
+from rsbench_gym.markets.scenario import Scenario, risk_of
 from rsbench_gym.markets.scenario_file import ScenarioLike
 from rsbench_gym.optimum.affine_policy import constant_policy
 
@@ -92,8 +91,7 @@ def baselines_of(scenario: Scenario, history: History | None = None) -> dict[str
     if history is not None:
         policies["min-variance"] = min_variance(history)
     else:
-        with suppress(InputError):  # a kind of market need not have a model of risk
-            policies["min-variance"] = _least_variance(scenario.market.risk_model().covariance, n)
+        policies["min-variance"] = _least_variance(risk_of(scenario).covariance, n)
     return {name: policies[name] for name in BASELINES if name in policies}
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsbench_gym import Frictions, checks
+from rsbench_gym.accounting.active_risk import RiskLimit, RiskModel
 from rsbench_gym.arrays import Array
-from rsbench_gym.markets.active_risk import RiskLimit, RiskModel
 from rsbench_gym.phrases import counted
 from rsbench_gym.policy import Remembering, checked_observations
 from rsbench_gym.scoring.actor import Actor

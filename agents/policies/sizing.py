@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import History, InputError, checks
+from rsbench_gym.accounting.active_risk import RiskLimit
+from rsbench_gym.accounting.frictions import yearly_risk
 from rsbench_gym.arrays import Array
 from rsbench_gym.envs.task import Task
 from rsbench_gym.history.folds import past_of
 from rsbench_gym.history.replay import Replay
-from rsbench_gym.markets.active_risk import RiskLimit
-from rsbench_gym.markets.frictions import yearly_risk
+from rsbench_gym.markets.scenario import risk_of
 from rsbench_gym.policy import Policy
 from rsbench_gym.scoring.attaching import attach
 from rsbench_gym.scoring.backtest import walk_through
@@ -117,7 +118,7 @@ def _on(task: Task, past: History) -> Task:
 
 def _limit(task: Task, budget: float) -> RiskLimit:
     scenario = task.scenario
-    return RiskLimit(scenario.market.risk_model(), budget, task.frictions, scenario.max_weight)
+    return RiskLimit(risk_of(scenario), budget, task.frictions, scenario.max_weight)
 
 
 def _folds(past: History) -> list[range]:

@@ -28,7 +28,7 @@ def relative_wealth(results: Sequence[Result], task: RunTask) -> Picture:
     """Draw wealth over the benchmark's through the test split."""
     figure = new_figure(4.2)
     axes = figure.add_subplot()
-    histories = [part.scenario.market.history for part in task.parts]
+    histories = [part.history for part in task.parts]
     start, *refits = (history.dates[history.rows("test")[0] - 1] for history in histories)
     if refits:
         axes.plot(

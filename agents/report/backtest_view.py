@@ -72,7 +72,7 @@ def backtest_view(task: RunTask, results: Sequence[Result], folder: Path) -> Vie
         description=describe(task),
         answer=" ".join([*answer, *fallbacks(task, results), *warnings(results)]),
         method=_method(task),
-        notes=task.scenario.market.history.notes,
+        notes=task.history.notes,
         tables={title: table.renamed(limited_names(moved)) for title, table in tables.items()},
         agents=[result.agent for result in results],
         labels=figure_labels(results) | limited_names(moved),

@@ -54,7 +54,7 @@ def describe(task: RunTask, split: str = "test") -> str:
 
 def period(task: RunTask, split: str) -> str:
     """Return the dates of the first and the last return in a split of a task's history."""
-    history = task.scenario.market.history
+    history = task.history
     rows, dates = history.rows(split), history.dates
     return f"{dates[rows[0]]} to {dates[rows[-1]]}"
 

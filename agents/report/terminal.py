@@ -74,7 +74,7 @@ def print_view(console: Console, view: View) -> None:
 
 def print_task_notes(console: Console, task: RunTask) -> None:
     """Print the notes of a task's history, if it has any."""
-    if (history := task.scenario.market.history) is not None and history.notes:
+    if (history := task.history) is not None and history.notes:
         print_notes(console, history)
 
 

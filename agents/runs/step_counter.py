@@ -84,7 +84,7 @@ class StepCounter(Uncopyable):
         """Return the history without its test split, if the task has one."""
         if not self._task.has_splits:
             return None
-        past = self._past.scenario.market.history
+        past = self._past.history
         self.periods_read = len(past.dates) - 1
         return cast(History, past)
 

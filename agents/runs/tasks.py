@@ -20,6 +20,7 @@ from rsbench_gym import (
     save_history,
     save_scenario,
 )
+from rsbench_gym.accounting.frictions import Frictions
 from rsbench_gym.arrays import Array
 from rsbench_gym.envs.single import PortfolioEnv
 from rsbench_gym.envs.task import Task, traded_with
@@ -28,7 +29,6 @@ from rsbench_gym.history.datasets import HistoryLike
 from rsbench_gym.history.folds import folds, past_of
 from rsbench_gym.history.replay import Replay, replayed_scenario
 from rsbench_gym.history.simulation import LEAST_PERIODS, simulate_sample, training_periods
-from rsbench_gym.markets.frictions import Frictions
 from rsbench_gym.markets.registry import optimum_of
 from rsbench_gym.markets.scenario import MANDATE
 from rsbench_gym.markets.scenario_file import ScenarioLike
@@ -215,7 +215,7 @@ class RunTask:
 
         Otherwise the model is the true one, and scores have a regret.
         """
-        return bool(self.scenario.market.splits)
+        return self.history is not None
 
     @property
     def is_finite(self) -> bool:
@@ -260,7 +260,7 @@ class RunTask:
 
     def scoring_env(self, split: str = "test") -> PortfolioEnv:
         """Return the environment to pass to `evaluate`, on this split if the market has splits."""
-        market = self.scenario.market.on_split(split) if self.has_splits else self.scenario.market
+        market = Replay(self.history, split) if self.history else self.scenario.market
         return PortfolioEnv(self._task(replace(self.scenario, market=market)), None)
 
     @property

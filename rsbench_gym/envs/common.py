@@ -42,8 +42,7 @@ class TaskView:
     @property
     def history(self) -> History | None:
         """The whole history, all splits included; None on a model. Learners must not read it."""
-        history: History | None = self._task.scenario.market.history
-        return history
+        return self._task.history
 
     @property
     def _reward_name(self) -> str:
@@ -58,17 +57,7 @@ def task_of(env: TaskView) -> Task:
 def spaces(task: Task) -> tuple[Space[Any], Space[Any]]:
     """Return the observation space and the action space of one environment."""
     assets, bound = task.scenario.num_assets, task.scenario.max_weight
-    held = assets if task.frictions.has_costs else 0
-    observed = observation_space(task.scenario.observed.num_factors, held)
-    return observed, Box(-bound, bound, (assets,), np.float32)
-
-
-def observation_space(factors: int, holdings: int) -> Box:
-    """Return the space of `Accounts.show_market`, where only the time left is bounded."""
-    low = np.full(factors + 2 + holdings, -np.inf, dtype=np.float32)
-    high = -low
-    low[factors], high[factors] = 0.0, 1.0
-    return Box(low, high)
+    return task.layout.space, Box(-bound, bound, (assets,), np.float32)
 
 
 def checked_render_mode(render_mode: str | None) -> str | None:

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from ..arrays import Array, Integers, Mask, Observations
 from .accounts import Portfolios
 from .noise import WeightNoise
-from .rewards import REWARDS
 from .rewinding import Rewinder
 from .task import Task
 
@@ -21,17 +20,12 @@ class Outcome(NamedTuple):
     info: dict[str, NDArray[Any]]
 
 
-def portfolios_of(task: Task, size: int) -> Portfolios:
-    """Return a batch of investors who trade and are rewarded as the task says."""
-    return Portfolios(task.scenario, size, task.frictions, REWARDS[task.reward], task.risk_limit)
-
-
 class Episodes:
     """The logic of batches, without any library's interface or autoreset."""
 
     def __init__(self, task: Task, size: int) -> None:
         self._task, scenario = task, task.scenario
-        self.portfolios = portfolios_of(task, size)
+        self.portfolios = Portfolios(task.terms, size)
         self.paths = scenario.observed.paths(scenario.initial_factors, scenario.horizon, size)
         self._noise = WeightNoise(task)
         self._rewinder: Rewinder | None = None
@@ -39,20 +33,19 @@ class Episodes:
 
     def restart(self, rng: np.random.Generator, which: Mask | None = None) -> None:
         """Start new episodes, on all paths by default. A new generator starts the draws afresh."""
-        portfolios = self.portfolios
+        steps_left = self.portfolios.state.steps_left
         if which is None:
-            which = np.ones(len(portfolios.running), dtype=bool)
+            which = np.ones(len(steps_left), dtype=bool)
         if rng is not self._market_rng:
             self._market_rng = rng
             self._noise.seed(rng)
             self.paths.seed(rng)
-            if self._task.scenario.market.is_ordered:
-                self._rewinder = Rewinder(self._task.rewind)
+            self._rewinder = self._task.rewinder()
         elif self._rewinder:
-            self.paths.rewind(self._rewinder.due(portfolios.steps_left, which))
-        portfolios.restart(which, self.paths.restart(which))
+            self.paths.rewind(self._rewinder.due(steps_left, which))
+        self.portfolios.restart(which, self.paths.restart(which))
         if self._rewinder:
-            self._rewinder.restarted(portfolios.steps_left, which)
+            self._rewinder.restarted(steps_left, which)
 
     def observe(self) -> Observations:
         """Return what each investor sees now."""
@@ -68,9 +61,10 @@ class Episodes:
         steps: Integers | None = None
         if self._noise.varies:
             # A finished episode that waits for its restart stays at the last step.
-            steps = self._task.scenario.horizon - np.maximum(self.portfolios.steps_left, 1)
+            steps = self._task.scenario.horizon - np.maximum(self.portfolios.state.steps_left, 1)
         noise = self._noise.draw(len(weights), steps, self.paths.layout)
-        self.portfolios.expect(self.paths.factors)
-        period = self.paths.advance()
-        cost = self._noise.costs(period.covariance, steps)
-        return Outcome(*self.portfolios.trade(weights, noise, period, cost))
+        if noise is not None:
+            weights += noise
+        factors, period = self.paths.factors, self.paths.advance()
+        charge = self._noise.costs(period.covariance, steps)
+        return Outcome(*self.portfolios.trade(weights, period, factors, charge))

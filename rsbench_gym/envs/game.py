@@ -116,13 +116,14 @@ class Game:
         self._scenario = solve(scenario).scenario  # a Ψ past its bound leaves no saddle point
         self._market = market = game_market(self._scenario)
         self.num_envs = limits.batch_size("num_envs", num_envs, market.width)
-        self.observation_space, self.investor_space = spaces(Task(self._scenario))
+        task = Task(self._scenario, reward="log")
+        self.observation_space, self.investor_space = spaces(task)
         sizes = {"noise_shift": market.num_noises, "exploration_shift": market.num_assets}
         self.nature_space = Dict({key: Box(-np.inf, np.inf, (n,)) for key, n in sizes.items()})
         self._dynamics, self._exploration = Dynamics(market), self._scenario.noise
         start, horizon = self._scenario.initial_factors, self._scenario.horizon
         self._paths = market.paths(start, horizon, self.num_envs)
-        self._portfolios = Portfolios(self._scenario, self.num_envs)
+        self._portfolios = Portfolios(task.terms, self.num_envs)
         self._rng = np.random.default_rng()
         self._step, self._reports_use = self._scenario.horizon, True
 
@@ -190,8 +191,9 @@ class Game:
         costs = -scenario.risk_sensitivity * self._expected_return(centre, drift) - entropy
 
         traded = centre + self._rng.standard_normal((size, m)) @ root.T
+        factors = self._paths.factors
         period = self._paths.advance_by(self._rng.normal(dt * drift, np.sqrt(dt)))
-        *_, info = self._portfolios.trade(traded, None, period)
+        *_, info = self._portfolios.trade(traded, period, factors)
         del info["ruined"]
         self._step += 1
         return GameStep(

@@ -1,16 +1,15 @@
 """What a market did, kept so that any policy can be traded on it afterwards."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .. import checks, limits
+from ..accounting.active_risk import RiskModel
+from ..accounting.frictions import Frictions
 from ..arrays import Array, Integers
 from ..checks import InputError
-from ..history.replay import Replay
-from ..markets.active_risk import RiskLimit
-from ..markets.frictions import Frictions
 from ..markets.paths import Paths
 from ..phrases import counted
 from .common import TaskView, task_of
@@ -18,7 +17,7 @@ from .episode_batch import Episodes
 from .task import Task
 from .usage import report_use
 
-_BY_PERIOD = (
+BY_PERIOD = (
     "factors",
     "asset_returns",
     "asset_log_returns",
@@ -49,7 +48,8 @@ class PathRecord:
         In a model, the periods' covariances, which continuous trading reveals. They are for the
         accounting: a policy that saw the coming period's would see the future. None on a history.
     covariance_index : array of shape (B, K)
-        Which of those each period had.
+        Which of those each period had. On a market of regimes that is the regime, even one that the
+        observations hide. So keep it, like `covariances`, from a policy and its training.
     dt : float
         A period's length in years.
     horizon : int
@@ -58,6 +58,10 @@ class PathRecord:
         The bound of the action space.
     frictions : Frictions
         The costs and limits of trading.
+    risk_sensitivity : float
+        θ.
+    risk : RiskModel or None
+        The market's, if the frictions need one.
 
     Examples
     --------
@@ -77,22 +81,22 @@ class PathRecord:
     horizon: int
     max_weight: float
     frictions: Frictions
-    _risk_limit: RiskLimit | None = field(default=None)
-    _impact_covariance: Array | None = field(default=None)  # where periods have none
+    risk_sensitivity: float = 0.0
+    risk: RiskModel | None = None
 
     def __len__(self) -> int:
         return len(self.factors)
 
-    def __getitem__(self, episodes: slice | Integers) -> Self:
+    def __getitem__(self, episodes: slice | Integers) -> "PathRecord":
         if not isinstance(episodes, slice):
             episodes = np.atleast_1d(episodes)
-        return self._taken(episodes)
+        return taken(self, episodes)
 
     def __repr__(self) -> str:
         episodes, periods = map(counted, self.factors.shape, ("episode", "period"))
         return f"<PathRecord: {episodes} of {periods}>"
 
-    def windows(self) -> Self:
+    def windows(self) -> "PathRecord":
         """Cut the paths into episodes no longer than the horizon. The last two may overlap.
 
         Returns
@@ -103,22 +107,26 @@ class PathRecord:
         length = min(self.horizon, periods)
         steps = np.minimum(range(0, periods, length), periods - length)[:, None] + np.arange(length)
         paths = np.arange(len(self)).repeat(len(steps))[:, None]
-        return self._taken((paths, np.tile(steps, (len(self), 1))))
+        return taken(self, (paths, np.tile(steps, (len(self), 1))))
 
-    def _taken(self, index: Any) -> Self:
-        return replace(self, **{name: getattr(self, name)[index] for name in _BY_PERIOD})
 
-    def _joined(self, other: Self) -> Self:
-        """Return the episodes of two records of one task."""
-        if self.covariances is not None and other.covariances is not None:
-            kinds, places = _distinct(np.concatenate([self.covariances, other.covariances]))
-            ours, theirs = np.split(places, [len(self.covariances)])
-            self = replace(self, covariances=kinds, covariance_index=ours[self.covariance_index])
-            other = replace(other, covariance_index=theirs[other.covariance_index])
-        arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in _BY_PERIOD
-        }
-        return replace(self, **arrays)
+def taken(record: PathRecord, index: Any) -> PathRecord:
+    """Return a record of the episodes, or the episodes and periods, at a NumPy index."""
+    return replace(record, **{name: getattr(record, name)[index] for name in BY_PERIOD})
+
+
+def joined(first: PathRecord, second: PathRecord) -> PathRecord:
+    """Return the episodes of two records of one task."""
+    if first.covariances is not None and second.covariances is not None:
+        kinds = _Kinds()
+        ours, theirs = kinds.places(first.covariances), kinds.places(second.covariances)
+        matrices = kinds.matrices(first.covariances.shape[-1])
+        first = replace(first, covariances=matrices, covariance_index=ours[first.covariance_index])
+        second = replace(second, covariance_index=theirs[second.covariance_index])
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in BY_PERIOD
+    }
+    return replace(first, **arrays)
 
 
 def record_paths(env: Any, episodes: int = 1024, seed: int = 0) -> PathRecord:
@@ -156,11 +164,11 @@ def record_paths(env: Any, episodes: int = 1024, seed: int = 0) -> PathRecord:
     if bare._reports_use:
         report_use()
     task, horizon = task_of(bare), bare.horizon
-    market: Any = task.scenario.observed
+    market = task.scenario.observed
     size = limits.batch_size("episodes", episodes, market.width)
-    if market.history is not None:
-        in_order, size = Replay(market.history, "train", in_order=True, rows=market.rows), 1
-        task = task.with_scenario(market=in_order, horizon=market.periods, exploration_cov=0.0)
+    if task.replay:
+        size, whole = 1, len(task.replay.rows)
+        task = task.in_order().with_scenario(horizon=whole, exploration_cov=0.0)
     if (periods := size * task.scenario.horizon) * (market.width + market.num_assets) > MAX_NUMBERS:
         raise InputError(
             f"a record of {periods:,} periods of {market.num_assets:,} assets would hold over "
@@ -177,34 +185,38 @@ def _recorded(task: Task, paths: Paths, horizon: int) -> PathRecord:
     factors = np.empty((size, steps, paths.factors.shape[1]))
     returns, log_returns = np.empty((2, size, steps, m))
     benchmark, index = np.empty((size, steps)), np.zeros((size, steps), dtype=np.int64)
-    kinds = np.empty((0, m, m))
+    kinds = _Kinds()
     for step in range(steps):
         factors[:, step] = paths.factors
         returns[:, step], log_returns[:, step], benchmark[:, step], covariance = paths.advance()
         if covariance is not None:
-            # Those that are known keep their places, since they come first.
-            known = len(kinds)
-            kinds, places = _distinct(np.concatenate([kinds, covariance.reshape(-1, m, m)]))
-            index[:, step] = places[known:]
-    is_estimated = task.frictions.price_impact and not len(kinds)
+            index[:, step] = kinds.places(covariance.reshape(-1, m, m))
     return PathRecord(
         factors=factors,
         asset_returns=returns,
         asset_log_returns=log_returns,
         benchmark_log_returns=benchmark,
-        covariances=kinds if len(kinds) else None,
+        covariances=kinds.matrices(m),
         covariance_index=index,
         dt=market.dt,
         horizon=horizon,
         max_weight=scenario.max_weight,
         frictions=task.frictions,
-        _risk_limit=task.risk_limit,
-        _impact_covariance=market.risk_model().covariance * market.dt if is_estimated else None,
+        risk_sensitivity=scenario.risk_sensitivity,
+        risk=task.risk,
     )
 
 
-def _distinct(matrices: Array) -> tuple[Array, Integers]:
-    """Return the different ones in order of first appearance, and each one's place among them."""
-    places: dict[bytes, int] = {}
-    found = np.array([places.setdefault(each.tobytes(), len(places)) for each in matrices])
-    return matrices[np.unique(found, return_index=True)[1]], found
+class _Kinds:
+    """The different matrices that have been met, in order of first appearance."""
+
+    def __init__(self) -> None:
+        self._places: dict[bytes, int] = {}
+
+    def places(self, matrices: Array) -> Integers:
+        known, matrices = self._places, np.asarray(matrices, dtype=np.float64)
+        return np.array([known.setdefault(each.tobytes(), len(known)) for each in matrices])
+
+    def matrices(self, size: int) -> Array | None:
+        numbers = np.frombuffer(bytearray().join(self._places))
+        return numbers.reshape(-1, size, size) if self._places else None

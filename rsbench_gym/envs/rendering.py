@@ -41,9 +41,9 @@ class Recorder:
 
         market = self._task.scenario.observed
         assets, factors = market.asset_names, market.factor_names
-        horizon, n = self._task.scenario.horizon, len(factors)
-        observed = np.array(self._observations[index], dtype=np.float64)
-        steps = np.rint(horizon * (1 - observed[:, n]))
+        horizon = self._task.scenario.horizon
+        seen = self._task.layout.split(np.array(self._observations[index], dtype=np.float64))
+        steps = np.rint(horizon * (1 - seen.time_left))
         weights = np.reshape(self._weights[index], (-1, len(assets)))
         held = np.vstack([weights, weights[-1:]])  # repeated, to draw the last step's full width
         palette = colormaps["tab20"]([*range(0, 20, 2), *range(1, 20, 2)])
@@ -52,12 +52,12 @@ class Recorder:
             figure = Figure(figsize=(8, 6), dpi=100)
             figure.subplots_adjust(left=0.11, right=0.76, top=0.97, bottom=0.09)
             top, middle, bottom = figure.subplots(3, sharex=True)
-            top.plot(steps, np.exp(observed[:, n + 1].clip(-50, 50)), color="black")
+            top.plot(steps, np.exp(seen.running.clip(-50, 50)), color="black")
             top.axhline(1.0, color="grey", linewidth=0.8)
             top.set_ylabel("wealth / benchmark")
             panels = [
                 (middle, "weights", assets, held, "steps-post"),
-                (bottom, "factors", factors, observed[:, :n], "default"),
+                (bottom, "factors", factors, seen.factors, "default"),
             ]
             for axes, label, names, series, style in panels:
                 axes.set_prop_cycle(color=palette)

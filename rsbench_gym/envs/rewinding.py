@@ -1,11 +1,14 @@
 """What a second `reset` in a row does on a split that is played in order."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Mask
-from .arithmetic import Numbers
+
+# One number for each episode: an array, or a plain one for an episode alone.
+Numbers = Any
 
 
 class Rewinder:

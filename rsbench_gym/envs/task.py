@@ -8,17 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
+from ..accounting.active_risk import RiskModel
+from ..accounting.frictions import NO_FRICTIONS, Frictions, shared
+from ..accounting.layout import Layout
+from ..accounting.limits import within
+from ..accounting.step import REWARDS
+from ..accounting.terms import Terms, costs_of, layout_of, limits_of
 from ..arrays import Array
 from ..checks import InputError, UnknownKeywordError
 from ..history.datasets import HistoryLike, load_history
-from ..history.replay import replayed_scenario
-from ..markets.active_risk import RiskLimit
+from ..history.record import History
+from ..history.replay import Replay, replayed_scenario
 from ..markets.exploration import EXPLORATIONS
-from ..markets.frictions import NO_FRICTIONS, Frictions
-from ..markets.registry import optimum_of
-from ..markets.scenario import MANDATE, Scenario, check_impact, risk_limit
+from ..markets.registry import has_solver, optimum_of
+from ..markets.scenario import MANDATE, Scenario, risk_of
 from ..markets.scenario_file import ScenarioLike, load_scenario
-from .rewards import REWARDS
+from .rewinding import Rewinder
 
 
 class Options(TypedDict, total=False):
@@ -60,23 +65,67 @@ class Task:
         for name in ("rewind", "numeric_info"):
             checks.boolean(name, getattr(self, name))
         checks.store(self, scenario=traded_with(self.scenario, self.frictions))
-        self.risk_limit  # noqa: B018 - refuses limits that no weights meet
         if self.exploration == "averaged" and not self.scenario.market.has_covariance:
             raise InputError(
                 "exploration 'averaged' needs the model's covariance, so it is for synthetic "
-                "markets only: use 'sampled'"
+                "markets only, and no CustomMarket: use 'sampled'"
+            )
+        if self.frictions.price_impact and self.history and not self.history._is_simulated:
+            raise InputError(
+                "price_impact needs the model's covariance, so it is for synthetic markets only: "
+                "use transaction_cost"
             )
 
+    @property
+    def replay(self) -> Replay | None:
+        """The periods of a history that are played, or None if paths never run out."""
+        market = self.scenario.market
+        return market if isinstance(market, Replay) else None
+
+    @property
+    def history(self) -> History | None:
+        """The whole of that history."""
+        return self.replay.history if self.replay else None
+
+    def rewinder(self) -> Rewinder | None:
+        """Return what follows an environment's restarts, if each episode goes on from the last."""
+        return Rewinder(self.rewind) if self.replay and self.replay.is_ordered else None
+
+    def in_order(self) -> "Task":
+        """Return the task of a history, with its periods played once through."""
+        replay = self.replay
+        assert replay is not None
+        ordered = Replay(replay.history, replay.split, in_order=True, rows=replay.rows)
+        return self.with_scenario(market=ordered)
+
     @cached_property
-    def risk_limit(self) -> RiskLimit | None:
-        """What enforces all the limits, if `max_active_risk` is among them."""
-        return risk_limit(self.frictions, self.scenario.observed)
+    def risk(self) -> RiskModel | None:
+        """The market's model of risk, if a friction needs it."""
+        is_estimated = self.frictions.price_impact and not self.scenario.market.has_covariance
+        return risk_of(self.scenario) if self.frictions.max_active_risk or is_estimated else None
+
+    @property
+    def layout(self) -> Layout:
+        """Of the observations."""
+        market = self.scenario.observed
+        return layout_of(self.frictions, market.num_factors, market.num_assets)
+
+    @cached_property
+    def terms(self) -> Terms:
+        """What the accounting is told. Refuses limits that no weights meet."""
+        scenario = self.scenario
+        return Terms(
+            layout=self.layout,
+            horizon=scenario.horizon,
+            risk_sensitivity=scenario.risk_sensitivity,
+            reward=self.reward,
+            costs=costs_of(self.frictions, scenario.market.dt, self.risk),
+            limits=limits_of(self.frictions, scenario.max_weight, self.risk),
+        )
 
     def allowed(self, weights: Array, factors: Array) -> Array:
         """Return a batch of weights within the limits, given what the market shows."""
-        if (limit := self.risk_limit) is None:
-            return self.frictions.project(weights)
-        return limit.project(weights, limit.states_of(factors))
+        return np.asarray(within(self.terms.limits, weights, factors))
 
     @property
     def has_added_frictions(self) -> bool:
@@ -94,8 +143,7 @@ class Task:
 
 def traded_with(scenario: Scenario, frictions: Frictions) -> Scenario:
     """Return the scenario with only those of its own frictions that are among these."""
-    check_impact(frictions, scenario.market)
-    own = scenario.frictions._shared_with(frictions)
+    own = shared(scenario.frictions, frictions)
     return scenario if own == scenario.frictions else replace(scenario, frictions=own)
 
 
@@ -104,7 +152,7 @@ def synthetic_task(scenario: ScenarioLike, options: Options) -> Task:
     mandate, limits, rules = _divide(options, ["scenario"])
     scenario = replace(load_scenario(scenario), **mandate)
     task = Task(scenario, frictions=replace(scenario.frictions, **limits), **rules)
-    if scenario.noise.is_on:
+    if scenario.noise.is_on and has_solver(scenario.market):
         optimum_of(task.scenario)  # refuses a Ψ past its bound
     return task
 

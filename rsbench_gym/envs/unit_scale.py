@@ -8,9 +8,10 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from .. import checks
+from ..accounting.criterion import exponential_utility
+from ..accounting.step import UTILITY_FLOOR
 from ..arrays import Array
 from ..checks import InputError
-from .rewards import UTILITY_FLOOR, exponential_utility
 
 
 class UnitScale(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -92,8 +93,6 @@ class UnitScale(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArg
         """
         observation, _, terminated, truncated, info = super().step(action)
         equal = math.log(np.exp(info["asset_log_returns"]).mean()) - info["benchmark_log_return"]
-        own, usual = (
-            exponential_utility(float(change), self._theta, UTILITY_FLOOR)
-            for change in (info["log_excess_return"], equal)
-        )
+        changes = np.array([info["log_excess_return"], equal])
+        own, usual = exponential_utility(changes, self._theta, UTILITY_FLOOR)
         return observation, self._scale * float(own - usual), terminated, truncated, info

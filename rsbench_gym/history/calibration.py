@@ -11,6 +11,7 @@ from ..markets.linear import MAX_FACTOR_GROWTH, Dynamics, Market
 from ..markets.scenario import Scenario
 from .datasets import HistoryLike, load_history
 from .estimates import Estimates, estimates_of
+from .mix import benchmark_mix
 from .record import History
 from .regime_fit import REGIMES, fit_regimes, shrunk_regimes
 from .regression import Regression, regress
@@ -70,6 +71,7 @@ def calibrate(
     the residuals give the diffusions. The drifts then move the share `shrinkage` of the way to
     a = ΣΞ, c = Ξ'Ξ, A = 0 and C = 0 (the symbols of `Market`), where the benchmark has the highest
     growth rate there is and tracking it is optimal at every θ. The test split is never read.
+    A benchmark that is a fixed mix of the assets is the same mix in the model.
     With fewer than m + 2n + 2 periods for m assets and n factors, the correlations are shrunk too.
 
     The model "regimes" has the history's changing risk and fat tails instead. A period's regime is
@@ -161,6 +163,9 @@ def _least_squares(history: History, regression: Regression) -> Market:
     diffusion = covariance_root(covariance)
     loadings, drift = coefficients[:-1].T / dt, coefficients[-1] / dt
     price_drift = drift + np.diag(covariance) / 2  # a log return falls short by half the variance
+    if (mix := benchmark_mix(history)) is not None:
+        for rows in (price_drift, loadings, diffusion):
+            rows[-1] = mix @ rows[:m]
     return Market(
         asset_drift=price_drift[:m],
         asset_loadings=loadings[:m],

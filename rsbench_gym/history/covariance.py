@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..accounting.active_risk import RiskModel
 from ..arrays import Array, with_constant
 from ..checks import InputError
-from ..markets.active_risk import RiskModel
 from ..markets.linear import REDUNDANCY_TOLERANCE
+from .mix import benchmark_mix
 from .record import History
 
 # With fewer periods than this for each asset, a sample covariance understates the risk of the bets
@@ -55,7 +56,9 @@ def estimated_risk(history: History, periods: range | None = None) -> RiskModel:
     coefficients, _, rank, _ = np.linalg.lstsq(regressors, returns, rcond=1e-8)
     residuals = returns - regressors @ coefficients
     refuse_riskless(residuals, history.asset_names)
-    return RiskModel.of(trusted_covariance(residuals, len(rows) - rank, m) / history.dt)
+    risk = RiskModel.of(trusted_covariance(residuals, len(rows) - rank, m) / history.dt)
+    mix = benchmark_mix(history, periods)
+    return risk if mix is None else RiskModel(mix, risk.covariance)
 
 
 def refuse_riskless(residuals: Array, names: tuple[str, ...]) -> None:

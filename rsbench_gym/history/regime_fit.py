@@ -10,6 +10,7 @@ from ..arrays import Array, Integers, covariance_root
 from ..checks import InputError
 from ..markets.regimes import Regime, RegimeMarket
 from .covariance import shrunk_covariance
+from .mix import benchmark_mix
 from .record import History
 
 REGIMES = 3
@@ -61,6 +62,15 @@ def fit_regimes(history: History, count: int) -> RegimeFit:
     for index, name in enumerate(_names(count)):
         rows = np.array(train)[regimes[train] == index]
         fitted.append(_regime(name, logs[rows], pooled, mix, volatility[rows].mean(), history.dt))
+    if (weights := benchmark_mix(history)) is not None:
+        fitted = [
+            replace(
+                each,
+                benchmark_drift=float(weights @ each.asset_drift),
+                benchmark_diffusion=weights @ each.asset_diffusion,
+            )
+            for each in fitted
+        ]
     market = RegimeMarket(
         regimes=tuple(fitted),
         transitions=visits / visits.sum(axis=1, keepdims=True),

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
+from ..accounting.active_risk import RiskModel
 from ..arrays import Array, Integers, Mask
 from ..checks import InputError
-from ..markets.active_risk import RiskModel
 from ..markets.interface import BaseMarket
 from ..markets.paths import Paths, Period, SinglePath, Stretch
 from ..markets.scenario import Scenario
 from .covariance import estimated_risk
-from .record import SPLITS, History
+from .record import History
 
 # The mandate on a history, where nothing else is asked for.
 RISK_SENSITIVITY = 3.0
@@ -29,9 +30,7 @@ class Replay(BaseMarket):
     split's place.
     """
 
-    history: History
     has_covariance = False
-    splits = SPLITS
 
     def __init__(
         self, history: History, split: str, *, in_order: bool = False, rows: range | None = None
@@ -39,10 +38,14 @@ class Replay(BaseMarket):
         self.history, self.split, self.rows = history, split, rows or history.rows(split)
         if not self.rows:
             raise InputError(f"{history.name} has no {split} split: it ends before that")
-        self.takes_impact = history._is_simulated
         self.is_ordered = in_order or split != "train"
-        self.dt, self.periods = history.dt, len(self.rows)
+        self.dt = history.dt
         self.asset_names, self.factor_names = history.asset_names, history.factor_names
+
+    @property
+    def start(self) -> Array:
+        """Zeros, which play no part."""
+        return checks.array("start", np.zeros(self.num_factors), factors=None)
 
     def paths(self, start: Array, horizon: int, size: int) -> "ReplayedPaths":
         return ReplayedPaths(self, horizon, size)
@@ -51,9 +54,9 @@ class Replay(BaseMarket):
         return ReplayedPath(self, horizon)
 
     def check_horizon(self, horizon: int) -> None:
-        if self.split == "train" and horizon > self.periods:
+        if self.split == "train" and horizon > len(self.rows):
             raise InputError(
-                f"horizon {horizon} is longer than the training split: use at most {self.periods}"
+                f"horizon {horizon} is longer than the training split: use at most {len(self.rows)}"
             )
 
     def exploration_curvature(self, risk_sensitivity: float) -> Array:
@@ -63,9 +66,6 @@ class Replay(BaseMarket):
 
     def risk_model(self) -> RiskModel:
         return estimated_risk(self.history)
-
-    def on_split(self, split: str | None = None, *, in_order: bool = False) -> "Replay":
-        return Replay(self.history, self.split if split is None else split, in_order=in_order)
 
 
 def default_mandate(history: History) -> dict[str, Any]:
@@ -78,11 +78,10 @@ def default_mandate(history: History) -> dict[str, Any]:
 
 
 def replayed_scenario(history: History, split: str, **mandate: Any) -> Scenario:
-    """Return the problem of trading one split. Its initial factors play no part."""
+    """Return the problem of trading one split."""
     return Scenario(
         name=history.name,
         market=Replay(history, split),
-        initial_factors=np.zeros(len(history.factor_names)),
         **default_mandate(history) | mandate,
     )
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..accounting.active_risk import RiskModel
 from ..arrays import Array, Integers, Mask
-from .active_risk import RiskModel
 from .interface import BaseMarket
 from .paths import Paths, Period, SinglePath
 
@@ -26,8 +26,9 @@ class Disguise(BaseMarket):
     def paths(self, start: Array, horizon: int, size: int) -> Paths:
         return self.over(self.behind.paths(start, horizon, size))
 
-    def risk_model(self) -> RiskModel:
-        return replace(self.behind.risk_model(), states=())  # which must not show through
+    def risk_model(self) -> RiskModel | None:
+        risk = self.behind.risk_model()
+        return risk and replace(risk, states=())  # which must not show through
 
     @abstractmethod
     def over(self, paths: Paths) -> "DisguisedPaths":

@@ -1,13 +1,11 @@
 """What environments, scores, runs and reports may ask of a market, whatever its kind."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
+from ..accounting.active_risk import RiskModel
 from ..arrays import Array
-from ..checks import InputError
-from .active_risk import RiskModel
 from .paths import OneOfABatch, Paths, SinglePath
 
 MOMENT_PATHS = 2000
@@ -26,27 +24,12 @@ class BaseMarket(ABC):
         Of the numbers that the market shows the investor.
     has_covariance
         Whether each `Period` has one, so that weights can be held constant within a step.
-    takes_impact
-        Whether price impact can be charged although `has_covariance` is false, by `risk_model`.
-    splits
-        The parts of a finite record, which `on_split` can play. Empty if paths never run out.
-    periods
-        How many steps the split that it is on holds.
-    is_ordered
-        Whether each episode goes on where the last one ended, rather than being drawn afresh.
-    history
-        The `History` that is replayed, if there is one.
     """
 
     dt: float
     asset_names: tuple[str, ...]
     factor_names: tuple[str, ...]
     has_covariance = True
-    takes_impact = False
-    splits: tuple[str, ...] = ()
-    periods = 0
-    is_ordered = False
-    history: Any = None
 
     @property
     def num_assets(self) -> int:
@@ -129,19 +112,15 @@ class BaseMarket(ABC):
         """
         return None
 
-    def risk_model(self) -> RiskModel:
+    def risk_model(self) -> RiskModel | None:
         """Return what an investor can know of the next period's risk, for `max_active_risk`.
 
         Returns
         -------
-        RiskModel
-
-        Raises
-        ------
-        InputError
-            If this kind of market has none.
+        RiskModel or None
+            None, the default, to have it estimated from simulated paths.
         """
-        raise InputError(f"{type(self).__name__} has no model of risk: leave out max_active_risk")
+        return None
 
     def factor_moments(self, start: Array, horizon: int) -> tuple[Array, Array]:
         """Return the factors' means and standard deviations at each step.
@@ -166,24 +145,3 @@ class BaseMarket(ABC):
             paths.advance()
         means, spreads = np.array(moments).swapaxes(0, 1)
         return means, spreads
-
-    def on_split(self, split: str | None = None, *, in_order: bool = False) -> "BaseMarket":
-        """Return the market on one of its `splits`.
-
-        Parameters
-        ----------
-        split : str
-            By default the one that it is on.
-        in_order : bool
-            Whether episodes follow one another even on a split that would draw them at random.
-
-        Returns
-        -------
-        BaseMarket
-
-        Raises
-        ------
-        InputError
-            On a synthetic market, which has no splits.
-        """
-        raise InputError("a split is for a history: a synthetic market has none")

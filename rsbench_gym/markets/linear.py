@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks, limits
+from ..accounting.active_risk import RiskModel
 from ..arrays import Array, Mask, child_stream, covariance_root, with_constant
 from ..checks import InputError
-from .active_risk import RiskModel
 from .interface import BaseMarket
 from .paths import Paths, Period, SinglePath, Stretch
 

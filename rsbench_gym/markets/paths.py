@@ -7,29 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..accounting.period import Period as Period
 from ..arrays import Array, Integers, Mask, child_stream
-
-
-class Period(NamedTuple):
-    """What the market did in one step, on a batch of paths, in discounted units.
-
-    Attributes
-    ----------
-    asset_returns
-        Shape (batch, m). Simple returns on history; in the model, the integral of dS/S.
-    asset_log_returns
-        What holding each asset alone earned. Shape (batch, m).
-    benchmark_log_return
-        Shape (batch,).
-    covariance
-        V dt in a model, where weights stay constant within a step: shape (m, m), or (batch, m, m)
-        if it differs between paths. None on history, where positions are bought and held.
-    """
-
-    asset_returns: Array
-    asset_log_returns: Array
-    benchmark_log_return: Array
-    covariance: Array | None
 
 
 class Stretch(NamedTuple):
@@ -77,7 +56,7 @@ class Paths(ABC):
 
     @abstractmethod
     def advance(self) -> Period:
-        """Move every path on by one step. The arrays become the caller's."""
+        """Move every path on by one step, and replace `factors`. The arrays become the caller's."""
 
     def rewind(self, which: Mask) -> None:  # noqa: B027
         """In an ordered market, make the marked paths' next episodes their first."""

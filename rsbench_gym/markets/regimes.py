@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from .. import checks, limits
+from ..accounting.active_risk import RiskModel
 from ..arrays import Array, Integers, Mask, child_stream
 from ..checks import InputError
-from .active_risk import RiskModel
 from .interface import BaseMarket
 from .linear import refuse_redundant_assets
 from .paths import Paths, Period, SinglePath, Stretch

@@ -1,18 +1,21 @@
 """A complete problem: a market, what is asked of the investor, and a starting point."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .. import checks, limits
+from ..accounting.active_risk import RiskModel
+from ..accounting.frictions import NO_FRICTIONS, Frictions
+from ..accounting.terms import limits_of
 from ..arrays import Array
 from ..checks import InputError
-from .active_risk import RiskLimit
 from .exploration import Exploration, checked_covariance
-from .frictions import NO_FRICTIONS, Frictions
 from .interface import BaseMarket
 from .observation import PLAIN, Observation
+from .sampled_risk import sampled_risk
 
 MAX_WEIGHT = 1e6
 # The investor's side of a scenario, which keywords and flags can override.
@@ -40,10 +43,10 @@ class Scenario:
     max_weight : float
         The bound on the size of each weight that an agent may ask for, as a share of wealth. By
         default 5.
-    market : Market or RegimeMarket
+    market : Market, RegimeMarket or CustomMarket
         How returns and factors move.
     initial_factors : array of shape (n,)
-        X_0, the n factors at the start of each episode. A `RegimeMarket` sets its own.
+        X_0, the n factors at the start of each episode. Only a `Market` needs them.
     frictions : Frictions, or a dict of its fields
         Costs and limits that are part of the problem, and so of its optimum. By default none.
     observation : Observation, a dict of its fields, or its kind
@@ -87,10 +90,12 @@ class Scenario:
         market = self.market
         if not isinstance(market, BaseMarket):
             raise InputError(
-                f"market must be a Market or a RegimeMarket, got {type(market).__name__}"
+                f"market must be a Market, a RegimeMarket or a CustomMarket, got "
+                f" {type(market).__name__}"
             )
         horizon = checks.integer("horizon", self.horizon, at_least=1, at_most=limits.MAX_HORIZON)
         theta = checks.number("risk_sensitivity", self.risk_sensitivity, at_least=0)
+        market.check_horizon(horizon)
         given: object = self.observation
         shown = {"kind": given} if isinstance(given, str) else given
         checks.store(
@@ -103,9 +108,9 @@ class Scenario:
             frictions=checks.record("[frictions] key", self.frictions, Frictions),
             observation=checks.record("[observation] key", shown, Observation),
         )
-        check_impact(self.frictions, market)
-        market.check_horizon(horizon)
-        risk_limit(self.frictions, self.observed)  # both refuse what cannot be
+        self.observed  # noqa: B018 - refuses a view that the market cannot give
+        if self.frictions.max_active_risk is not None:
+            limits_of(self.frictions, math.inf, risk_of(self))  # refuses limits that clash
         if (curvature := market.exploration_curvature(theta)) is not None:
             steps = range(horizon if self.noise.varies else 1)
             self.noise.enforce(min(self.noise.limit(k, curvature) for k in steps), theta)
@@ -131,26 +136,10 @@ class Scenario:
         return Exploration(self.exploration_cov, self.num_assets)
 
 
-def check_impact(frictions: Frictions, market: BaseMarket) -> None:
-    """Refuse price impact in a market that has no covariance to charge it by."""
-    if frictions.price_impact and not (market.has_covariance or market.takes_impact):
-        raise InputError(
-            "price_impact needs the model's covariance, so it is for synthetic markets only: use "
-            "transaction_cost"
-        )
-
-
-def risk_limit(frictions: Frictions, market: BaseMarket) -> RiskLimit | None:
-    """Return what enforces `max_active_risk`, if that is set and some weights are within it."""
-    if frictions.max_active_risk is None:
-        return None
-    limit = RiskLimit(market.risk_model(), frictions.max_active_risk, frictions)
-    if limit.least_risk > limit.bound:
-        raise InputError(
-            f"max_active_risk is {limit.bound:g}, but long_only or max_leverage rules out the "
-            f"tracker, and the least that they allow is {limit.least_risk:.4g}: loosen one"
-        )
-    return limit
+def risk_of(scenario: Scenario) -> RiskModel:
+    """Return the model of risk of the market as it is seen: its own, or else an estimate."""
+    market = scenario.observed
+    return market.risk_model() or sampled_risk(market, scenario.initial_factors, scenario.horizon)
 
 
 def _checked_start(given: object, market: BaseMarket) -> Array:
@@ -158,7 +147,7 @@ def _checked_start(given: object, market: BaseMarket) -> Array:
         # `replace` carries over an earlier market's, which no caller can have written to.
         is_carried = isinstance(given, np.ndarray) and not given.flags.writeable
         if given is not None and not is_carried and not np.array_equal(given, market.start):  # type: ignore[arg-type]
-            raise InputError("this market starts at its initial_regime: leave out initial_factors")
+            raise InputError("this market sets its own start: leave out initial_factors")
         return market.start
     if given is None:
         raise InputError("missing key 'initial_factors'")

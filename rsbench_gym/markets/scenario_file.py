@@ -11,9 +11,9 @@ import numpy as np
 import tomli_w
 
 from .. import checks, files
+from ..accounting.frictions import Frictions
 from ..checks import InputError
 from ..writing import new_file
-from .frictions import Frictions
 from .observation import Observation
 from .regimes import Regime
 from .registry import KINDS, kind_name

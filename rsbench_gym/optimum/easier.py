@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ..markets.frictions import NO_FRICTIONS, Frictions
+from ..accounting.frictions import NO_FRICTIONS, Frictions
 from ..markets.observation import PLAIN
 from ..markets.scenario import Scenario
 

@@ -12,8 +12,9 @@ from gymnasium import vector
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector.utils import batch_space
 
+from ..accounting.layout import Layout
 from ..checks import InputError
-from ..envs.common import TaskView, observation_space, spaces, task_of
+from ..envs.common import TaskView, spaces, task_of
 from ..envs.episode_batch import Episodes
 from ..envs.task import Task
 from ..optimum.affine_policy import AffinePolicy, as_rules
@@ -86,7 +87,7 @@ def _with_models_wrappers(player: Player, given: list[Layer]) -> Player:
 
     # A model that never saw holdings is not shown them.
     observed, actions = spaces(task_of(bare))
-    if made_on[0].shape == (costless := observation_space(bare.num_factors, 0)).shape:
+    if made_on[0].shape == (costless := Layout(bare.num_factors).space).shape:
         observed = costless
     player = replace(player, width=(observed.shape or ())[0])
     # Only one of our environments can show that other bounds are not another scale.
@@ -184,7 +185,7 @@ def _trial(player: Player, layers: Sequence[Layer], seed: int, length: int = TRI
     try:
         with Actor(player.through(layers), seed) as actor:
             actor.start()
-            for _ in range(min(length, episodes.portfolios.steps_left.min())):
+            for _ in range(min(length, episodes.portfolios.state.steps_left.min())):
                 weights = actor(observations := episodes.observe(), rewards, info)
                 steps.append((observations, actor.shown, weights.copy()))
                 rewards, _, info = episodes.step(weights)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..accounting.period import drifted
 from ..arrays import Array, row_dot
 from ..envs.episode_batch import Episodes
 from ..envs.task import Task
 from ..history.record import History
-from ..markets.frictions import drifted
 from ..markets.scenario import Scenario
 from .actor import Actor
 from .display import STATISTICS, UNITS, WORST_PERIOD, Grid, Tabular, figure
@@ -255,8 +255,9 @@ def walk_through(
     holdings: Array | float = 0.0
     is_ruined = np.zeros(investors, dtype=bool)
     for player, task in legs:
-        market: Any = task.scenario.market.on_split(in_order=True)
-        episodes, has_ended = Episodes(task.with_scenario(market=market), investors), True
+        market = task.replay
+        assert market is not None
+        episodes, has_ended = Episodes(task.in_order(), investors), True
         rewards: Any = None
         info: dict[str, Any] = {}
         with Actor(player, seed) as actor:
@@ -266,7 +267,7 @@ def walk_through(
                 if has_ended:
                     last = None if rewards is None else (episodes.observe(), rewards, info)
                     episodes.restart(rng)
-                    episodes.portfolios.holdings[:] = holdings
+                    episodes.portfolios.state.holdings[:] = holdings
                     rewards, info = None, episodes.calendar()
                 weights = actor(episodes.observe(), rewards, info, last)
                 rewards, _, info = episodes.step(weights)
@@ -276,8 +277,11 @@ def walk_through(
                 is_ruined |= info["ruined"]
                 if is_ruined.all():
                     return
-                has_ended = episodes.portfolios.steps_left[0] == 0
-                info, holdings = info | episodes.calendar(), episodes.portfolios.holdings.copy()
+                has_ended = episodes.portfolios.state.steps_left[0] == 0
+                info, holdings = (
+                    info | episodes.calendar(),
+                    episodes.portfolios.state.holdings.copy(),
+                )
 
 
 def _over_cash(returns: Array, history: History, rows: int | range) -> Array:

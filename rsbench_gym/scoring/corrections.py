@@ -160,7 +160,7 @@ class _Trials:
     def __init__(self, player: Player, episodes: int, seed: int) -> None:
         self._player, self.task = player, scoring_task(player, None)
         scenario = self.task.scenario
-        if scenario.market.splits:
+        if self.task.history:
             raise InputError(
                 "diagnose needs a known optimum, which a history lacks: use a scenario"
             )

@@ -91,7 +91,7 @@ def evaluate(
     episodes = checks.integer("episodes", episodes, at_least=2)
     seed = checks.integer("seed", seed, at_least=0)
     task = scoring_task(player, exploration)
-    if task.scenario.market.splits:  # a finite record is traded once, and has no optimum
+    if task.history:  # a finite record is traded once, and has no optimum
         checks.choice("method on history", method, ["auto"])
         return backtest_score([(player, task)], seed)
     score = _regret_score(player, task, episodes, seed, checks.choice("method", method, METHODS))

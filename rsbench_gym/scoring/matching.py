@@ -24,8 +24,8 @@ class DataWarning(UserWarning):
 
 def matched(policy: Any, task: Task, *, is_wrapped: bool) -> Any:
     """Return a policy for this task's observations and actions, if it has an `Origin`."""
-    market: Any = task.scenario.market
-    if market.history is not None and market.split == "test" and MASKED in market.history.notes:
+    market = task.replay
+    if market and market.split == "test" and MASKED in market.history.notes:
         _warn("a fold's test split is masked, so a score on it means nothing: use 'validation'")
     if (origin := origin_of(policy)) is None:
         return policy
@@ -130,8 +130,8 @@ def _places(noun: str, own: Sequence[str], here: Sequence[str], is_real: bool) -
 
 
 def _warn_of_seen_dates(origin: Origin, task: Task) -> None:
-    market: Any = task.scenario.market
-    if origin.first_date is None or market.history is None or market.split != "test":
+    market = task.replay
+    if origin.first_date is None or market is None or market.split != "test":
         return
     days = market.history.dates[market.rows]
     first, last = np.datetime64(origin.first_date), np.datetime64(origin.last_date)

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from .. import checks
+from ..accounting.frictions import Frictions
 from ..checks import InputError
 from ..envs.task import Task
 from ..history.datasets import load_history
 from ..history.provenance import Provenance
 from ..history.record import History, checked_benchmark
-from ..markets.frictions import Frictions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +72,7 @@ class Origin:
     def of(cls, task: Task) -> Self:
         """Return that of a policy that is made for a task, from all but any test split."""
         scenario, learnt = task.scenario, dict[str, Any]()
-        market, history = scenario.observed, scenario.market.history
+        market, history = scenario.observed, task.history
         if history is not None:
             means, scales = history._scaling
             learnt = {

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..accounting.step import trading_costs
 from ..arrays import Array, Observations
-from ..envs.episode_batch import Episodes, portfolios_of
+from ..envs.accounts import Portfolios
+from ..envs.episode_batch import Episodes
 from ..envs.noise import WeightNoise
 from ..envs.task import Task
 from ..markets.solved import Optimum, TiltedPaths, TiltedStep
@@ -49,7 +51,7 @@ def play_plain(actor: Actor, task: Task, episodes: int, rng: np.random.Generator
         info = batch.calendar()
         for _ in range(task.scenario.horizon):
             rewards, _, info = batch.step(actor(batch.observe(), rewards, info))
-        returns.append(batch.portfolios.running)
+        returns.append(batch.portfolios.state.running)
     return np.concatenate(returns)
 
 
@@ -61,16 +63,15 @@ def tilted_steps(
 ) -> Iterator[TiltedStep]:
     """Play tilted episodes. Yield each step, with its trading costs in the gaps."""
     scenario, size, noise = task.scenario, len(paths.factors), WeightNoise(task)
-    portfolios = portfolios_of(task, size)
+    portfolios = Portfolios(task.terms, size)
     rewards, info = None, dict[str, Array]()
     for index in range(scenario.horizon):
         weights = act(portfolios.observe(paths.factors), rewards, info)
         if noise_rng is not None:
             weights = weights + scenario.noise.draw(noise_rng, size, index, "F")
-        portfolios.expect(paths.factors)
-        step = paths.advance(index, task.allowed(weights, paths.factors))
-        covariance = step.period.covariance
-        yield step._replace(gaps=step.gaps + portfolios.trading_costs(step.weights, covariance))
-        rewards, _, info = portfolios.trade(
-            step.weights, None, step.period, noise.costs(covariance, index)
-        )
+        factors = paths.factors
+        step = paths.advance(index, task.allowed(weights, factors))
+        costs = trading_costs(task.terms, step.weights, portfolios.state.holdings, step.period)
+        yield step._replace(gaps=step.gaps + costs)
+        charge = noise.costs(step.period.covariance, index)
+        rewards, _, info = portfolios.trade(step.weights, step.period, factors, charge)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rsbench_gym import AffinePolicy
+from rsbench_gym.accounting.criterion import exponential_utility
 from rsbench_gym.arrays import Array
-from rsbench_gym.envs.rewards import exponential_utility
 from rsbench_gym.optimum.affine_policy import from_rules
 
 from ..assignment import Assignment

@@ -6,17 +6,19 @@ from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from rsbench_gym import PathRecord
+from rsbench_gym.accounting.step import observed
 from rsbench_gym.arrays import Array
-from rsbench_gym.envs.common import observation_space
+from rsbench_gym.envs.recorded_paths import Periods, Replayer
 
-from ...accounting import Accounting
+from ...accounting import as_tensor
 
 
 class ReplayedEnvs(VectorEnv[Array, Array, Array]):
     """For `NativeVecEnv`, without `infos`. Environment i plays path i // copies, for log rewards.
 
     The copies of a path differ only by their actions, so the market's luck cancels between them.
-    Given `units` and `start`, an action a stands for the weights start + a @ units.
+    They end together: one that is ruined earns nothing more until then. Given `units` and `start`,
+    an action a stands for the weights start + a @ units.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.DISABLED}  # noqa: RUF012
@@ -27,46 +29,33 @@ class ReplayedEnvs(VectorEnv[Array, Array, Array]):
     ) -> None:
         self.num_envs, self.num_factors = len(record) * copies, record.factors.shape[2]
         m, bound = record.asset_returns.shape[2], record.max_weight if units is None else 1e6
-        self._copies, self._shown = copies, m if record.frictions.has_costs else 0
-        self._units = units and tuple(torch.tensor(each, dtype=torch.float32) for each in units)
-        self.single_observation_space = observation_space(self.num_factors, self._shown)
+        self._shape, self._units = (copies, len(record)), units and tuple(map(as_tensor, units))
         self.single_action_space = Box(-bound, bound, (m,), np.float32)
         self.load(record)
+        self.single_observation_space = self._replayer.terms.layout.space
 
     def load(self, record: PathRecord) -> None:
         """Play these paths from the next reset on. They must be as many as the first."""
-        self._accounting = Accounting(record)
-        self._periods = self._accounting._steps()
+        self._replayer = Replayer(record, as_tensor)
+        self._periods = Periods.of(record, as_tensor).by_step()
 
     def reset(
         self, *, seed: int | None = None, options: object = None
     ) -> tuple[Array, dict[str, Array]]:
         # With the copies as the first axis, a period's arrays broadcast over them.
-        self._step, self._held = 0, self._accounting._cash().expand(self._copies, -1, -1)
-        self._running = torch.zeros(self._held.shape[:2])
+        self._step, self._state = 0, self._replayer.start(self._shape, len(self._periods))
         return self._observe(), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
-        weights = (
-            torch.as_tensor(actions).reshape(-1, self._copies, actions.shape[1]).transpose(0, 1)
-        )
+        weights = torch.as_tensor(actions).reshape(*self._shape[::-1], -1).transpose(0, 1)
         if self._units:
             weights = self._units[1] + weights @ self._units[0]
-        period = self._periods[self._step]
-        change, self._held, _ = self._accounting._book(weights, self._held, period)
-        self._step, self._running = self._step + 1, self._running + change
+        self._state, outcome = self._replayer.step(self._state, weights, self._periods[self._step])
+        self._step += 1
         ended = np.full(self.num_envs, self._step == len(self._periods))
-        return self._observe(), change.T.flatten().numpy(), ended, ended & False, {}
+        return self._observe(), outcome.reward.T.flatten().numpy(), ended, ended & False, {}
 
     def _observe(self) -> Array:
-        steps = len(self._periods)
-        factors = self._accounting.factors[:, min(self._step, steps - 1)]
-        running = self._running[..., None]
-        clock = torch.full_like(running, 1 - self._step / steps)
-        parts = [
-            factors.expand(self._copies, -1, -1),
-            clock,
-            running,
-            self._held[..., : self._shown],
-        ]
-        return torch.cat(parts, dim=2).transpose(0, 1).flatten(0, 1).numpy()
+        factors = self._periods[min(self._step, len(self._periods) - 1)].factors
+        seen = observed(self._replayer.terms, self._state, factors.expand(*self._shape, -1))
+        return np.asarray(seen.joined().transpose(0, 1).flatten(0, 1))

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...accounting.frictions import NO_FRICTIONS
 from ...arrays import Array, Integers
-from ...markets.frictions import NO_FRICTIONS
 from ...markets.observation import PLAIN
 from ...markets.scenario import Scenario
 from ...markets.solved import Optimum, refuse_exploration

@@ -8,10 +8,9 @@ import math
 
 import numpy as np
 
+from ...accounting.period import Period, drifted
 from ...arrays import Array, narrow_root
-from ...markets.frictions import drifted
 from ...markets.linear import Dynamics, linear_market
-from ...markets.paths import Period
 from ...markets.scenario import Scenario
 from .axis import Curve
 

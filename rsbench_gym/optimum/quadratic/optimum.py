@@ -6,11 +6,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from ... import checks
+from ...accounting.frictions import NO_FRICTIONS
+from ...accounting.period import Period
 from ...arrays import Array, Integers, row_dot, symmetric, with_constant
 from ...markets.exploration import EXPLORATIONS
-from ...markets.frictions import NO_FRICTIONS
 from ...markets.observation import PLAIN
-from ...markets.paths import Period
 from ...markets.scenario import Scenario
 from ...markets.solved import ExactValue, Optimum, TiltedStep
 from ...policy import Policy, apply_rules

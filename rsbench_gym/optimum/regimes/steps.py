@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...accounting.frictions import Frictions
 from ...arrays import Array, row_dot
-from ...markets.frictions import Frictions
 from ...markets.regimes import Chain
 
 NEWTON_STEPS, HALVINGS, GRADIENT_STEPS = 60, 40, 20_000

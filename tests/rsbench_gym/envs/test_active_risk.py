@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from rsbench_agents import baseline
 from rsbench_gym import Frictions, InputError, calibrate, evaluate, load_history, solve
-from rsbench_gym.markets.active_risk import RiskLimit
+from rsbench_gym.accounting.active_risk import RiskLimit
 from tests.helpers import HARD, HISTORICAL, SYNTHETIC, column, constant, play, scenario_named
 
 INDUSTRIES = load_history("us-industries")
@@ -126,3 +126,20 @@ def test_in_a_scenario_it_gives_an_upper_bound(name):
 def test_a_bad_bound_is_named(value, words):
     with pytest.raises(InputError, match=words):
         gym.make(HISTORICAL, max_active_risk=value)
+
+
+@pytest.mark.parametrize("size", [None, 50])
+def test_it_never_trades_past_max_weight(size):
+    keywords = {"max_weight": 0.1, "max_active_risk": 0.02}
+    assert baseline("tracker", CALIBRATED).intercepts.max() > 0.15
+    env = gym.make_vec(HISTORICAL, size, **keywords) if size else gym.make(HISTORICAL, **keywords)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    weights = np.array([env.step(env.action_space.sample())[4]["weights"] for _ in range(50)])
+    assert weights.max() <= 0.1
+    assert active_risk(weights, CALIBRATED).max() == pytest.approx(0.02)
+
+
+def test_a_max_weight_that_leaves_too_much_risk_is_refused():
+    with pytest.raises(InputError, match="max_weight rules out the tracker"):
+        gym.make(HISTORICAL, max_weight=0.05, max_active_risk=0.01)

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
 from rsbench_gym import InputError, evaluate, solve
-from rsbench_gym.markets.frictions import Frictions
+from rsbench_gym.accounting.frictions import Frictions
 from tests.helpers import (
     HISTORICAL,
     SYNTHETIC,

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rsbench_gym import InputError, load_history, record_paths
+from rsbench_gym.envs.path_record import joined
 from tests.helpers import HISTORICAL, SYNTHETIC
 
 
@@ -20,7 +21,7 @@ def test_a_record_shows_what_the_environment_would_and_no_hidden_factor(name):
 def test_joined_records_keep_each_periods_covariance_and_each_kind_once():
     env = gym.make(SYNTHETIC, scenario="crashes")
     parts = [record_paths(env, size, seed) for seed, size in enumerate([1, 40])]
-    whole = parts[0]._joined(parts[1])
+    whole = joined(*parts)
     each = [part.covariances[part.covariance_index] for part in (*parts, whole)]
     assert_array_equal(np.concatenate(each[:2]), each[2])
     assert len(whole.covariances) == 3

@@ -4,7 +4,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rsbench_gym import solve
-from rsbench_gym.envs.rewards import UTILITY_FLOOR, exponential_utility
+from rsbench_gym.accounting.criterion import exponential_utility
+from rsbench_gym.accounting.step import UTILITY_FLOOR
 from tests.helpers import SYNTHETIC, column, play
 
 ACTION = np.array([1.0, 0.5, -0.3])

@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 from rsbench_gym import (
-    Frictions,
     Game,
     InputError,
     load_scenario,
@@ -123,19 +122,6 @@ def test_returns_are_drawn_in_the_regime_that_the_step_ends_in():
     crashed = info["asset_log_returns"][regimes == 2]
     assert_allclose(12 * crashed.mean(axis=0), [-1.5 - 0.045, -3.6 - 0.03125], atol=0.1)
     assert_allclose(12**0.5 * crashed.std(axis=0), [0.3, 0.25], rtol=0.07)
-
-
-@pytest.mark.parametrize(
-    "limits", [{"max_leverage": 1.0}, {"long_only": True, "max_leverage": 0.5}]
-)
-@pytest.mark.parametrize("assets", [1, 5])
-def test_one_investors_limits_are_the_batchs(limits, assets):
-    frictions, weights = Frictions(**limits), np.random.default_rng(0).normal(0, 0.5, (200, assets))
-    assert_allclose(
-        [frictions._project_one(row.copy()) for row in weights],
-        frictions.project(weights),
-        atol=1e-15,
-    )
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,14 @@
 """Trading costs, and limits on what may be held."""
 
-import math
-from dataclasses import asdict, dataclass, replace
-from typing import Self
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Array
 from ..checks import InputError
+from .limits import Limit, LongOnly, MaxLeverage, within
 
-# A portfolio is ruined when one period leaves it this share of its wealth or less. That period's
-# return is booked as if exactly this share were left.
-RUIN_WEALTH = 1e-3
-WORST_GROWTH = math.log(RUIN_WEALTH)
 MAX_ACTIVE_RISK = 1.0
 
 
@@ -105,43 +100,7 @@ class Frictions:
         -------
         array of the same shape
         """
-        if self.long_only:
-            weights = np.maximum(weights, 0.0)
-        if (cap := self.max_leverage) is None:
-            return weights
-        if weights.shape[-1] == 1:
-            return np.minimum(np.maximum(weights, -cap), cap)
-        # Every size falls by the same amount, down to no less than 0. That amount is the largest
-        # of those that would bring the j largest sizes to the cap.
-        sizes = np.abs(weights)
-        excess = np.sort(sizes)[..., ::-1].cumsum(axis=-1) - cap
-        cut = (excess / np.arange(1, sizes.shape[-1] + 1)).max(axis=-1, keepdims=True, initial=0.0)
-        return np.asarray(np.sign(weights) * np.maximum(sizes - cut, 0.0))
-
-    def _project_one(self, weights: Array) -> Array:
-        """`project` in place and in Python's floats, which for one investor is far quicker."""
-        listed, cut, shorts = weights.tolist(), 0.0, not self.long_only
-        if self.max_leverage is not None:
-            sizes, excess, count = (
-                [*map(abs, listed)] if shorts else listed[:],
-                -self.max_leverage,
-                0,
-            )
-            sizes.sort()
-            while sizes and (size := sizes.pop()) > cut:
-                excess, count = excess + size, count + 1
-                if excess > 0:
-                    cut = excess / count
-        index = 0
-        for h in listed:
-            weights[index] = h - cut if h > cut else h + cut if shorts and h < -cut else 0.0
-            index += 1  # noqa: SIM113 - quicker than enumerate
-        return weights
-
-    def _shared_with(self, other: "Frictions") -> Self:
-        """Return these frictions, with those turned off in which the others differ."""
-        differing = [key for key, value in asdict(self).items() if value != getattr(other, key)]
-        return replace(self, **{key: getattr(NO_FRICTIONS, key) for key in differing})
+        return np.asarray(within(fixed_limits(self), np.asarray(weights)))
 
 
 NO_FRICTIONS = Frictions()
@@ -157,7 +116,14 @@ def yearly_risk(name: str, value: object) -> float:
     return risk
 
 
-def drifted(weights: Array, asset_log_returns: Array, growth: Array) -> Array:
-    """Return the weights after a period in which the portfolio's log return was `growth`."""
-    kept = np.maximum(growth, WORST_GROWTH)  # or the result could overflow
-    return np.asarray(weights * np.exp(asset_log_returns - kept[..., None]))
+def fixed_limits(frictions: Frictions) -> tuple[Limit, ...]:
+    """Return the limits that do not depend on the market. In turn they give the nearest weights."""
+    limits: list[Limit] = [LongOnly()] if frictions.long_only else []
+    if frictions.max_leverage is not None:
+        limits.append(MaxLeverage(frictions.max_leverage))
+    return tuple(limits)
+
+
+def shared(first: Frictions, second: Frictions) -> Frictions:
+    """Return the frictions that two have in common, with the others off."""
+    return Frictions(**{k: value for k, value in asdict(first).items() if value == vars(second)[k]})
