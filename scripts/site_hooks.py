@@ -28,8 +28,9 @@ RESULTS = (
     "rsbench_gym.scoring.backtest.Interval",
     "rsbench_agents.learners.assignment.Learner",
     "rsbench_gym.optimum.linear.funds.PenalizedKelly",
+    "rsbench_gym.history.provenance.Provenance",
     "rsbench_gym.optimum.solution.QuadraticForm",
-    "rsbench_gym.markets.active_risk.RiskModel",
+    "rsbench_gym.accounting.active_risk.RiskModel",
     "rsbench_agents.policies.sized.SizedPolicy",
     "rsbench_agents.learners.training_envs.TrainingGame",
 )
@@ -77,7 +78,7 @@ def reference() -> str:
     lines = []
     for name in PUBLIC_MODULES:
         module = importlib.import_module(name)
-        names = [*module.__all__, *["ParallelGame"] * (name == "rsbench_gym")]
+        names = [*module.__all__, *["JaxEnv", "ParallelGame"] * (name == "rsbench_gym")]
         things = [getattr(module, each) for each in sorted(names, key=str.lower)]
         lines += [f"## {name}", *(f"::: {each.__module__}.{each.__name__}" for each in things)]
     return "\n\n".join(["", *lines, "## What they return", *(f"::: {each}" for each in RESULTS)])

@@ -72,7 +72,7 @@ def train(
         Give each seed one history of so many periods of the scenario to learn from, and nothing
         else. The policy is still scored by its regret on the scenario itself.
     steps : int
-        The budget of environment steps for each agent and seed. A built-in learner rounds it up to
+        The periods to play or record, for each agent and seed. A built-in learner rounds it up to
         a whole round. By default the learner's own, and 500,000 for a function.
     seeds : int
         How many times to train each agent, each time with the next seed. By default 3.
@@ -219,7 +219,7 @@ def benchmark(
     task : str or list of str
         The same, as the command's flag spells it.
     steps : int
-        The budget of environment steps for each training. By default the suite's, 500,000.
+        The budget of steps, played or recorded, for each training. By default the suite's, 500,000.
     seeds : int
         How many times to train each agent on each task. By default the suite's, 5.
     set : dict or list of str

@@ -36,7 +36,7 @@ def benchmark(
     seeds
         How many times to train each agent on each task. By default 5.
     steps
-        The budget of environment steps for each training. By default 500,000.
+        The budget of steps, played or recorded, for each training. By default 500,000.
     overrides
         Replaces learners' settings, as KEY=VALUE or AGENT.KEY=VALUE.
     workers

@@ -8,6 +8,7 @@ from rich.console import Console
 import rsbench_gym
 from rsbench_gym import InputError, Score, checks
 from rsbench_gym.scoring.display import figure
+from rsbench_gym.scoring.origin import origin_of
 from rsbench_gym.scoring.score import remarks
 
 from ..policies import storage
@@ -25,7 +26,7 @@ from ..report.terminal import (
 )
 from ..runs.request import Request
 from ..runs.results import Result
-from ..runs.tasks import DEFAULT_SCENARIO, RunTask, with_defaults_of
+from ..runs.tasks import DEFAULT_SCENARIO, RunTask
 from .options import NO_FLAGS, TaskFlags
 from .sources import NO_FILES, DataFlags
 
@@ -73,7 +74,7 @@ def evaluate(
         remarks_on_it = baseline_fallback(task) if "kelly" in policy or policy == "optimal" else []
     elif Path(policy).exists():
         player = storage.load(policy)
-        named = flags.named_task(with_defaults_of(player.origin, data))
+        named = flags.named_task(data.with_defaults_of(origin_of(player)))
         task = named or _own_task(Path(policy), flags)
         remarks_on_it = [player.reason] if isinstance(player, SizedPolicy) else []
     else:

@@ -118,7 +118,7 @@ class Assignment:
         `make_envs(num_envs, reward="utility")` returns a native batch of them. It also takes
         `numeric_info`, `split` and `autoreset_mode`.
     steps : int
-        The budget of environment steps, for all of those environments together. Resets are free.
+        The budget of periods, played in any of those environments or recorded. Resets are free.
     seed : int
         For the algorithm's own randomness.
     risk_sensitivity : float

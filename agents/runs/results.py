@@ -71,7 +71,7 @@ class Result:
     Attributes
     ----------
     steps
-        The environment steps that training used. 0 for a baseline.
+        The periods that training played or recorded. 0 for a baseline.
     selected_step
         The steps used by the time of the policy that was kept.
     pretrain

@@ -4,7 +4,7 @@ import json
 import math
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -75,7 +75,7 @@ def _todays_intervals(backtest: dict[str, Any], scenario: Scenario) -> dict[str,
     They take their resamples in the order of a backtest, and so are what one would give now.
     """
     returns, market, rng = backtest["log_excess_returns"], scenario.market, scoring_rng(0)
-    ratio = sharpe_ratio(returns, market.history, rng)
+    ratio = sharpe_ratio(returns, cast(Any, market).history, rng)
     ends = certainty_bounds(returns, np.zeros(len(returns)), scenario.risk_sensitivity, rng)
     value = backtest["certainty_equivalent"].value
     return {

@@ -1,6 +1,5 @@
 """The tasks of a run: where agents train, and where they are scored."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -278,23 +277,6 @@ class RunTask:
 
     def _task(self, scenario: Scenario, **options: Any) -> Task:
         return Task(scenario, frictions=self.frictions, **options)
-
-
-def with_defaults_of(origin: Origin | None, files: Any) -> Any:
-    """Return some `PriceFiles` with a policy's benchmark and frequency, where they name none."""
-    if origin is None or origin.first_date is None or not files.prices:
-        return files
-    from rsbench_gym.importing.alignment.periods import FREQUENCIES  # loads pandas
-
-    nearest = min(FREQUENCIES.values(), key=lambda each: abs(math.log(each.per_year * origin.dt)))
-    own = files.from_keywords({"benchmark": origin.benchmark}).benchmark
-    return replace(
-        files, benchmark=files.benchmark or own, frequency=files.frequency or nearest.name
-    )
-
-
-def _lines(path: Path) -> int:
-    return path.read_bytes().count(b"\n")
 
 
 class _Sample(RunTask):

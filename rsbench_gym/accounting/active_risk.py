@@ -107,7 +107,8 @@ class RiskLimit:
         state = 0
         if len(self._shown) > 1:
             assert factors is not None
-            state = abs(factors[..., None, :] - self._shown).sum(-1).argmin(-1)
+            distances = [abs(factors - shown).sum(-1) for shown in self._shown]
+            state = namespace_of(factors).stack(distances).argmin(0)
         return self._scaled_down(within(self._others, self._scaled_down(weights, state)), state)
 
     def _scaled_down(self, weights: AnyArray, state: AnyArray) -> AnyArray:

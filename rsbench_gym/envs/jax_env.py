@@ -109,7 +109,7 @@ class JaxEnv:
         self._bound, self._shape = record.max_weight, record.asset_returns.shape[2:]
         self._reset, self._step = jax.jit(self._first), jax.jit(self._next)
 
-    def reset(self, key: AnyArray, params: JaxPaths | None = None) -> tuple[AnyArray, JaxState]:
+    def reset(self, key: AnyArray, params: JaxPaths | None = None) -> tuple[AnyArray, Any]:
         """Start an episode.
 
         Parameters
@@ -127,7 +127,7 @@ class JaxEnv:
 
     def step(
         self, key: AnyArray, state: JaxState, action: AnyArray, params: JaxPaths | None = None
-    ) -> tuple[AnyArray, JaxState, AnyArray, AnyArray, dict[str, AnyArray]]:
+    ) -> tuple[AnyArray, Any, AnyArray, AnyArray, dict[str, AnyArray]]:
         """Trade one period. Gradients pass through the reward, the observation and the state.
 
         Parameters
@@ -155,7 +155,7 @@ class JaxEnv:
             )
         return self._step(key, state, action, params or self.default_params)  # type: ignore[no-any-return]
 
-    def action_space(self, params: JaxPaths | None = None) -> JaxBox:
+    def action_space(self, params: JaxPaths | None = None) -> Any:
         """Return the box of the weights.
 
         Parameters
@@ -165,12 +165,12 @@ class JaxEnv:
 
         Returns
         -------
-        JaxBox
+        space
             With `low`, `high`, `shape`, `dtype`, `sample(key)` and `contains(point)`.
         """
         return JaxBox(-self._bound, self._bound, self._shape, self.default_params.table.dtype)
 
-    def observation_space(self, params: JaxPaths | None = None) -> JaxBox:
+    def observation_space(self, params: JaxPaths | None = None) -> Any:
         """Return the box of the observations.
 
         Parameters
@@ -180,7 +180,7 @@ class JaxEnv:
 
         Returns
         -------
-        JaxBox
+        space
         """
         box = self._replayer.terms.layout.space
         return JaxBox(box.low, box.high, box.shape, self.default_params.table.dtype)
