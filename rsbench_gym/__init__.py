@@ -32,6 +32,7 @@ _ON_DEMAND = {
     "Solution": ".optimum.solution",
     "UnitScale": ".envs.unit_scale",
     "calibrate": ".history.calibration",
+    "compare": ".scoring.comparison",
     "diagnose": ".scoring.corrections",
     "evaluate": ".scoring.evaluation",
     "fetch_prices": ".importing.yahoo",
@@ -67,6 +68,7 @@ if TYPE_CHECKING:
     from .markets.scenario_file import load_scenario, save_scenario
     from .optimum.affine_policy import AffinePolicy
     from .optimum.solution import Solution, solve
+    from .scoring.comparison import compare
     from .scoring.corrections import diagnose
     from .scoring.evaluation import evaluate
     from .scoring.score import Score
@@ -99,6 +101,7 @@ __all__ = [
     "Solution",
     "UnitScale",
     "calibrate",
+    "compare",
     "diagnose",
     "evaluate",
     "fetch_prices",

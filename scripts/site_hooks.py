@@ -20,6 +20,7 @@ RESULTS = (
     "rsbench_agents.api.allocation.Allocation",
     "rsbench_gym.scoring.backtest.Backtest",
     "rsbench_gym.history.calibration.Calibration",
+    "rsbench_gym.scoring.comparison.Comparison",
     "rsbench_gym.optimum.solution.Conditions",
     "rsbench_gym.scoring.diagnosis.Diagnosis",
     "rsbench_gym.history.estimates.Estimates",

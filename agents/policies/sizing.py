@@ -9,6 +9,7 @@ import numpy as np
 
 from rsbench_gym import History, InputError, checks
 from rsbench_gym.accounting.active_risk import RiskLimit
+from rsbench_gym.accounting.criterion import certainty_equivalent
 from rsbench_gym.accounting.frictions import yearly_risk
 from rsbench_gym.arrays import Array
 from rsbench_gym.envs.task import Task
@@ -18,7 +19,6 @@ from rsbench_gym.markets.scenario import risk_of
 from rsbench_gym.policy import Policy
 from rsbench_gym.scoring.attaching import attach
 from rsbench_gym.scoring.backtest import walk_through
-from rsbench_gym.scoring.entropic import certainty_equivalent
 from rsbench_gym.scoring.player import Player
 
 from .sized import RISK_BUDGET, Bet, Evidence, SizedPolicy, sized_policy

@@ -279,6 +279,10 @@ class RunTask:
         return Task(scenario, frictions=self.frictions, **options)
 
 
+def _lines(path: Path) -> int:
+    return path.read_bytes().count(b"\n")
+
+
 class _Sample(RunTask):
     """One seed's history. Of the true `model`, only the mandate is used."""
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..accounting.criterion import certainty_equivalent
 from ..accounting.period import drifted
 from ..arrays import Array, row_dot
 from ..envs.episode_batch import Episodes
@@ -16,7 +17,6 @@ from ..history.record import History
 from ..markets.scenario import Scenario
 from .actor import Actor
 from .display import STATISTICS, UNITS, WORST_PERIOD, Grid, Tabular, figure
-from .entropic import certainty_equivalent
 from .player import Player
 from .resampling import block_resamples, certainty_bounds
 
@@ -227,7 +227,12 @@ def run_backtest(
 
 
 def advantage(
-    first: Backtest, second: Backtest, risk_sensitivity: float, dt: float, comparisons: int = 1
+    first: Backtest,
+    second: Backtest,
+    risk_sensitivity: float,
+    dt: float,
+    comparisons: int = 1,
+    seed: int = 0,
 ) -> Interval:
     """Return the first's certainty equivalent less the second's, on the periods that both have.
 
@@ -238,7 +243,8 @@ def advantage(
     gap = np.subtract(*certainty_equivalent(np.stack([own, other]), risk_sensitivity))
     ends = -math.inf, math.inf
     if periods >= LEAST_PERIODS:
-        ends = certainty_bounds(own, other, risk_sensitivity, np.random.default_rng(0), comparisons)
+        rng = np.random.default_rng(seed)
+        ends = certainty_bounds(own, other, risk_sensitivity, rng, comparisons)
     return Interval(*(float(each) / dt for each in (gap, *ends)))
 
 

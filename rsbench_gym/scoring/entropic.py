@@ -4,23 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..accounting.criterion import sure_return
 from ..arrays import Array
 
 
 class SampleEstimate(NamedTuple):
-    """A certainty equivalent, its standard error, and how many samples in effect carry it."""
+    """A certainty equivalent, its standard error, and how many samples in effect carry it.
+
+    Its error is, to first order, the mean of the samples' `influences`.
+    """
 
     value: float
     stderr: float
     effective_samples: float
-
-
-def certainty_equivalent(samples: Array, risk_sensitivity: float) -> Array:
-    """Return the estimate along the last axis, by a log-sum-exp that stays exact as θ nears 0."""
-    if risk_sensitivity == 0:
-        return np.asarray(samples.mean(axis=-1))
-    shortfall = _weights_less_one(samples, risk_sensitivity).mean(axis=-1)
-    return np.asarray(samples.min(axis=-1) - np.log1p(shortfall) / risk_sensitivity)
+    influences: Array
 
 
 def estimate(
@@ -44,20 +41,16 @@ def estimate(
         weights = np.exp(logs + exponents)
         near = ratios * np.expm1(np.minimum(exponents, 1))  # which stays exact as θ nears 0
         changes = np.where(exponents < 1, near, weights - ratios)
-        value = guess - np.log1p(changes.mean()) / theta
-        misses = (changes - ratios * changes.mean()) / theta
-    spread = misses.std(ddof=1) / weights.mean()
+        utility = -changes.mean() / theta
+        value, misses = guess + sure_return(utility, theta), -changes / theta - ratios * utility
+    influences = misses / weights.mean()
     return SampleEstimate(
         float(value),
-        float(spread / np.sqrt(len(samples))),
+        float(influences.std(ddof=1) / np.sqrt(len(samples))),
         float(weights.sum() ** 2 / (weights**2).sum()),
+        influences,
     )
 
 
 def _log_mean_exp(logs: Array) -> float:
     return float(logs.max() + np.log(np.exp(logs - logs.max()).mean()))
-
-
-def _weights_less_one(samples: Array, risk_sensitivity: float) -> Array:
-    """exp(-θx) - 1, with x measured from the worst sample."""
-    return np.asarray(np.expm1(-risk_sensitivity * (samples - samples.min(-1, keepdims=True))))

@@ -12,13 +12,14 @@ from .. import checks, limits
 from ..checks import InputError
 from ..envs.task import Task
 from ..envs.usage import report_use
-from ..markets.registry import optimum_of
+from ..markets.registry import has_solver, optimum_of
 from ..policy import Policy
 from . import regret
 from .attaching import attach
 from .backtest import run_backtest
 from .independence import WatchedActor
 from .player import Player
+from .regret import Scored
 from .score import Score
 
 METHODS = ("auto", "exact", "tilted", "monte-carlo")
@@ -51,15 +52,15 @@ def evaluate(
         Fixes the simulation, or the bootstrap.
     method : str
         On a synthetic market "exact" (an `AffinePolicy`, where it has a closed form),
-        "tilted" or
-        "monte-carlo"; "auto" takes the first that applies. On history only "auto".
+        "tilted" or "monte-carlo"; "auto" takes the first that applies. On history only "auto".
     exploration : str or None
         None for no exploration; "sampled" or "averaged" to explore with the environment's Ψ.
 
     Returns
     -------
     Score
-        Its `regret_bp` and `certainty_equivalent_bp` are in basis points a year.
+        Its `regret_bp` and `certainty_equivalent_bp` are in basis points a year. On a market
+        without a solver, such as a `CustomMarket`, the regret is None.
 
     Raises
     ------
@@ -87,15 +88,22 @@ def evaluate(
     >>> round(rsbench_gym.evaluate(half, scaled).regret_bp)
     0
     """
-    player = attach(policy, env)
+    return scored(attach(policy, env), episodes, seed, method, exploration).score
+
+
+def scored(
+    player: Player, episodes: int, seed: int, method: str, exploration: str | None
+) -> Scored:
+    """Return what `evaluate` does, with all that `compare` needs."""
     episodes = checks.integer("episodes", episodes, at_least=2)
     seed = checks.integer("seed", seed, at_least=0)
     task = scoring_task(player, exploration)
     if task.history:  # a finite record is traded once, and has no optimum
         checks.choice("method on history", method, ["auto"])
-        return backtest_score([(player, task)], seed)
-    score = _regret_score(player, task, episodes, seed, checks.choice("method", method, METHODS))
-    return replace(score, wrappers=_wrapper_names(player))
+        return Scored(backtest_score([(player, task)], seed))
+    method = checks.choice("method", method, METHODS)
+    score, influences = _simulated(player, task, episodes, seed, method)
+    return Scored(replace(score, wrappers=_wrapper_names(player)), influences)
 
 
 def scoring_task(player: Player, exploration: str | None) -> Task:
@@ -124,40 +132,42 @@ def backtest_score(legs: Iterable[tuple[Player, Task]], seed: int) -> Score:
     )
 
 
-def _regret_score(player: Player, task: Task, episodes: int, seed: int, method: str) -> Score:
-    optimum, rng = optimum_of(task.scenario), scoring_rng(seed)
+def _simulated(player: Player, task: Task, episodes: int, seed: int, method: str) -> Scored:
+    optimum = optimum_of(task.scenario) if has_solver(task.scenario.market) else None
+    rng = scoring_rng(seed)
+    if optimum is None:
+        checks.choice("method on a market without a solver", method, ["auto", "monte-carlo"])
     bare = player.bare_policy if method in ("auto", "exact") else None
-    exact = None if bare is None else regret.exact(bare, optimum, task)
+    exact = None if bare is None or optimum is None else regret.exact(bare, optimum, task)
     if exact is not None and not player.templates:
-        return exact
+        return Scored(exact)
     refusal = InputError(
         "method 'exact' needs an AffinePolicy, a market with a closed form, no added frictions and "
-        "no wrapper that changes what it "
-        "sees or does: use 'tilted'"
+        "no wrapper that changes what it sees or does: use 'tilted'"
     )
     if method == "exact" and exact is None:
         raise refusal
     limits.batch_size("episodes", episodes, task.scenario.observed.width)
     with WatchedActor(player, seed) as actor:
-        score = (
-            None if method == "monte-carlo" else regret.tilted(actor, optimum, task, episodes, rng)
-        )
-        if score is None and method == "tilted":
+        found = None
+        if optimum is not None and method != "monte-carlo":
+            found = regret.tilted(actor, optimum, task, episodes, rng)
+        if found is None and method == "tilted":
             raise InputError("this market cannot be tilted: use the method 'monte-carlo'")
-        score = score or regret.monte_carlo(actor, optimum, task, episodes, rng)
+        found = found or regret.monte_carlo(actor, optimum, task, episodes, rng)
     if exact is not None and not actor.is_changed:
-        return exact
+        return Scored(exact)
     if method == "exact":
         raise refusal
     if not actor.mixes_episodes():
-        return score
+        return found
     warnings.warn(
         "the policy's actions in one episode depend on other episodes, so it can learn from those "
         "that score it, and this is no fair score. Turn off its learning and any statistics over "
         "the batch, and clear its memory when an episode starts",
-        stacklevel=3,
+        stacklevel=4,
     )
-    return replace(score, learns_while_scored=True)
+    return found._replace(score=replace(found.score, learns_while_scored=True))
 
 
 def scoring_rng(seed: int) -> np.random.Generator:

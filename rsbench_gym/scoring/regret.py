@@ -1,7 +1,8 @@
-"""Three routes to a policy's regret on a solved market."""
+"""The routes to a policy's score on a simulated market."""
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,13 @@ REHEARSED_SHARE = 0.25
 # A plain simulation is held against at most so many tilted episodes, and is only a lower bound if
 # it is this many standard errors below them.
 CHECKING_EPISODES, MOST_SHORTFALL = 1024, 3.5
+
+
+class Scored(NamedTuple):
+    """A score, and each episode's influence on it, by which it is paired with another."""
+
+    score: Score
+    influences: Array | float = 0.0
 
 
 def exact(policy: Policy, optimum: Optimum, task: Task) -> Score | None:
@@ -46,7 +54,7 @@ def exact(policy: Policy, optimum: Optimum, task: Task) -> Score | None:
 
 def tilted(
     actor: Actor, optimum: Optimum, task: Task, episodes: int, rng: np.random.Generator
-) -> Score | None:
+) -> Scored | None:
     """Score any policy by the identity in `markets.solved`, if the market can be tilted.
 
     Trading costs add to the gaps. Frictions that the optimum ignores also keep exploration noise
@@ -75,27 +83,33 @@ def tilted(
         return None
     losses, log_ratios = played
     gain = estimate(-losses, task.scenario.risk_sensitivity, log_ratios)
-    return _sampled_score("tilted", optimum, task, best - start - gain.value, gain, episodes)
+    regret = best - start - gain.value
+    score = _sampled_score("tilted", task, best - regret, gain)
+    return Scored(_with_regret(score, optimum, regret), gain.influences)
 
 
 def monte_carlo(
-    actor: Actor, optimum: Optimum, task: Task, episodes: int, rng: np.random.Generator
-) -> Score:
+    actor: Actor, optimum: Optimum | None, task: Task, episodes: int, rng: np.random.Generator
+) -> Scored:
     """Score any policy from its returns in the environment itself: noisy, but independent.
 
     Its episodes cannot show what they missed. So where the market can be tilted, which seeks out
     rare losses, the score is flagged if that finds a clearly larger regret.
     """
-    best, sizes = _best_value(optimum, task), limits.batches(episodes, task.scenario.observed.width)
+    best = None if optimum is None else _best_value(optimum, task)
+    sizes = limits.batches(episodes, task.scenario.observed.width)
     returns = np.concatenate([play_plain(actor, task, size, rng) for size in sizes])
-    value = estimate(returns, task.scenario.risk_sensitivity)
-    score = _sampled_score("monte-carlo", optimum, task, best - value.value, value, episodes)
-    if score.is_lower_bound:
-        return score
-    if (other := tilted(actor, optimum, task, min(episodes, CHECKING_EPISODES), rng)) is None:
-        return score
-    margin = MOST_SHORTFALL * math.hypot(value.stderr, other.regret_stderr or 0.0) + optimum.error
-    return replace(score, is_lower_bound=value.value - other.certainty_equivalent > margin)
+    sample = estimate(returns, task.scenario.risk_sensitivity)
+    score = _sampled_score("monte-carlo", task, sample.value, sample)
+    if optimum is None or best is None:
+        return Scored(score, sample.influences)
+    score = _with_regret(score, optimum, best - sample.value)
+    count = min(episodes, CHECKING_EPISODES)
+    if not score.is_lower_bound and (other := tilted(actor, optimum, task, count, rng)):
+        noise = math.hypot(sample.stderr, other.score.regret_stderr or 0.0)
+        lead = sample.value - other.score.certainty_equivalent
+        score = replace(score, is_lower_bound=lead > MOST_SHORTFALL * noise + optimum.error)
+    return Scored(score, sample.influences)
 
 
 def _exploration(task: Task) -> str | None:
@@ -111,18 +125,20 @@ def _best_value(optimum: Optimum, task: Task) -> float:
     return optimum.value(None if is_cut else _exploration(task))
 
 
-def _sampled_score(
-    method: str, optimum: Optimum, task: Task, regret: float, sample: SampleEstimate, episodes: int
-) -> Score:
+def _sampled_score(method: str, task: Task, value: float, sample: SampleEstimate) -> Score:
     return Score(
-        certainty_equivalent=_best_value(optimum, task) - regret,
-        regret=regret,
+        certainty_equivalent=value,
+        regret=None,
         regret_stderr=sample.stderr,
         method=method,
         years=task.scenario.years,
         effective_episodes=sample.effective_samples,
-        is_lower_bound=sample.effective_samples < MIN_EFFECTIVE_SHARE * episodes,
+        is_lower_bound=sample.effective_samples < MIN_EFFECTIVE_SHARE * len(sample.influences),
         has_frictions=task.has_added_frictions,
-        solver_error=optimum.error,
-        is_upper_bound=optimum.is_upper_bound,
+    )
+
+
+def _with_regret(score: Score, optimum: Optimum, regret: float) -> Score:
+    return replace(
+        score, regret=regret, solver_error=optimum.error, is_upper_bound=optimum.is_upper_bound
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..accounting.criterion import exponential_utility, sure_return
 from ..arrays import Array, Integers
 
 RESAMPLES = 2000
@@ -42,7 +43,7 @@ def certainty_bounds(
     theta, length = risk_sensitivity, len(returns)
     pair = np.stack([returns, others])
     worst = pair.min(axis=1, keepdims=True)
-    utilities = -np.expm1(-theta * (pair - worst)) / theta if theta else pair - worst
+    utilities = exponential_utility(pair - worst, theta)
     influences = utilities / (1 - theta * utilities.mean(axis=1, keepdims=True))
     hardest = [pick(influences[0] - influences[1]) for pick in (np.argmin, np.argmax)]
 
@@ -51,9 +52,10 @@ def certainty_bounds(
         _weighted_sums(np.vstack([utilities, np.ones(length)]), resamples, rng), [2]
     )
     extra, tail, bounds = rng.standard_exponential((resamples, 1)), ERROR_RATE / 2 / comparisons, []
+    most = (1 - 1e-15) / theta if theta else math.inf  # which rounding could pass
     for period, level in zip(hardest, (tail, 1 - tail), strict=True):
         means = (sums + extra * utilities[:, period]) / (counts + extra)
-        values = -np.log1p(np.maximum(-theta * means, 1e-15 - 1)) / theta if theta else means
+        values = sure_return(np.minimum(means, most), theta)
         bounds.append(float(np.quantile((values + worst.T) @ [1.0, -1.0], level)))
     return bounds[0], bounds[1]
 

@@ -33,9 +33,10 @@ class Score(Tabular):
         can be minus infinity. On history: K times that of one period, for a horizon of K steps.
     regret : float or None
         J* - J, what it gives up against the optimum, with the same exploration on both sides. None
-        on history.
+        on history, and on a market without a solver.
     regret_stderr : float or None
-        The standard error of both figures: 0 for the closed form, None on history.
+        The standard error of both figures, even if there is no regret: 0 for the closed form, and
+        None on history.
     method : str
         "exact", "tilted", "monte-carlo" or "backtest".
     years : float
@@ -109,7 +110,7 @@ class Score(Tabular):
 
     @property
     def regret_bp(self) -> float | None:
-        """`regret` in basis points a year. None on history."""
+        """`regret` in basis points a year. None where no optimum is known."""
         return None if self.regret is None else self.basis_points(self.regret)
 
     @property
@@ -171,6 +172,9 @@ class Score(Tabular):
 
 def remarks(score: Score) -> list[str]:
     """Return what a reader must know before taking a score's figures as they stand."""
+    doubt = "the regret is only a lower bound"
+    if score.regret is None:
+        doubt = "the certainty equivalent is probably too high"
     sentences = {
         f"Scored through {', '.join(score.wrappers)}.": score.wrappers,
         UPPER_BOUND_NOTE: score.is_upper_bound,
@@ -179,9 +183,7 @@ def remarks(score: Score) -> list[str]:
         ),
         f"The optimum is known only to within {score.solver_error_bp:,.1f} bp a year, and so is "
         f"the regret.": score.is_imprecise,
-        "A few episodes carry the estimate, so the regret is only a lower bound.": (
-            score.is_lower_bound
-        ),
+        f"A few episodes carry the estimate, so {doubt}.": score.is_lower_bound,
         "The closed form ignores the bounds on the weights, which matter to this policy. The "
         "method tilted scores it as it is clipped.": score.ignores_bounds,
     }

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from rsbench_gym import AffinePolicy, InputError, evaluate, solve
-from rsbench_gym.scoring.entropic import certainty_equivalent
+from rsbench_gym.accounting.criterion import certainty_equivalent
 from tests.helpers import SYNTHETIC, constant, perturbed, scenario_named
 
 
