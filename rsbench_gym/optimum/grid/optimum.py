@@ -27,7 +27,7 @@ MAX_GROWTH = 2.0
 COARSE, FINER = 0.6, (1.0, 1.6, 2.5)
 # No finer one follows a grid whose horizon × fineness³ is past this, which takes a second or two.
 MAX_WORK = 150
-# As shares of the value, or of a small one a year. Kinks leave errors that shrink unevenly.
+# As shares of the value, or of a small one a year.
 WANTED_ERROR, LEAST_ERROR, SMALL_VALUE = 2e-3, 1e-4, 0.02
 
 
@@ -51,14 +51,16 @@ def solve_on(scenario: Scenario, fineness: float) -> Tables:
 @remembered
 def _solved(scenario: Scenario) -> tuple[Tables, float]:
     """Return the tables and their error, from finer and finer grids until that is small."""
-    problem = Problem(scenario)
-    layouts, rough = settled_layouts(problem, _free(scenario).policy)
+    problem, free, small = Problem(scenario), _free(scenario), SMALL_VALUE * scenario.years
+    layouts, rough = settled_layouts(problem, free.policy)
     coarser, coarse = rough, backward(problem, layouts, COARSE).value
     for fineness in FINER:
         tables = backward(problem, layouts, fineness)
-        size = max(abs(tables.value), SMALL_VALUE * scenario.years)
+        size, taken = max(abs(tables.value), small), free.value() - tables.value
+        # Kinks leave errors that shrink unevenly. Frictions that take nothing make no kinks.
+        least = max(min(LEAST_ERROR * size, taken / 100), LEAST_ERROR * small)
         # Two grids can agree by luck, so the two before them have a say.
-        error = max(2 * abs(tables.value - coarse), abs(coarse - coarser) / 2) + LEAST_ERROR * size
+        error = max(2 * abs(tables.value - coarse), abs(coarse - coarser) / 2) + least
         if error < WANTED_ERROR * size or scenario.horizon * fineness**3 > MAX_WORK:
             break
         coarser, coarse = coarse, tables.value

@@ -125,6 +125,14 @@ def test_a_friction_that_does_nothing_leaves_the_closed_form(frictions, seed):
     assert played.regret == pytest.approx(exact, abs=4 * played.regret_stderr + optimum.error)
 
 
+def test_a_huge_value_that_no_limit_touches_has_a_small_error():
+    scenario = replace(scenario_of(3, 1, 0.9, start=10), frictions={"long_only": True})
+    solution = solve(scenario)
+    assert not solution.is_upper_bound
+    assert solution.value() == pytest.approx(1.06**2 / (2 * 4 * 0.16**2))
+    assert solution.error < 1e-5
+
+
 @pytest.mark.parametrize("seed", seeds(3, 30))
 def test_the_value_falls_as_frictions_tighten_but_not_below_that_of_cash(seed):
     free = odd_scenario(100 + seed)
