@@ -49,4 +49,5 @@ def train(key: jax.Array, paths: Any) -> Any:
 
 
 trained = train(jax.random.key(0), env.default_params)
-print(rsbench_gym.evaluate(lambda observations: policy(trained, observations), market))
+score = rsbench_gym.evaluate(lambda observations: policy(trained, observations), market)
+print(f"regret: {score.regret_bp:.1f} bp a year")

@@ -10,12 +10,16 @@ from typing import TYPE_CHECKING
 import gymnasium
 
 from .accounting.frictions import Frictions
+from .accounting.period import Period
 from .checks import InputError
 from .markets.custom import CustomMarket
+from .markets.interface import BaseMarket
 from .markets.linear import Market
 from .markets.observation import Observation
+from .markets.paths import Paths
 from .markets.regimes import Regime, RegimeMarket
 from .markets.scenario import Scenario
+from .markets.solver import Solver
 from .optimum.choice import register_market
 from .optimum.solvers import LINEAR_SOLVERS, REGIME_SOLVERS
 
@@ -86,6 +90,7 @@ else:
 
 __all__ = [
     "AffinePolicy",
+    "BaseMarket",
     "CustomMarket",
     "Frictions",
     "Game",
@@ -94,11 +99,14 @@ __all__ = [
     "Market",
     "Observation",
     "PathRecord",
+    "Paths",
+    "Period",
     "Regime",
     "RegimeMarket",
     "Scenario",
     "Score",
     "Solution",
+    "Solver",
     "UnitScale",
     "calibrate",
     "compare",
@@ -112,6 +120,7 @@ __all__ = [
     "read_prices",
     "read_table",
     "record_paths",
+    "register_market",
     "save_history",
     "save_scenario",
     "simulate_history",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
+from .accounting.layout import Layout, Parts, parts_of
 from .arrays import Array, Integers
 from .checks import InputError
 
@@ -38,9 +39,9 @@ class Remembering(ABC):
     _time_left: Any = None
 
     def __call__(self, observations: ArrayLike) -> Array:
-        time_left = np.array(observations, ndmin=1)[..., self.num_factors : self.num_factors + 1]
+        time_left = np.ravel(checked_parts(observations, self.num_factors).time_left)
         goes_on = np.shape(self._time_left) == time_left.shape
-        starts = (time_left >= self._time_left).ravel() if goes_on else None
+        starts = time_left >= self._time_left if goes_on else None
         weights, self._state = self._act(observations, self._state if goes_on else None, starts)
         self._time_left = time_left
         return weights
@@ -62,13 +63,25 @@ class Remembering(ABC):
 def checked_observations(observations: ArrayLike, factors: int, holdings: int = 0) -> Array:
     """Return one observation or a batch, if it has at least what a policy needs."""
     observed = checks.finite_array("observations", observations)
-    if observed.ndim == 0 or observed.shape[-1] < factors + 2 + holdings:
+    if observed.ndim == 0 or observed.shape[-1] < Layout(factors, holdings).width:
         held = f", and then {holdings} holdings" if holdings else ""
         raise InputError(
             f"this policy needs observations of {factors} factors, the time left and the running "
             f"return{held}, got shape {observed.shape}"
         )
     return observed
+
+
+def checked_parts(observations: ArrayLike, factors: int, holdings: int = 0) -> Parts:
+    """Return those observations taken apart. They may have more holdings than are needed."""
+    return parts_of(checked_observations(observations, factors, holdings), factors)
+
+
+def weights_at(policy: Any, seen: Parts) -> Array:
+    """Return a policy's weights for parts of any leading shape, which it is shown as one batch."""
+    observations = seen.joined()
+    weights = policy(observations.reshape(-1, observations.shape[-1]))
+    return np.reshape(weights, (*observations.shape[:-1], -1))
 
 
 def steps_of(time_left: Array, horizon: int) -> Integers:

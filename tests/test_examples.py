@@ -20,3 +20,8 @@ def test_stock_ppo_improves_on_its_start():
 
 def test_an_algorithm_of_ones_own_nears_fractional_kelly():
     assert regret("own_algorithm.py") < 30  # fractional Kelly has 6, and the tracker 248
+
+
+@pytest.mark.slow
+def test_a_policy_from_jax_beats_fractional_kelly():
+    assert regret("jax_policy.py") < 6

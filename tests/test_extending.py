@@ -1,4 +1,4 @@
-"""The new market and the new learner of docs/contributing.md, added to a copy of the project."""
+"""The manual's new learner in a copy of the project, and its coin as an installed package."""
 
 import os
 import re
@@ -12,6 +12,7 @@ from scipy.optimize import minimize_scalar
 
 from tests.helpers import ROOT, csv_rows
 
+PAGES = "contributing.md", "own-market.md"
 PACKAGES = {"rsbench_gym": "rsbench_gym", "agents": "rsbench_agents", "data": "rsbench_data"}
 
 
@@ -20,13 +21,18 @@ def project(tmp_path_factory):
     home = tmp_path_factory.mktemp("project")
     for folder, name in PACKAGES.items():
         shutil.copytree(ROOT / folder, home / name)
-    page = (ROOT / "docs/contributing.md").read_text(encoding="utf-8")
+    page = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in PAGES)
     blocks = re.findall(r"```\w+\n# (\S+)\n(.*?)```", page, re.DOTALL)
-    assert len(blocks) == 5
+    assert len(blocks) == 4
     for path, content in blocks:
         folder, *rest = path.split("/")
         with home.joinpath(PACKAGES.get(folder, folder), *rest).open("a") as file:
             file.write(content)
+    [(group, entry)] = re.findall(r'entry-points."(.*)"]\n(\w+ = "\w+")', page)
+    (metadata := home / "coin-1.dist-info").mkdir()
+    (metadata / "METADATA").write_text("Name: coin\nVersion: 1\n")
+    entries = [f"[{group}]", entry.replace('"', ""), "lost = no_such_module", "idle = json"]
+    (metadata / "entry_points.txt").write_text("\n".join(entries))
     return home
 
 
@@ -71,6 +77,23 @@ print(solution.is_upper_bound, rsbench_gym.evaluate(solution.policy, env).is_upp
 print(solution.value() == rsbench_gym.solve(free).value(), rsbench_gym.solve(free).is_upper_bound)
 """
     assert python(code, project).split() == ["True", "True", "True", "False"]
+
+
+def test_a_kind_that_cannot_be_had_is_named(project):
+    code = """
+import pathlib, rsbench_gym
+text = pathlib.Path("coin.toml").read_text()
+for kind in "lost", "idle", "coins":
+    pathlib.Path("other.toml").write_text(text.replace("coin", kind))
+    try:
+        rsbench_gym.load_scenario("other.toml")
+    except rsbench_gym.InputError as error:
+        print(error)
+"""
+    lost, idle, unknown = python(code, project).splitlines()
+    assert "cannot load the entry point lost = no_such_module" in lost
+    assert "must call register_market('idle'" in idle
+    assert "choose from 'linear', 'regimes', 'coin'" in unknown
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rsbench_gym import AffinePolicy
+from rsbench_gym.accounting.layout import Layout
 from rsbench_gym.arrays import Array, covariance_root, row_dot
 from rsbench_gym.optimum.affine_policy import from_rules
 
@@ -90,8 +91,9 @@ class GameNPG(AffineLearner):
 
     def _play(self, seed: int, act: Callable[[int, Array], list[Array]]) -> _Plays:
         observations, steps = self._game.reset(seed), []
+        layout = Layout(observations.shape[1] - Layout(0).width)  # a game has no holdings
         for step in range(self._horizon):
-            states = self._scales.states(observations[:, :-2].astype(np.float64))
+            states = self._scales.states(layout.split(observations).factors.astype(np.float64))
             observations, costs, _, info = self._game.step(*act(step, states))
             steps.append((states, costs, info["weights"]))
         return _Plays(*map(np.array, zip(*steps, strict=True)))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rsbench_gym.accounting.layout import parts_of
 from rsbench_gym.arrays import Array, Mask
 
 from .assignment import Assignment
@@ -44,11 +45,11 @@ def episodes_per_round(
 
 def roll_out(envs: Envs, horizon: int, seed: int, act: Callable[[int, Array], Array]) -> Rollout:
     """Play `act`, a function of the step and the factors, from a seeded reset."""
-    factors = [envs.reset(seed=seed)[0][:, : envs.num_factors].astype(np.float64)]
+    factors = [parts_of(envs.reset(seed=seed)[0], envs.num_factors).factors.astype(np.float64)]
     running, rewards, log_returns = [np.ones(envs.num_envs, dtype=bool)], [], []
     for step in range(horizon):
         observations, reward, terminated, _, info = envs.step(act(step, factors[-1]))
-        factors.append(observations[:, : envs.num_factors].astype(np.float64))
+        factors.append(parts_of(observations, envs.num_factors).factors.astype(np.float64))
         running.append(running[-1] & ~terminated)
         rewards.append(reward)
         log_returns.append(

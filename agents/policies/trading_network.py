@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from rsbench_gym import checks
+from rsbench_gym.accounting.layout import parts_of
 from rsbench_gym.arrays import Array
 from rsbench_gym.policy import Remembering, checked_observations
 
-from ..memory import observed_with_averages
+from ..accounting import as_tensor
+from ..memory import moved_on
 
 # What trading costs: nothing, a share of each trade, or its square.
 COSTS = ("none", "proportional", "impact")
@@ -124,14 +126,15 @@ class PathwisePolicy:
     def _act(self, observations: ArrayLike, state: Any, starts: Any) -> tuple[Array, Any]:
         network, n, m = self._network, self.num_factors, self._network.shape["assets"]
         observed = checked_observations(observations, n)
-        rows = observed.reshape(-1, observed.shape[-1])
-        first = np.broadcast_to(np.asarray(state is None or starts, dtype=bool), len(rows))
-        rows, state = observed_with_averages(network.shape["half_lives"], n, rows, state, first)
-        features, rest = torch.tensor(rows).float().tensor_split([len(network.mean)], dim=1)
+        seen = parts_of(observed.reshape(-1, observed.shape[-1]), n)
+        first = np.broadcast_to(np.asarray(state is None or starts, bool), len(seen.factors))
+        state = moved_on(network.shape["half_lives"], seen.factors, state, first)
+        features = as_tensor(np.hstack([seen.factors, state]))
         with torch.no_grad():
-            aim, slack = network(network.inputs(features, rest[:, 0]))
+            aim, slack = network(network.inputs(features, as_tensor(seen.time_left)))
             # Where trading is free, the observation has no holdings, and it goes to its aim.
-            weights = network.weights(aim, slack, rest[:, 2:] if rest.shape[1] == 2 + m else aim)
+            held = as_tensor(seen.holdings) if seen.holdings.shape[1] == m else aim
+            weights = network.weights(aim, slack, held)
         return weights.double().numpy().reshape(*observed.shape[:-1], m), state
 
 

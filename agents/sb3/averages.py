@@ -8,9 +8,10 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from rsbench_gym import InputError, checks
+from rsbench_gym.accounting.layout import parts_of
 from rsbench_gym.arrays import Array, Mask
 
-from ..memory import HALF_LIVES, observed_with_averages
+from ..memory import HALF_LIVES, moved_on
 
 
 class VecMovingAverages(VecEnvWrapper):
@@ -72,5 +73,7 @@ class VecMovingAverages(VecEnvWrapper):
         return rows, rewards, dones, infos
 
     def _shown(self, observations: object, starts: Mask) -> tuple[np.ndarray, Array]:
-        rows = np.asarray(observations)
-        return observed_with_averages(self.half_lives, self.factors, rows, self._averages, starts)
+        seen = parts_of(np.asarray(observations), self.factors)
+        averages = moved_on(self.half_lives, seen.factors, self._averages, starts)
+        factors = np.hstack([seen.factors, averages], dtype=seen.factors.dtype)
+        return seen._replace(factors=factors).joined(), averages

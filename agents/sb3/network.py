@@ -9,6 +9,7 @@ from gymnasium.spaces import Box
 from scipy.linalg import block_diag
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
+from rsbench_gym.accounting.layout import Layout
 from rsbench_gym.arrays import Array
 
 
@@ -26,7 +27,7 @@ class ScaledState(BaseFeaturesExtractor):
     def __init__(self, observation_space: Box, factors: int) -> None:
         size = observation_space.shape[0] - 1
         super().__init__(observation_space, size)
-        self._kept = [index for index in range(size + 1) if index != factors + 1]
+        self._kept = [index for index in range(size + 1) if index != Layout(factors).running]
         self.register_buffer("mean", torch.zeros(size))
         self.register_buffer("scale", torch.ones(size))
 

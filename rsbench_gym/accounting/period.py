@@ -28,10 +28,9 @@ class Period(NamedTuple):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from rsbench_gym.accounting.period import Period
+    >>> import numpy as np, rsbench_gym
     >>> returns = np.array([[0.02, -0.01]])
-    >>> Period(returns, np.log1p(returns), np.zeros(1)).covariance is None
+    >>> rsbench_gym.Period(returns, np.log1p(returns), np.zeros(1)).covariance is None
     True
     """
 

@@ -32,7 +32,7 @@ class PathRecord:
     """What `record_paths` returns: B episodes of K periods, and the terms of trading them.
 
     Actions never move the market, so this is all that any policy would have met. It holds no
-    drift, no loading and no hidden factor. Returns are in excess of cash.
+    drift, loading or hidden factor, but can show a hidden regime. Returns are in excess of cash.
 
     Attributes
     ----------

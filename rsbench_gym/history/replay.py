@@ -6,10 +6,11 @@ import numpy as np
 
 from .. import checks
 from ..accounting.active_risk import RiskModel
+from ..accounting.period import Period
 from ..arrays import Array, Integers, Mask
 from ..checks import InputError
 from ..markets.interface import BaseMarket
-from ..markets.paths import Paths, Period, SinglePath, Stretch
+from ..markets.paths import Paths, SinglePath, Stretch
 from ..markets.scenario import Scenario
 from .covariance import estimated_risk
 from .record import History

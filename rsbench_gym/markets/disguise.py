@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..accounting.active_risk import RiskModel
+from ..accounting.period import Period
 from ..arrays import Array, Integers, Mask
 from .interface import BaseMarket
-from .paths import Paths, Period, SinglePath
+from .paths import Paths, SinglePath
 
 
 class Disguise(BaseMarket):

@@ -14,16 +14,27 @@ MOMENT_PATHS = 2000
 class BaseMarket(ABC):
     """A source of paths. A kind must give `dt`, the names and `paths`; the rest has defaults.
 
-    A kind that can be solved also registers a solver: see `registry`.
+    Subclass it, as a dataclass, for a market that files can hold or that you can solve, and pass
+    it to `register_market`. For any other, `CustomMarket` is less work.
 
     Attributes
     ----------
     dt
         Years in a step.
+    asset_names
+        A tuple, with one for each risky asset.
     factor_names
         Of the numbers that the market shows the investor.
     has_covariance
         Whether each `Period` has one, so that weights can be held constant within a step.
+        By default True. Set it to False if positions are bought and held.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> market = rsbench_gym.load_scenario("crashes").market
+    >>> isinstance(market, rsbench_gym.BaseMarket), market.num_assets, market.has_covariance
+    (True, 2, True)
     """
 
     dt: float

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from .. import checks, limits
 from ..accounting.active_risk import RiskModel
+from ..accounting.period import Period
 from ..arrays import Array, Mask, child_stream, covariance_root, with_constant
 from ..checks import InputError
 from .interface import BaseMarket
-from .paths import Paths, Period, SinglePath, Stretch
+from .paths import Paths, SinglePath, Stretch
 
 # Assets count as redundant when their correlation matrix has an eigenvalue below this.
 REDUNDANCY_TOLERANCE = 1e-10

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..accounting.period import Period as Period
+from ..accounting.period import Period
 from ..arrays import Array, Integers, Mask, child_stream
 
 
@@ -40,6 +40,24 @@ class Paths(ABC):
     layout
         Whether the arrays of a `Period` are stored by row, "C", or by column, "F". Weights are
         stored to match, since NumPy is slower on a mix.
+
+    Examples
+    --------
+    A subclass sets `factors`, and gives `restart` and `advance`. It draws from `self.rng`.
+
+    >>> import numpy as np, rsbench_gym
+    >>> class Tosses(rsbench_gym.Paths):
+    ...     def __init__(self, horizon, size):
+    ...         self.horizon, self.factors = horizon, np.zeros((size, 0))
+    ...     def restart(self, which):
+    ...         return self.horizon
+    ...     def advance(self):
+    ...         returns = self.rng.choice([0.06, -0.05], (len(self.factors), 1))
+    ...         return rsbench_gym.Period(returns, np.log1p(returns), np.zeros(len(returns)))
+    >>> paths = Tosses(horizon=12, size=100)
+    >>> paths.seed(np.random.default_rng(0))
+    >>> paths.advance().asset_returns.shape
+    (100, 1)
     """
 
     factors: Array
@@ -47,19 +65,48 @@ class Paths(ABC):
     layout: Literal["C", "F"] = "C"
 
     def seed(self, rng: np.random.Generator) -> None:
-        """Draw from a stream of `rng` from now on, which is `self.rng`."""
+        """Draw afresh from now on.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            `self.rng` becomes a stream of it.
+        """
         self.rng = child_stream(rng)
 
     @abstractmethod
     def restart(self, which: Mask) -> Integers | int:
-        """Start new episodes on the marked paths, and return their lengths in steps."""
+        """Start new episodes.
+
+        Parameters
+        ----------
+        which : bool array of shape (batch,)
+            The paths that start again.
+
+        Returns
+        -------
+        int or array of int
+            Their lengths in steps: usually the horizon.
+        """
 
     @abstractmethod
     def advance(self) -> Period:
-        """Move every path on by one step, and replace `factors`. The arrays become the caller's."""
+        """Move every path on by one step, and replace `factors` by a new array.
+
+        Returns
+        -------
+        Period
+            Its arrays become the caller's.
+        """
 
     def rewind(self, which: Mask) -> None:  # noqa: B027
-        """In an ordered market, make the marked paths' next episodes their first."""
+        """Go back to the first episode, if episodes follow one another as a history's do.
+
+        Parameters
+        ----------
+        which : bool array of shape (batch,)
+            The paths that go back.
+        """
 
 
 class SinglePath(ABC):

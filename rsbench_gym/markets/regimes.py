@@ -9,11 +9,12 @@ import numpy as np
 
 from .. import checks, limits
 from ..accounting.active_risk import RiskModel
+from ..accounting.period import Period
 from ..arrays import Array, Integers, Mask, child_stream
 from ..checks import InputError
 from .interface import BaseMarket
 from .linear import refuse_redundant_assets
-from .paths import Paths, Period, SinglePath, Stretch
+from .paths import Paths, SinglePath, Stretch
 
 # How far a row of probabilities may be from summing to 1.
 ROW_TOLERANCE = 1e-6

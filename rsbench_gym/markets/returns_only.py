@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..accounting.period import Period
 from ..arrays import Array, Mask
 from .disguise import Disguise, DisguisedPath, DisguisedPaths
 from .interface import BaseMarket
-from .paths import Paths, Period, SinglePath, Stretch
+from .paths import Paths, SinglePath, Stretch
 
 
 class ReturnsOnly(Disguise):

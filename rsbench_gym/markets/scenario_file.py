@@ -16,7 +16,7 @@ from ..checks import InputError
 from ..writing import new_file
 from .observation import Observation
 from .regimes import Regime
-from .registry import KINDS, kind_name
+from .registry import KINDS, kind_name, kind_named
 from .scenario import Scenario
 
 # Format 2 adds [frictions], [observation] and the `kind` of [market]. A file is
@@ -63,6 +63,8 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         content = files.read_toml(path)
         files.check_format(content, FORMAT)
         is_first_format = content.pop("format") == 1
+        if isinstance(table := content.get("market"), dict):
+            kind_named(table.get("kind", DEFAULT_KIND))  # whose keys are then known
         _check_places(content)
         checks.keys("key", content, Scenario, ignored=["name"])
         for name in _TABLES:
@@ -73,7 +75,7 @@ def load_scenario(source: ScenarioLike) -> Scenario:
         if is_first_format and newer:
             raise InputError(f"{newer[0]!r} is not in format 1: write format = 2")
         _refuse_booleans(content | market | {"frictions": None})
-        kind = KINDS[checks.choice("kind of market", market.pop("kind", DEFAULT_KIND), KINDS)]
+        kind = kind_named(market.pop("kind", DEFAULT_KIND))
         checks.keys("[market] key", market, kind.market)
         return Scenario(name=path.stem, market=kind.market(**market), **content)
 
@@ -106,7 +108,7 @@ def save_scenario(scenario: ScenarioLike, path: str | os.PathLike[str]) -> None:
     ('cautious', 9.0)
     """
     scenario = load_scenario(scenario)
-    content, kind = _table(scenario), kind_name(scenario.market)
+    kind, content = kind_name(scenario.market), _table(scenario)
     del content["name"]
     if scenario.market.start is not None:
         del content["initial_factors"]

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from ..accounting.period import Period
 from ..arrays import Array, Mask
 from ..checks import InputError
 from .disguise import Disguise, DisguisedPath, DisguisedPaths
 from .interface import BaseMarket
 from .linear import Market
-from .paths import Paths, Period, SinglePath, Stretch
+from .paths import Paths, SinglePath, Stretch
 from .regimes import RegimeMarket
 
 # Each pair of coordinates turns by this times ln(1 + radius²).

@@ -9,19 +9,20 @@ where E~ *tilts* each step: it weights the outcomes by exp(-θ (ΔR + V_{k+1} - 
 returns has cancelled, so few episodes give an accurate figure.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .. import checks
+from ..accounting.layout import Parts
+from ..accounting.period import Period
 from ..arrays import Array, Integers
 from ..checks import InputError
-from ..policy import Policy
+from ..policy import Policy, weights_at
 from .exploration import EXPLORATIONS
-from .paths import Period
 from .scenario import Scenario
+from .solver import Solver
 
 # A solver's error matters from this size on, as a log return a year: half a basis point.
 MATERIAL_ERROR = 0.5e-4
@@ -75,20 +76,11 @@ class ExactValue(NamedTuple):
     clipping_effect: float | None = None
 
 
-class Optimum(ABC):
-    """A solver, and once it is made, a scenario's solution. It must give `policy` and `value`.
-
-    It is handed only what it says that it handles. A scenario with more is made easier for it, and
-    its result is then flagged as an upper bound.
+class Optimum(Solver):
+    """A built-in solver, which can also give what makes regrets accurate and reports rich.
 
     Attributes
     ----------
-    handles_frictions
-        The names of the fields of `Frictions` that it allows for. By default none.
-    handles_observations
-        The kinds of `Observation` that it allows for. Scrambled factors are undone for it.
-    policy
-        The best one, on the environment's observations.
     is_upper_bound
         Whether an easier problem was solved, whose value no policy need reach.
     picture
@@ -96,35 +88,18 @@ class Optimum(ABC):
         no-trade "band", or along one "path".
     """
 
-    handles_frictions: ClassVar[tuple[str, ...]] = ()
-    handles_observations: ClassVar[tuple[str, ...]] = ("factors",)
-
-    policy: Policy
     is_upper_bound = False
     picture = "factors"
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-
-    @classmethod
-    def fits(cls, scenario: Scenario) -> bool:
-        """Return whether it can solve a scenario that has only what it handles: by size, say."""
-        return True
-
     @property
-    def error(self) -> float:
-        """A bound on the numerical error of `value`."""
-        return 0.0
+    def name(self) -> str:
+        """The solver's, for messages."""
+        return type(self).__name__
 
     def weights(self, steps: Integers, factors: Array, holdings: Array) -> Array:
         """Return the best weights for a batch, given the factors that the optimum acts on."""
         time_left = 1 - steps / self.scenario.horizon
-        observations = np.column_stack([factors, time_left, np.zeros(len(steps)), holdings])
-        return np.asarray(self.policy(observations))  # type: ignore[operator]
-
-    @abstractmethod
-    def value(self, exploration: str | None = None) -> float:
-        """Return J* with no, "sampled" or "averaged" exploration, or refuse one by name."""
+        return weights_at(self.policy, Parts(factors, time_left, np.zeros(len(steps)), holdings))
 
     def tilted_paths(
         self, size: int, rng: np.random.Generator, *, explores: bool
@@ -153,10 +128,6 @@ class Optimum(ABC):
     def exact_value(self, policy: Policy, exploration: str | None) -> ExactValue | None:
         """Return a policy's value under the scenario's own frictions, if it has a closed form."""
         return None
-
-    def baselines(self) -> dict[str, Policy]:
-        """Return the reference policies that knowing this market gives, by name."""
-        return {"optimal": self.policy}
 
     def parts(self, step: int, factors: Array) -> dict[str, Array]:
         """Return named portfolios that sum to the best weights, if those split in that way."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array
 from ..checks import InputError
-from ..policy import Policy, apply_rules, checked_observations, steps_of
+from ..policy import Policy, apply_rules, checked_parts, steps_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,12 +65,11 @@ class AffinePolicy:
         array of shape (..., m)
             Shares of wealth.
         """
-        n = self.loadings.shape[-1]
-        observed = checked_observations(observations, n)
+        seen = checked_parts(observations, self.loadings.shape[-1])
         if self.intercepts.ndim == 1:
-            return np.asarray(observed[..., :n] @ self.loadings.T + self.intercepts)
-        steps = steps_of(observed[..., n], len(self.intercepts))
-        tilts = apply_rules(self.loadings, steps, observed[..., :n])
+            return np.asarray(seen.factors @ self.loadings.T + self.intercepts)
+        steps = steps_of(seen.time_left, len(self.intercepts))
+        tilts = apply_rules(self.loadings, steps, seen.factors)
         return np.asarray(tilts + self.intercepts[steps])
 
 

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..markets.disguise import Disguise
 from ..markets.scenario import Scenario
 from ..markets.solved import Optimum, TiltedPaths
-from ..policy import Policy, checked_observations, steps_of
+from ..policy import Policy, checked_parts, steps_of, weights_at
 from .derived import Derived
 from .disguised import DisguisedTilt
 
@@ -42,10 +42,9 @@ class Blindfolded:
     shown: int
 
     def __call__(self, observations: ArrayLike) -> Array:
-        rest = checked_observations(observations, self.shown)[..., self.shown :]
-        rows = rest.reshape(-1, rest.shape[-1])
-        weights = self.seeing(np.hstack([self.means[steps_of(rows[:, 0], len(self.means))], rows]))
-        return np.reshape(weights, (*rest.shape[:-1], -1))
+        seen = checked_parts(observations, self.shown)
+        means = self.means[steps_of(seen.time_left, len(self.means))]
+        return weights_at(self.seeing, seen._replace(factors=means))
 
 
 class HiddenBound(Bound):

@@ -46,7 +46,7 @@ class Checked(Derived):
             fault = f"it ended in {error!r}"
         if fault is None:
             return self._found
-        failure = f"{type(self._found).__name__} cannot solve {self.scenario.name!r}: {fault}"
+        failure = f"{self._found.name} cannot solve {self.scenario.name!r}: {fault}"
         if solve_free is None:
             raise InputError(f"{failure}. Check the sizes and units of the market's numbers")
         logging.getLogger(__name__).warning("%s. An upper bound stands in for it", failure)

@@ -1,26 +1,31 @@
 """Which solver takes a scenario, and the bound that stands in where none handles all of it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from functools import partial
 
 from .. import checks
 from ..checks import InputError
 from ..markets.interface import BaseMarket
 from ..markets.observation import PLAIN
-from ..markets.registry import KINDS, Kind
+from ..markets.registry import BUILT_IN, KINDS, Kind
 from ..markets.scenario import Scenario
 from ..markets.solved import Optimum
+from ..markets.solver import Solver
 from .bound import bound_of
 from .checked import Checked
 from .easier import FRICTIONS, keeping_only, omissions
+from .outside import as_optimum
 from .unscrambled import Unscrambled
 
-Solvers = Sequence[type[Optimum]]
+Solvers = Sequence[type[Solver]]
 
 
-def register_market(name: str, market: type[BaseMarket], *solvers: type[Optimum]) -> None:
+def register_market(name: str, market: type[BaseMarket], *solvers: type[Solver]) -> None:
     """Make a kind of market known to scenario files, `solve`, `evaluate` and runs.
+
+    An installed package can have its kind found without an import, by an entry point in the group
+    `rsbench_gym.markets`: the kind's name, and the module that calls this.
 
     Parameters
     ----------
@@ -28,17 +33,31 @@ def register_market(name: str, market: type[BaseMarket], *solvers: type[Optimum]
         The `kind` under [market] in a scenario file.
     market : subclass of BaseMarket
         A dataclass, whose fields are the other keys there.
-    *solvers : subclasses of Optimum
+    *solvers : subclasses of Solver
         Any number, with the preferred ones first. Each says what it handles.
 
     Raises
     ------
     InputError
-        If a solver is no such class, or names a friction that does not exist.
+        If the name is a built-in kind's, a class is not what it must be, or a solver names a
+        friction that does not exist.
+
+    Examples
+    --------
+    >>> import dataclasses, rsbench_gym
+    >>> @dataclasses.dataclass(frozen=True)
+    ... class Calm(rsbench_gym.BaseMarket):
+    ...     dt: float
+    ...     def paths(self, start, horizon, size): ...
+    >>> rsbench_gym.register_market("calm", Calm)
     """
+    if not isinstance(name, str) or (name in BUILT_IN and name in KINDS):
+        raise InputError(f"a kind needs a name other than {checks.quoted(BUILT_IN)}, got {name!r}")
+    if not (isinstance(market, type) and issubclass(market, BaseMarket) and is_dataclass(market)):
+        raise InputError(f"a market must be a dataclass that subclasses BaseMarket, got {market!r}")
     for solver in solvers:
-        if not (isinstance(solver, type) and issubclass(solver, Optimum)):
-            raise InputError(f"a solver must be a subclass of Optimum, got {solver!r}")
+        if not (isinstance(solver, type) and issubclass(solver, Solver)):
+            raise InputError(f"a solver must be a subclass of Solver, got {solver!r}")
         for friction in solver.handles_frictions:
             checks.choice(f"friction in {solver.__name__}.handles_frictions", friction, FRICTIONS)
     KINDS[name] = Kind(market, partial(best_known, solvers=solvers) if solvers else None)
@@ -61,11 +80,12 @@ def best_known(scenario: Scenario, solvers: Solvers) -> Optimum:
     solver = next(s for s in offers if not any(each < left_out[s] for each in left_out.values()))
     problem, free = offers[solver], keeping_only(scenario, (), ())
     has_easier = bool(omissions(problem, free) and _offers(free, solvers))
-    found = Checked(solver(problem), partial(best_known, solvers=solvers) if has_easier else None)
+    solve_free = partial(best_known, solvers=solvers) if has_easier else None
+    found = Checked(as_optimum(solver(problem), problem), solve_free)
     return bound_of(scenario, found) if left_out[solver] else found
 
 
-def _offers(scenario: Scenario, solvers: Solvers) -> dict[type[Optimum], Scenario]:
+def _offers(scenario: Scenario, solvers: Solvers) -> dict[type[Solver], Scenario]:
     """Return as much of the scenario as each solver can take, if that is any."""
     offers = {}
     for solver in solvers:

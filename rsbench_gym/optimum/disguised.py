@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ..accounting.period import Period
 from ..arrays import Array, Mask
 from ..markets.disguise import Disguise
-from ..markets.paths import Paths, Period
+from ..markets.paths import Paths
 from ..markets.solved import TiltedPaths, TiltedStep
 
 

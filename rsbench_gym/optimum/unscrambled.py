@@ -12,7 +12,7 @@ from ..arrays import Array, row_dot, with_constant
 from ..markets.scenario import Scenario
 from ..markets.scrambled import Scrambled
 from ..markets.solved import MATERIAL_ERROR, ExactValue, Optimum, TiltedPaths
-from ..policy import Policy, checked_observations
+from ..policy import Policy, checked_parts, weights_at
 from .affine_policy import AffinePolicy
 from .derived import Derived
 from .disguised import DisguisedTilt
@@ -32,11 +32,10 @@ class Unscrambling:
     market: Scrambled
 
     def __call__(self, observations: ArrayLike) -> Array:
-        n = self.market.num_factors
-        observed = checked_observations(observations, n)
-        rows = observed.reshape(-1, observed.shape[-1])
-        weights = self.plain(np.hstack([self.market.unscramble(rows[:, :n]), rows[:, n:]]))
-        return np.asarray(weights.reshape(*observed.shape[:-1], -1))
+        seen = checked_parts(observations, self.market.num_factors)
+        factors = self.market.unscramble(seen.factors.reshape(-1, self.market.num_factors))
+        factors = factors.reshape(*seen.time_left.shape, factors.shape[1])
+        return weights_at(self.plain, seen._replace(factors=factors))
 
 
 class Unscrambled(Derived):

@@ -13,7 +13,7 @@ from ..checks import InputError
 from ..envs.task import Task
 from ..history.folds import MASKED
 from ..phrases import counted, listed
-from ..policy import Remembering, checked_observations
+from ..policy import Remembering, checked_parts
 from .origin import Origin, origin_of, own_history
 from .other_factors import doubt_of_factors
 
@@ -84,12 +84,10 @@ class Translation:
 
     def observations(self, observations: ArrayLike) -> Array:
         """Return what the policy expects to see."""
-        n = self.num_factors
-        seen = checked_observations(observations, n)
-        parts = [seen[..., self._factors] * self._stretch + self._shift, seen[..., n : n + 2]]
-        if self._passes_holdings:
-            parts.append(seen[..., n + 2 :][..., self._assets])
-        return np.concatenate(parts, axis=-1)
+        seen = checked_parts(observations, self.num_factors)
+        factors = seen.factors[..., self._factors] * self._stretch + self._shift
+        holdings = seen.holdings[..., self._assets if self._passes_holdings else []]
+        return np.asarray(seen._replace(factors=factors, holdings=holdings).joined())
 
     def weights(self, own: Array) -> Array:
         """Return its weights in the data's order, with 0 in any asset that it does not know."""

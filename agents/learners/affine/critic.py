@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rsbench_gym.accounting.criterion import exponential_utility
+from rsbench_gym.accounting.criterion import exponential_utility, marginal_utility
 from rsbench_gym.arrays import Array, Mask, symmetric
 
 from ..divergence import require_finite
@@ -54,7 +54,7 @@ class QuadraticCritic:
         The step is that of least-squares TD, so news from the last step reaches the first at once.
         """
         errors, features = self.errors(states, rewards) * running, quadratic_features(states)
-        slopes = np.exp(-np.maximum(self._theta * errors, ERROR_FLOOR))
+        slopes = marginal_utility(errors, self._theta, ERROR_FLOOR)
         now, weighted = features[:-1], (features[:-1] * slopes[..., None]).mT
         sums = now.mT @ exponential_utility(errors, self._theta, ERROR_FLOOR)[..., None]
         # One round's own moments are correlated with its errors, and alone would bias the step.

@@ -12,7 +12,7 @@ from ...arrays import Array, Integers, with_constant
 from ...markets.regimes import Chain, RegimeMarket
 from ...markets.scenario import Scenario
 from ...markets.solved import ExactValue, Optimum, refuse_exploration
-from ...policy import Policy, checked_observations, steps_of
+from ...policy import Policy, checked_parts, steps_of
 from ..affine_policy import AffinePolicy, constant_policy, fitting_rules, from_rules
 from ..gaussian import rounding_error
 from ..remembered import remembered
@@ -31,9 +31,8 @@ class RegimePolicy:
     factors: Array
 
     def __call__(self, observations: ArrayLike) -> Array:
-        n = self.factors.shape[1]
-        observed = checked_observations(observations, n)
-        return self.at(steps_of(observed[..., n], len(self.table)), observed[..., :n])
+        seen = checked_parts(observations, self.factors.shape[1])
+        return self.at(steps_of(seen.time_left, len(self.table)), seen.factors)
 
     def at(self, steps: Integers, factors: Array) -> Array:
         """Return the weights at these steps and factors."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...accounting.criterion import certainty_equivalent
 from ...accounting.frictions import Frictions
 from ...arrays import Array, row_dot
 from ...markets.regimes import Chain
@@ -47,15 +48,10 @@ class RegimeSteps:
         """Return Q, given for each of a batch its row of the transitions and its weights."""
         bends = np.array([row_dot(weights @ each, weights) for each in self._curvatures]).T
         outcomes = (self._slopes @ weights.T).T - bends / 2 + (self._levels + next_values)
-        if self.risk_sensitivity == 0:
-            return Choice(row_dot(rows, outcomes), rows, outcomes)
-        worst = np.where(rows > 0, outcomes, np.inf).min(axis=1)
-        exponents = -self.risk_sensitivity * np.maximum(outcomes - worst[:, None], 0.0)
-        terms = rows * np.exp(exponents)
-        total, shortfall = terms.sum(axis=1), row_dot(rows, np.expm1(exponents))
-        # The first is exact as θ nears 0, and the second when the worst regime is a rare one.
-        logs = np.where(total > 0.5, np.log1p(np.maximum(shortfall, -0.5)), np.log(total))
-        return Choice(worst - logs / self.risk_sensitivity, terms / total[:, None], outcomes)
+        worth = certainty_equivalent(outcomes, self.risk_sensitivity, rows)
+        shortfalls = np.where(rows > 0, worth[:, None] - outcomes, 0.0)
+        tilted = rows * np.exp(self.risk_sensitivity * shortfalls)
+        return Choice(worth, tilted / tilted.sum(axis=1, keepdims=True), outcomes)
 
     def best(self, next_values: Array, start: Array) -> tuple[Array, Array, float]:
         """Return each regime's best weights and their value, and what might still be gained.

@@ -11,7 +11,7 @@ from ...arrays import Array, row_dot
 from ...markets.observation import PLAIN
 from ...markets.regimes import Chain
 from ...markets.scenario import Scenario
-from ...policy import Policy, Remembering, apply_rules, checked_observations, steps_of
+from ...policy import Policy, Remembering, apply_rules, checked_parts, steps_of
 from ..affine_policy import constant_policy
 from ..bound import HiddenBound
 from .optimum import RegimeOptimum, linear_fit, tracker_of
@@ -25,11 +25,11 @@ class BeliefPolicy(Remembering):
 
     def _act(self, observations: ArrayLike, state: Any, starts: Any) -> tuple[Array, Any]:
         chain, table = self._optimum.chain, self._optimum.solved.weights
-        observed = checked_observations(observations, self.num_factors)
-        steps, first = steps_of(observed[..., self.num_factors], len(table)), chain.shares(1)[0]
+        seen = checked_parts(observations, self.num_factors)
+        steps, first = steps_of(seen.time_left, len(table)), chain.shares(1)[0]
         beliefs = np.broadcast_to(first, (*steps.shape, len(first)))
         if state is not None:
-            updated = _updated(chain, state, observed[..., : self.num_factors - 1])
+            updated = _updated(chain, state, seen.factors[..., :-1])
             beliefs = np.where(steps[..., None] == 0, first, updated)
         return apply_rules(table.mT, steps, beliefs), beliefs
 
