@@ -18,10 +18,10 @@ from rsbench_gym.history.replay import Replay
 from rsbench_gym.importing.price_files import PriceFiles
 from rsbench_gym.markets.scenario import Scenario
 from rsbench_gym.phrases import listed
-from rsbench_gym.scoring.actor import Actor
 from rsbench_gym.scoring.attaching import attach
 from rsbench_gym.scoring.display import Grid, Tabular, as_printed, figure
 from rsbench_gym.scoring.origin import Origin, origin_of, own_history
+from rsbench_gym.scoring.runner import PolicyRunner
 
 from ..policies import storage
 from ..policies.sized import SizedPolicy
@@ -193,14 +193,14 @@ def _held(holdings: Any, names: tuple[str, ...]) -> Array:
 def _next_weights(policy: Any, origin: Origin, data: History, held: Array) -> Array:
     frictions, last = replace(origin.frictions, max_active_risk=None), len(data.dates) - 1
     task = _task(origin, data, frictions)
-    player = attach(policy, PortfolioEnv(task, None))
+    attached = attach(policy, PortfolioEnv(task, None))
     layout = layout_of(frictions, len(data.factor_names), len(held))
-    first = max(0, last - origin.horizon // 2) if player.may_remember else last
-    with Actor(player, 0) as actor:
-        actor.start()
+    first = max(0, last - origin.horizon // 2) if attached.may_remember else last
+    with PolicyRunner(attached, 0) as runner:
+        runner.start()
         for step, factors in enumerate(data.scaled_factors[first:, None]):
             seen = Parts(factors, (origin.horizon - step) / origin.horizon, 0.0, held)
-            chosen = actor(layout.rows(seen), None, {})
+            chosen = runner(layout.rows(seen), None, {})
     if origin.frictions.max_active_risk is None or isinstance(policy, SizedPolicy):
         return np.asarray(frictions.project(chosen)[0])
     return _within_active_risk(policy, origin, chosen[0], data)

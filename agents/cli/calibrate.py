@@ -11,6 +11,7 @@ import rsbench_gym
 from rsbench_gym import History, InputError, RegimeMarket
 from rsbench_gym.history.calibration import Calibration
 from rsbench_gym.history.estimates import Estimates
+from rsbench_gym.markets.regimes import chain_of
 from rsbench_gym.scoring.display import figure
 from rsbench_gym.writing import check_free, numbered
 
@@ -90,7 +91,7 @@ def calibrate(
 
 def _print_regimes(console: Console, calibration: Calibration) -> None:
     market = cast(RegimeMarket, calibration.scenario.market)
-    chain, rows = market._chain, []
+    chain, rows = chain_of(market), []
     for index, (regime, cut) in enumerate(zip(market.regimes, [0, *calibration.cuts], strict=True)):
         volatility = math.hypot(*regime.benchmark_diffusion)
         shares = [cut, chain.stationary[index], regime.benchmark_drift, volatility]

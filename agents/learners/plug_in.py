@@ -8,6 +8,7 @@ import numpy as np
 from rsbench_gym import AffinePolicy, History, InputError, Market, Scenario, solve
 from rsbench_gym.arrays import covariance_root, symmetric, with_constant
 from rsbench_gym.history.covariance import estimated_risk
+from rsbench_gym.history.record import log_returns
 from rsbench_gym.optimum.affine_policy import from_rules
 
 from .affine.base import AffineLearner
@@ -98,7 +99,7 @@ def fit_history(history: History, risk_sensitivity: float) -> AffinePolicy:
     rows = range(1, len(history.dates))
     risk, states = estimated_risk(history, rows), with_constant(history.scaled_factors[:-1])
     covariance = risk.covariance * history.dt
-    edges = history._log_returns[rows, :-1] + covariance.diagonal() / 2 - covariance @ risk.tracker
+    edges = log_returns(history)[rows, :-1] + covariance.diagonal() / 2 - covariance @ risk.tracker
     coefficients = np.linalg.lstsq(states, edges, rcond=1e-8)[0]
     rules = np.linalg.solve(covariance, coefficients.T) / (risk_sensitivity + 1)
     rules[:, -1] += risk.tracker

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from functools import cached_property, partial
 from typing import Any
 
-from rsbench_gym.scoring.player import Overlaid
+from rsbench_gym.scoring.attached import AdjustedPolicy, adjusted_parts
 
 from .assignment import AgentFunction, Assignment
 from .settings import OFF, RISK_CONTROL
@@ -40,19 +40,21 @@ def _each(policies: Iterator[Any], size: Callable[[Any], Any]) -> Generator[Any,
 
 
 def _sized(policy: Any, size: Callable[[Any], Any]) -> Any:
-    return policy if policy is None or isinstance(policy, Overlaid) else _Pending(policy, size)
+    return (
+        policy if policy is None or isinstance(policy, AdjustedPolicy) else _Pending(policy, size)
+    )
 
 
-class _Pending(Overlaid):
+class _Pending(AdjustedPolicy):
     """Is sized only if it is scored, as few of a learner's rounds are."""
 
     def __init__(self, policy: Any, size: Callable[[Any], Any]) -> None:
         self._policy, self._size = policy, size
 
     @cached_property
-    def _sized(self) -> Overlaid:
-        sized: Overlaid = self._size(self._policy)
+    def _sized(self) -> AdjustedPolicy:
+        sized: AdjustedPolicy = self._size(self._policy)
         return sized
 
     def _parts(self) -> Any:
-        return self._sized._parts()
+        return adjusted_parts(self._sized)

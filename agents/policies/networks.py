@@ -17,9 +17,9 @@ from rsbench_gym import InputError, checks
 from rsbench_gym.arrays import Array, Mask
 from rsbench_gym.envs.episode_batch import Episodes
 from rsbench_gym.policy import Remembering
-from rsbench_gym.scoring.actor import Actor
+from rsbench_gym.scoring.attached import AttachedPolicy
 from rsbench_gym.scoring.attaching import attach
-from rsbench_gym.scoring.player import Player
+from rsbench_gym.scoring.runner import PolicyRunner
 
 from ..sb3.network import ScaledState, policy_kwargs
 from .scaling import describe_layers, scaled_actions, scaled_observations
@@ -71,9 +71,9 @@ class NetworkPolicyWithMemory(Remembering, NetworkPolicy):
     _act = NetworkPolicy._act
 
 
-def save_network(player: Player, path: Path) -> dict[str, Any]:
+def save_network(attached: AttachedPolicy, path: Path) -> dict[str, Any]:
     """Write a model and return its description, or raise `InputError` if it would not rebuild."""
-    model: Any = player.policy
+    model: Any = attached.policy
     if not isinstance(model.observation_space, Box):
         raise InputError(f"its observations are a {type(model.observation_space).__name__}")
     if "action_masks" in inspect.signature(model.predict).parameters:
@@ -82,11 +82,11 @@ def save_network(player: Player, path: Path) -> dict[str, Any]:
     description = {
         "class": _encoded(type(model.policy))["class"],
         "arguments": _encoded(arguments | ({"use_sde": True} if model.use_sde else {})),
-        "inputs": player.width,
-        "factors": player.env.num_factors,
+        "inputs": attached.width,
+        "factors": attached.env.num_factors,
         "observation_shape": list(model.observation_space.shape),
         "action_space": _space_description(model.action_space),
-        **describe_layers(player.layers),
+        **describe_layers(attached.layers),
     }
     try:
         model.save(path)
@@ -96,7 +96,7 @@ def save_network(player: Player, path: Path) -> dict[str, Any]:
         rebuilt = load_network(path, description)
     except (RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"its network is not the one that its arguments build ({error})") from None
-    _check_same(player, attach(rebuilt, player.env))
+    _check_same(attached, attach(rebuilt, attached.env))
     return description
 
 
@@ -133,14 +133,14 @@ def fixed_description(
     }
 
 
-def _check_same(original: Player, rebuilt: Player) -> None:
+def _check_same(original: AttachedPolicy, rebuilt: AttachedPolicy) -> None:
     """Compare their weights on some episodes, or on one step if nothing has a memory."""
     task, size = original.task, CHECKED_EPISODES
     is_plain = not original.layers and not hasattr(rebuilt.policy, "predict")
     episodes, rewards = Episodes(task, size), None
     episodes.restart(np.random.default_rng(0))
     info = episodes.calendar()
-    with Actor(original, 0) as first, Actor(rebuilt, 0) as second:
+    with PolicyRunner(original, 0) as first, PolicyRunner(rebuilt, 0) as second:
         first.start()
         second.start()
         for _ in range(min(2, task.scenario.horizon) if is_plain else task.scenario.horizon):

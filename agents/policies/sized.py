@@ -14,9 +14,9 @@ from rsbench_gym.accounting.active_risk import RiskLimit, RiskModel
 from rsbench_gym.arrays import Array
 from rsbench_gym.phrases import counted
 from rsbench_gym.policy import Remembering, checked_observations
-from rsbench_gym.scoring.actor import Actor
+from rsbench_gym.scoring.attached import AdjustedPolicy, AttachedPolicy
 from rsbench_gym.scoring.display import figure
-from rsbench_gym.scoring.player import Overlaid, Player
+from rsbench_gym.scoring.runner import PolicyRunner
 
 RISK_BUDGET = 0.05
 
@@ -126,7 +126,7 @@ class Bet:
 
 
 @dataclass(eq=False, repr=False)
-class SizedPolicy(Overlaid):
+class SizedPolicy(AdjustedPolicy):
     """What `size_bet` returns: a policy that holds the tracker and a part of another's bet.
 
     Call it on observations, or score it with `evaluate`. A run stores it if it can store the other.
@@ -152,7 +152,7 @@ class SizedPolicy(Overlaid):
     (12,)
     """
 
-    _policy: Any  # a `Player`, or a stored policy
+    _policy: Any  # an `AttachedPolicy`, or a stored policy
     _bet: Bet
     size: float = field(init=False)
     risk_budget: float | None = field(init=False)
@@ -185,10 +185,10 @@ class SizedPolicy(Overlaid):
 
     def _act(self, observations: ArrayLike, state: Any, starts: Any) -> tuple[Array, Any]:
         policy = self._policy
-        if isinstance(policy, Player):
+        if isinstance(policy, AttachedPolicy):
             seen = checked_observations(observations, policy.env.num_factors).astype(np.float32)
             if state is None or np.any(starts):  # its episodes start together
-                state = Actor(policy.overlaid(self._bet), 0)
+                state = PolicyRunner(policy.adjusted(self._bet), 0)
                 state.start()
             weights = state(np.atleast_2d(seen), None, {})
             return weights if seen.ndim == 2 else weights[0], state
@@ -203,10 +203,10 @@ class _WithMemory(Remembering, SizedPolicy):
 
 
 def sized_policy(policy: Any, bet: Bet) -> SizedPolicy:
-    """Return the sized form of a `Player` or a stored policy, with a memory if that may have."""
-    is_player = isinstance(policy, Player)
-    if not (policy.may_remember if is_player else hasattr(policy, "predict")):
+    """Return the sized form of an attached or a stored policy, with a memory if that may have."""
+    is_attached = isinstance(policy, AttachedPolicy)
+    if not (policy.may_remember if is_attached else hasattr(policy, "predict")):
         return SizedPolicy(policy, bet)
     sized = _WithMemory(policy, bet)
-    sized.num_factors = (policy.env if is_player else policy).num_factors
+    sized.num_factors = (policy.env if is_attached else policy).num_factors
     return sized

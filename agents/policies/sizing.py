@@ -17,9 +17,9 @@ from rsbench_gym.history.folds import past_of
 from rsbench_gym.history.replay import Replay
 from rsbench_gym.markets.scenario import risk_of
 from rsbench_gym.policy import Policy
+from rsbench_gym.scoring.attached import AttachedPolicy
 from rsbench_gym.scoring.attaching import attach
 from rsbench_gym.scoring.backtest import walk_through
-from rsbench_gym.scoring.player import Player
 
 from .sized import RISK_BUDGET, Bet, Evidence, SizedPolicy, sized_policy
 
@@ -90,26 +90,28 @@ def size_bet(
     >>> [rsbench_gym.evaluate(each, env).backtest.ruined for each in (policy, sized)]
     [True, False]
     """
-    player = attach(policy, env)
-    history = player.env.history
+    attached = attach(policy, env)
+    history = attached.env.history
     if history is None:
         raise InputError(
             "size_bet needs a history: pass RSBench/Historical-v0. On a synthetic market, where "
             "paths never run out, max_active_risk bounds the bet"
         )
-    task, past = player.task.with_scenario(exploration_cov=0.0), past_of(history)
+    task, past = attached.task.with_scenario(exploration_cov=0.0), past_of(history)
     budget = task.frictions.max_active_risk or (
         math.inf if risk_budget is None else yearly_risk("risk_budget", risk_budget)
     )
     limit = _limit(_on(task, past), budget)
     if size is not None:
-        return sized_policy(player, Bet(checks.number("size", size, at_least=0, at_most=1), limit))
+        return sized_policy(
+            attached, Bet(checks.number("size", size, at_least=0, at_most=1), limit)
+        )
     if fit is None:
-        legs = [(player, _on(task, past), limit)]
+        legs = [(attached, _on(task, past), limit)]
     else:
         legs = [_leg(fit, env, task, past, rows, budget) for rows in _folds(past)]
     size, evidence = _choose(legs)
-    return sized_policy(player, Bet(size, limit, evidence))
+    return sized_policy(attached, Bet(size, limit, evidence))
 
 
 def _on(task: Task, past: History) -> Task:
@@ -130,15 +132,17 @@ def _folds(past: History) -> list[range]:
 
 def _leg(
     fit: Fit, env: Any, task: Task, past: History, rows: range, budget: float
-) -> tuple[Player, Task, RiskLimit]:
+) -> tuple[AttachedPolicy, Task, RiskLimit]:
     task = _on(task, past_of(past, rows))
     policy = fit(past_of(past, range(rows.start, rows.start)))
     return attach(policy, env, task), task, _limit(task, budget)
 
 
-def _choose(legs: Sequence[tuple[Player, Task, RiskLimit]]) -> tuple[float, Evidence]:
+def _choose(legs: Sequence[tuple[AttachedPolicy, Task, RiskLimit]]) -> tuple[float, Evidence]:
     """Trade all the sizes side by side, each with its own holdings."""
-    trades = ((player.overlaid(Bet(SIZES[:, None], limit)), task) for player, task, limit in legs)
+    trades = (
+        (attached.adjusted(Bet(SIZES[:, None], limit)), task) for attached, task, limit in legs
+    )
     periods = list(walk_through(trades, np.random.default_rng(0), 0, len(SIZES)))
     returns: Array = np.array([period["log_excess_return"] for period in periods]).T
     scenario = legs[0][1].scenario

@@ -30,8 +30,8 @@ from rsbench_gym.arrays import Array
 from rsbench_gym.checks import NotFiniteError
 from rsbench_gym.envs.task import Task
 from rsbench_gym.history.replay import Replay
+from rsbench_gym.scoring.attached import AttachedPolicy
 from rsbench_gym.scoring.origin import Origin
-from rsbench_gym.scoring.player import Player
 
 from .baselines import BASELINES, baseline
 from .sized import Bet, sized_policy
@@ -196,23 +196,23 @@ def read_manifest(folder: str | os.PathLike[str]) -> dict[str, Any]:
     return manifest
 
 
-def save(player: Player, folder: Path) -> dict[str, Any]:
+def save(attached: AttachedPolicy, folder: Path) -> dict[str, Any]:
     """Write a policy's file if it can have one, and return what policy.json must say of it."""
-    if player.overlays:
-        return _save_sized(player, folder)
-    policy, sb3 = player.policy, sys.modules.get("stable_baselines3.common.base_class")
-    if type(policy) is AffinePolicy and not player.layers:  # a subclass may hold more
+    if attached.adjustments:
+        return _save_sized(attached, folder)
+    policy, sb3 = attached.policy, sys.modules.get("stable_baselines3.common.base_class")
+    if type(policy) is AffinePolicy and not attached.layers:  # a subclass may hold more
         np.savez(folder / AFFINE_FILE, loadings=policy.loadings, intercepts=policy.intercepts)
         return {"kind": "affine"}
     ours = sys.modules.get(f"{__package__}.trading_network")
-    if ours and isinstance(policy, ours.PathwisePolicy) and not player.layers:
+    if ours and isinstance(policy, ours.PathwisePolicy) and not attached.layers:
         return {"kind": "pathwise", "network": policy.save(folder / NETWORK_FILE)}
     if sb3 is None or not isinstance(policy, sb3.BaseAlgorithm):
-        return {"kind": NOT_STORED_KIND, "reason": f"it is {_kind_of(player)}"}
+        return {"kind": NOT_STORED_KIND, "reason": f"it is {_kind_of(attached)}"}
     from . import networks
 
     try:
-        return {"kind": "sb3", "network": networks.save_network(player, folder / MODEL_FILE)}
+        return {"kind": "sb3", "network": networks.save_network(attached, folder / MODEL_FILE)}
     except NotFiniteError:
         raise
     except InputError as error:
@@ -220,19 +220,19 @@ def save(player: Player, folder: Path) -> dict[str, Any]:
         return {"kind": NOT_STORED_KIND, "reason": str(error)}
 
 
-def _save_sized(player: Player, folder: Path) -> dict[str, Any]:
-    *others, bet = player.overlays
+def _save_sized(attached: AttachedPolicy, folder: Path) -> dict[str, Any]:
+    *others, bet = attached.adjustments
     assert isinstance(bet, Bet)
     inner = {"kind": NOT_STORED_KIND, "reason": "it was sized twice"}
-    inner = inner if others else save(replace(player, overlays=()), folder)
+    inner = inner if others else save(replace(attached, adjustments=()), folder)
     if inner["kind"] == NOT_STORED_KIND:
         return inner | {"sizing": bet.sizing.content}
     return {"kind": "sized", "sizing": bet.save(folder / RISK_FILE), "policy": inner}
 
 
-def _kind_of(player: Player) -> str:
-    wrapped = " in wrappers" if player.layers else ""
-    return f"code of your own (a {type(player.policy).__name__}{wrapped})"
+def _kind_of(attached: AttachedPolicy) -> str:
+    wrapped = " in wrappers" if attached.layers else ""
+    return f"code of your own (a {type(attached.policy).__name__}{wrapped})"
 
 
 def write_manifest(path: Path, format_number: int, content: Mapping[str, Any]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rsbench_gym import RegimeMarket
 from rsbench_gym.arrays import Array
+from rsbench_gym.markets.regimes import chain_of
 from rsbench_gym.markets.solved import Optimum
 
 from ..policies.storage import CallablePolicy
@@ -46,7 +47,7 @@ def one_episode(task: RunTask, optimum: Optimum, policies: Policies) -> Picture:
 
 def by_regime(task: RunTask, optimum: Optimum, policies: Policies) -> Picture:
     """Draw the weights in each regime, halfway through the horizon."""
-    chain = cast(RegimeMarket, task.model.market)._chain
+    chain = chain_of(cast(RegimeMarket, task.model.market))
     best = _weights(task, cast(CallablePolicy, optimum.policy), chain.factors, 0.0)
     assets, places = _largest(best), np.arange(len(best))
     figure = new_figure(3.8)

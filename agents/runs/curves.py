@@ -10,9 +10,9 @@ import numpy as np
 
 from rsbench_gym import AffinePolicy, Score, evaluate
 from rsbench_gym.arrays import Array
+from rsbench_gym.scoring.attached import AttachedPolicy
 from rsbench_gym.scoring.attaching import attach
 from rsbench_gym.scoring.independence import ROUNDING, TRUSTED
-from rsbench_gym.scoring.player import Player
 from rsbench_gym.scoring.wrappers.randomness import (
     generator_like,
     globals_kept,
@@ -45,7 +45,7 @@ class Scorer:
         splits = ["train", "validation"] if task.has_splits else [""]
         self._envs = {split: task.scoring_env(split) for split in splits}
 
-    def attach(self, policy: Any) -> Player:
+    def attach(self, policy: Any) -> AttachedPolicy:
         """Return a policy with its wrappers as they are now, on a split that it may see."""
         return attach(policy, next(iter(self._envs.values())))
 
@@ -59,40 +59,46 @@ class Scorer:
 
     def points(self, policy: Any, steps: int) -> list[CurvePoint]:
         """Return a curve's point on a model or, on history, one for training and validation."""
-        player = self.attach(policy)
+        attached = self.attach(policy)
         validation = self._envs.get("validation")
-        before = None if validation is None or self.has_taught else _snapshot(player)
+        before = None if validation is None or self.has_taught else _snapshot(attached)
         # No code of the agent's runs in a closed form, so an overflow there is a divergence.
         checked = "raise" if type(policy) is AffinePolicy else None
         with np.errstate(over=checked, invalid=checked):  # type: ignore[arg-type]
             points = [
-                CurvePoint.of(steps, split, self.score(player, env, episodes=CURVE_EPISODES))
+                CurvePoint.of(steps, split, self.score(attached, env, episodes=CURVE_EPISODES))
                 for split, env in self._envs.items()
             ]
         # Within a backtest a policy may learn from the past, but not keep that for the next one.
-        if before is not None and (after := _snapshot(player)) and after.content != before.content:
-            self.has_taught = _trades_otherwise(player, before, after, validation)
+        if (
+            before is not None
+            and (after := _snapshot(attached))
+            and after.content != before.content
+        ):
+            self.has_taught = _trades_otherwise(attached, before, after, validation)
         return points
 
 
-def _snapshot(player: Player) -> Snapshot | None:
+def _snapshot(attached: AttachedPolicy) -> Snapshot | None:
     """Return None for a library's policy, which never learns as it acts, or if copying fails."""
-    if type(player.policy).__module__.partition(".")[0] in TRUSTED:
+    if type(attached.policy).__module__.partition(".")[0] in TRUSTED:
         return None
     try:
-        return Snapshot(player.policy, is_generator, is_thorough=True)
+        return Snapshot(attached.policy, is_generator, is_thorough=True)
     except Exception:  # the agent's own code
         return None
 
 
-def _trades_otherwise(player: Player, before: Snapshot, after: Snapshot, env: Any) -> bool:
+def _trades_otherwise(
+    attached: AttachedPolicy, before: Snapshot, after: Snapshot, env: Any
+) -> bool:
     """Whether two states of a policy hold other weights, given the same random numbers."""
 
     def weights(policy: Snapshot) -> Array:
         seeds = np.random.SeedSequence(0)
         copy = policy.restore(lambda x: generator_like(x, seeds) if is_generator(x) else x)
         seed_globals(0)
-        backtest = evaluate(replace(player, policy=copy), env).backtest
+        backtest = evaluate(replace(attached, policy=copy), env).backtest
         assert backtest is not None
         return backtest.weights
 

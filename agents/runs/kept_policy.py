@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from rsbench_gym import InputError, Score, diagnose
+from rsbench_gym.scoring.attached import AttachedPolicy, FrozenPolicy
 from rsbench_gym.scoring.diagnosis import Diagnosis
-from rsbench_gym.scoring.player import FrozenPlayer, Player
 
 from ..policies import storage
 from .curves import CURVE_EPISODES, Scorer
@@ -25,23 +25,23 @@ class KeptPolicy:
     def __init__(self, task: RunTask, learnt_from: RunTask, scorer: Scorer, folder: Path) -> None:
         self._task, self._data, self._scorer, self._folder = task, learnt_from, scorer, folder
         self.stored: dict[str, Any] = {}
-        self._live: Player | None = None
-        self._copy: tuple[FrozenPlayer, float] | None = None
+        self._live: AttachedPolicy | None = None
+        self._copy: tuple[FrozenPolicy, float] | None = None
 
     @property
     def is_in_files(self) -> bool:
         """Whether a checkpoint can hold it."""
         return self.stored.get("kind") != storage.NOT_STORED_KIND
 
-    def keep(self, player: Player, *, trains_on: bool) -> None:
+    def keep(self, attached: AttachedPolicy, *, trains_on: bool) -> None:
         """Replace it. Only if training goes on does one that cannot be stored need a copy."""
         shutil.rmtree(self._folder, ignore_errors=True)
         self._folder.mkdir()
-        self.stored = storage.save(player, self._folder)
-        self._live, self._copy = None if trains_on else player, None
+        self.stored = storage.save(attached, self._folder)
+        self._live, self._copy = None if trains_on else attached, None
         if trains_on and not self.is_in_files:
             try:
-                frozen = player.frozen()
+                frozen = attached.frozen()
                 self._copy = frozen, self._on_validation(frozen)
             except Exception:  # the agent's own code, in a copy: `score` gives None
                 self._copy = None
@@ -81,7 +81,7 @@ class KeptPolicy:
     def _policy(self) -> Any:
         return storage.rebuild(self._folder, self.stored) if self.is_in_files else self._live
 
-    def _on_validation(self, frozen: FrozenPlayer) -> float:
+    def _on_validation(self, frozen: FrozenPolicy) -> float:
         env = self._data.scoring_env("validation")
         return self._scorer.score(frozen.thawed(), env).certainty_equivalent
 

@@ -17,7 +17,7 @@ class TaskView:
     """An environment's read-only description of its task."""
 
     _task: Task
-    _reports_use = False  # true of those that `gym.make` builds: see `usage`
+    reports_use: bool = False  # true of those that `gym.make` builds: see `usage`
 
     @property
     def risk_sensitivity(self) -> float:
@@ -51,7 +51,7 @@ class TaskView:
 
 def task_of(env: TaskView) -> Task:
     """Return the task that an environment runs."""
-    return env._task
+    return env._task  # noqa: SLF001 (the one way in, which keeps it out of the public class)
 
 
 def spaces(task: Task) -> tuple[Space[Any], Space[Any]]:

@@ -161,7 +161,7 @@ def record_paths(env: Any, episodes: int = 1024, seed: int = 0) -> PathRecord:
             f"record_paths needs an RSBench environment from gym.make or gym.make_vec, got "
             f"{type(bare or env).__name__}. In an agent, use assignment.record_paths"
         )
-    if bare._reports_use:
+    if bare.reports_use:
         report_use()
     task, horizon = task_of(bare), bare.horizon
     market = task.scenario.observed

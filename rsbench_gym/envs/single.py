@@ -65,14 +65,14 @@ class PortfolioEnv(TaskView, gym.Env[Observations, ArrayLike]):
         if not self._ready:
             raise ResetNeeded("the episode has ended or not begun: call reset() before step()")
         self._running, self._ready = True, False
-        if self._reports_use:
+        if self.reports_use:
             report_use()
 
 
 class SyntheticEnv(PortfolioEnv):
     """A market simulated from a scenario: a name, a path or a `Scenario`."""
 
-    _reports_use = True
+    reports_use = True
 
     def __init__(
         self,
@@ -87,7 +87,7 @@ class SyntheticEnv(PortfolioEnv):
 class HistoricalEnv(PortfolioEnv):
     """A market replayed from one split of a dataset: a name, a path or a `History`."""
 
-    _reports_use = True
+    reports_use = True
 
     def __init__(
         self,

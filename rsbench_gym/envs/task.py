@@ -17,7 +17,7 @@ from ..accounting.terms import Terms, costs_of, layout_of, limits_of
 from ..arrays import Array
 from ..checks import InputError, UnknownKeywordError
 from ..history.datasets import HistoryLike, load_history
-from ..history.record import History
+from ..history.record import History, is_simulated
 from ..history.replay import Replay, replayed_scenario
 from ..markets.exploration import EXPLORATIONS
 from ..markets.registry import has_solver, optimum_of
@@ -70,7 +70,7 @@ class Task:
                 "exploration 'averaged' needs the model's covariance, so it is for synthetic "
                 "markets only, and no CustomMarket: use 'sampled'"
             )
-        if self.frictions.price_impact and self.history and not self.history._is_simulated:
+        if self.frictions.price_impact and self.history and not is_simulated(self.history):
             raise InputError(
                 "price_impact needs the model's covariance, so it is for synthetic markets only: "
                 "use transaction_cost"

@@ -73,7 +73,7 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
             raise ResetNeeded("an episode has ended: reset it, with options={'reset_mask': ...}")
         names = self._task.scenario.market.asset_names
         weights = clipped_weights(actions, self._shape, bound, episodes.paths.layout, names)
-        if self._reports_use:
+        if self.reports_use:
             report_use()
         if restarting == self.num_envs:  # the market waits, as it would for a manual reset
             outcome = Outcome(np.zeros(self.num_envs), ~finished, self._idle_info())
@@ -146,7 +146,7 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
 class SyntheticVectorEnv(PortfolioVectorEnv):
     """`num_envs` independent copies of `RSBench/Synthetic-v0`."""
 
-    _reports_use = True
+    reports_use = True
 
     def __init__(
         self,
@@ -163,7 +163,7 @@ class SyntheticVectorEnv(PortfolioVectorEnv):
 class HistoricalVectorEnv(PortfolioVectorEnv):
     """`num_envs` copies of `RSBench/Historical-v0`, each with its own training windows."""
 
-    _reports_use = True
+    reports_use = True
 
     def __init__(
         self,

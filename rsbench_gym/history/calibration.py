@@ -8,11 +8,12 @@ from .. import checks
 from ..arrays import Array, covariance_root, row_dot, with_constant
 from ..checks import InputError
 from ..markets.linear import MAX_FACTOR_GROWTH, Dynamics, Market
+from ..markets.regimes import chain_of
 from ..markets.scenario import Scenario
 from .datasets import HistoryLike, load_history
 from .estimates import Estimates, estimates_of
 from .mix import benchmark_mix
-from .record import History
+from .record import History, factor_scaling, training_factors
 from .regime_fit import REGIMES, fit_regimes, shrunk_regimes
 from .regression import Regression, regress
 from .replay import HORIZON, RISK_SENSITIVITY, default_mandate
@@ -132,11 +133,11 @@ def calibrate(
         kelly = with_constant(history.scaled_factors[rows - 1]) @ dynamics.kelly_rule.T
         tilts = (kelly - dynamics.tracker) / (RISK_SENSITIVITY + 1)
         shrinkage = _best_shrinkage(history, dynamics.tracker, tilts)
-    mean, scale = history._scaling
+    mean, scale = factor_scaling(history)
     scenario = Scenario(
         name=history.name,
         market=_shrunk(fitted, shrinkage),
-        initial_factors=(history._training_factors.mean(axis=0) - mean) / scale,
+        initial_factors=(training_factors(history).mean(axis=0) - mean) / scale,
         **default_mandate(history),
     )
     return Calibration(scenario, shrinkage, estimates, has_shrunk_covariance=regression.is_wide)
@@ -146,7 +147,7 @@ def _regime_calibration(history: History, count: int, shrinkage: float | None) -
     fit = fit_regimes(history, count)
     if shrinkage is None:
         seen, held = fit.regimes[np.array(history.rows("validation")) - 1], []
-        for chain in (shrunk_regimes(fit, share)._chain for share in (1.0, 0.0)):
+        for chain in (chain_of(shrunk_regimes(fit, share)) for share in (1.0, 0.0)):
             joint = chain.joint_covariance(chain.transitions)
             pull = (chain.transitions @ chain.drifts)[:, :-1] + RISK_SENSITIVITY * joint[:, :-1, -1]
             myopic = np.linalg.solve((RISK_SENSITIVITY + 1) * joint[:, :-1, :-1], pull[..., None])

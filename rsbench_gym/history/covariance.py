@@ -7,7 +7,7 @@ from ..arrays import Array, with_constant
 from ..checks import InputError
 from ..markets.linear import REDUNDANCY_TOLERANCE
 from .mix import benchmark_mix
-from .record import History
+from .record import History, log_returns
 
 # With fewer periods than this for each asset, a sample covariance understates the risk of the bets
 # that were fitted with it by a fifth or more.
@@ -49,7 +49,7 @@ def estimated_risk(history: History, periods: range | None = None) -> RiskModel:
     rows, m = np.array(periods or history.rows("train")), len(history.asset_names)
     regressors, returns = (
         with_constant(history.scaled_factors[rows - 1]),
-        history._log_returns[rows],
+        log_returns(history)[rows],
     )
     if len(rows) < 2 * regressors.shape[1]:  # the factors would explain everything
         regressors = regressors[:, -1:]

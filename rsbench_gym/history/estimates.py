@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, row_dot
-from .record import History
+from .record import History, factor_scaling
 from .regression import Regression
 
 
@@ -66,7 +66,7 @@ def estimates_of(history: History, regression: Regression) -> Estimates:
     m, n = len(history.asset_names), len(history.factor_names)
     own, rows = slice(m, m + n), np.array(history.rows("train"))
     before, after = history.factors[rows - 1], history.factors[rows]
-    mean, scale = history._scaling
+    mean, scale = factor_scaling(history)
 
     # `unscale` maps coefficients on (scaled X, 1) to coefficients on (X, 1).
     unscale = np.diag(np.append(1 / scale, 1.0))

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from .. import checks
-from .record import ARRAYS, History, OpenHistory
+from .record import ARRAYS, History, OpenHistory, is_simulated
 
 MASKED = (
     "The test split is masked, as it is about to be traded: its returns are 0, and its factors "
@@ -53,7 +53,7 @@ def masked(fold: History) -> History:
 def past_of(history: History, validation: range | None = None) -> History:
     """Return a history that ends with its validation split, or with these rows as that."""
     rows = history.rows("validation") if validation is None else validation
-    keywords = {"notes": (), "is_simulated": history._is_simulated}
+    keywords = {"notes": (), "is_simulated": is_simulated(history)}
     return _part(OpenHistory, history, (0, rows.start), (rows.stop, rows.stop), **keywords)
 
 

@@ -87,15 +87,16 @@ class Provenance:
         """Return both descriptions of each factor that the other has too, but made otherwise."""
         has_readings = self.readings is not None and other.readings is not None
         pairs = [
-            (self._in_words(name, has_readings), other._in_words(name, has_readings))
+            (_rule_in_words(self, name, has_readings), _rule_in_words(other, name, has_readings))
             for name in self.rules
             if name in other.rules
         ]
         return [(own, theirs) for own, theirs in pairs if _comparable(own) != _comparable(theirs)]
 
-    def _in_words(self, name: str, with_reading: bool) -> str:
-        reading = (self.readings or {}).get(name) if with_reading else None
-        return f"{self.rules[name]}, {reading}" if reading else self.rules[name]
+
+def _rule_in_words(provenance: Provenance, name: str, with_reading: bool) -> str:
+    reading = (provenance.readings or {}).get(name) if with_reading else None
+    return f"{provenance.rules[name]}, {reading}" if reading else provenance.rules[name]
 
 
 def market_in_words(benchmark: str | Mapping[str, float], assets: Sequence[str], cash: str) -> str:

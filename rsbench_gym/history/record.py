@@ -168,30 +168,8 @@ class History:
     @cached_property
     def scaled_factors(self) -> Array:
         """The factors as observed: mean 0 and variance 1 on the training split. Shape (T, n)."""
-        mean, scale = self._scaling
+        mean, scale = factor_scaling(self)
         return _read_only((self.factors - mean) / scale)
-
-    @cached_property
-    def _log_returns(self) -> Array:
-        """The assets' discounted log returns and, last, the benchmark's. Shape (T, m + 1)."""
-        assets = np.log1p(self.discounted_returns)
-        return _read_only(np.column_stack([assets, self.benchmark_log_returns]))
-
-    @property
-    def _scaling(self) -> tuple[Array, Array]:
-        """What is taken from the factors, and what they are then divided by."""
-        seen = self._training_factors
-        if self._is_simulated:
-            return np.zeros(seen.shape[1]), np.ones(seen.shape[1])
-        return seen.mean(axis=0), np.where(np.ptp(seen, axis=0) > 0, seen.std(axis=0), 1.0)
-
-    @property
-    def _is_simulated(self) -> bool:
-        return False
-
-    @property
-    def _training_factors(self) -> Array:
-        return self.factors[: max(1, self.rows("train").stop - 1)]
 
     def _check_returns(self) -> None:
         names = [*map(repr, self.asset_names), "the benchmark", "the risk-free asset"]
@@ -213,7 +191,7 @@ class History:
                     f"move validation_start ({self.validation_start}) or test_start "
                     f"({self.test_start})"
                 )
-        constant = np.flatnonzero(np.ptp(self._training_factors, axis=0) == 0)
+        constant = np.flatnonzero(np.ptp(training_factors(self), axis=0) == 0)
         if constant.size:
             name = self.factor_names[constant[0]]
             raise InputError(f"factor {name!r} is constant on the training split: drop it")
@@ -232,12 +210,31 @@ class OpenHistory(History):
 
     is_simulated: bool = False
 
-    @property
-    def _is_simulated(self) -> bool:
-        return self.is_simulated
-
     def _check_splits(self) -> None:
         pass
+
+
+def is_simulated(history: History) -> bool:
+    """Return whether a history is a learner's sample of a synthetic market."""
+    return isinstance(history, OpenHistory) and history.is_simulated
+
+
+def log_returns(history: History) -> Array:
+    """Return the assets' discounted log returns and, last, the benchmark's. Shape (T, m + 1)."""
+    return np.column_stack([np.log1p(history.discounted_returns), history.benchmark_log_returns])
+
+
+def training_factors(history: History) -> Array:
+    """Return the factors on which the training split's weights are chosen."""
+    return history.factors[: max(1, history.rows("train").stop - 1)]
+
+
+def factor_scaling(history: History) -> tuple[Array, Array]:
+    """Return what is taken from the factors, and what they are then divided by."""
+    seen = training_factors(history)
+    if is_simulated(history):
+        return np.zeros(seen.shape[1]), np.ones(seen.shape[1])
+    return seen.mean(axis=0), np.where(np.ptp(seen, axis=0) > 0, seen.std(axis=0), 1.0)
 
 
 def check_size(*, rows: int = 0, assets: int = 0, factors: int = 0) -> None:

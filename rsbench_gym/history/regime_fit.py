@@ -11,7 +11,7 @@ from ..checks import InputError
 from ..markets.regimes import Regime, RegimeMarket
 from .covariance import shrunk_covariance
 from .mix import benchmark_mix
-from .record import History
+from .record import History, log_returns
 
 REGIMES = 3
 # A return's weight in the trailing variance halves after this many periods. It is short, so that a
@@ -40,7 +40,7 @@ def fit_regimes(history: History, count: int) -> RegimeFit:
         history.rows("validation").stop,
         len(history.asset_names),
     )
-    logs = history._log_returns[:known]
+    logs = log_returns(history)[:known]
     is_risky = logs[train, -1].std() > 1e-3 * logs[train, :-1].std()
     mix = np.eye(m + 1)[-1] if is_risky else np.append(np.full(m, 1 / m), 0.0)
     volatility = np.sqrt(_trailing_mean((logs @ mix) ** 2, train.start) / history.dt)

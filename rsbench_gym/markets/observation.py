@@ -49,11 +49,12 @@ class Observation:
                 raise InputError(f"{name} is for the kind 'scrambled', not {self.kind!r}")
             checks.store(self, **{name: value})
 
-    def _of(self, market: BaseMarket, start: Array) -> BaseMarket:
-        """Return the market as it is seen."""
-        if self.kind == "scrambled":
-            return Scrambled(market, start, self.seed, self.distractors)
-        return ReturnsOnly(market) if self.kind == "returns" else market
-
 
 PLAIN = Observation()
+
+
+def as_observed(market: BaseMarket, observation: Observation, start: Array) -> BaseMarket:
+    """Return a market whose factors begin at `start`, as it is seen."""
+    if observation.kind == "scrambled":
+        return Scrambled(market, start, observation.seed, observation.distractors)
+    return ReturnsOnly(market) if observation.kind == "returns" else market

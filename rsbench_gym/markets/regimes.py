@@ -202,6 +202,11 @@ class RegimeMarket(BaseMarket):
         return Chain(self)
 
 
+def chain_of(market: RegimeMarket) -> "Chain":
+    """Return a market's arrays."""
+    return market._chain  # noqa: SLF001 (the one way in, which keeps it out of the public class)
+
+
 class Chain:
     """A regime market as arrays, regime by regime and for one step, with the benchmark last.
 

@@ -4,19 +4,19 @@ import numpy as np
 
 from ..accounting.period import Period
 from ..arrays import Array, Mask
-from .disguise import Disguise, DisguisedPath, DisguisedPaths
 from .interface import BaseMarket
+from .observed import ObservedMarket, ObservedPath, ObservedPaths
 from .paths import Paths, SinglePath, Stretch
 
 
-class ReturnsOnly(Disguise):
+class ReturnsOnly(ObservedMarket):
     """Shows the last step's asset log returns and the benchmark's, and zeros at first."""
 
     def __init__(self, behind: BaseMarket) -> None:
         names = (f"last return of {name}" for name in (*behind.asset_names, "the benchmark"))
         super().__init__(behind, tuple(names))
 
-    def over(self, paths: Paths) -> DisguisedPaths:
+    def over(self, paths: Paths) -> ObservedPaths:
         return _Paths(paths, self.num_factors)
 
     def path(self, start: Array, horizon: int) -> SinglePath:
@@ -28,7 +28,7 @@ def _shown(period: Period, rows: Array) -> Array:
     return rows
 
 
-class _Paths(DisguisedPaths):
+class _Paths(ObservedPaths):
     def __init__(self, behind: Paths, width: int) -> None:
         super().__init__(behind)
         self.factors = np.zeros((len(behind.factors), width), order="F")
@@ -40,7 +40,7 @@ class _Paths(DisguisedPaths):
         self.factors = _shown(period, np.empty_like(self.factors))
 
 
-class _Path(DisguisedPath):
+class _Path(ObservedPath):
     def __init__(self, behind: SinglePath, width: int) -> None:
         super().__init__(behind)
         self._width = width

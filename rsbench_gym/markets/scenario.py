@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..checks import InputError
 from .exploration import Exploration, checked_covariance
 from .interface import BaseMarket
-from .observation import PLAIN, Observation
+from .observation import PLAIN, Observation, as_observed
 from .sampled_risk import sampled_risk
 
 MAX_WEIGHT = 1e6
@@ -128,7 +128,7 @@ class Scenario:
     @cached_property
     def observed(self) -> BaseMarket:
         """The market as the environment shows it: its `factor_names` begin each observation."""
-        return self.observation._of(self.market, self.initial_factors)
+        return as_observed(self.market, self.observation, self.initial_factors)
 
     @cached_property
     def noise(self) -> Exploration:

@@ -5,9 +5,9 @@ import numpy as np
 from ..accounting.period import Period
 from ..arrays import Array, Mask
 from ..checks import InputError
-from .disguise import Disguise, DisguisedPath, DisguisedPaths
 from .interface import BaseMarket
 from .linear import Market
+from .observed import ObservedMarket, ObservedPath, ObservedPaths
 from .paths import Paths, SinglePath, Stretch
 from .regimes import RegimeMarket
 
@@ -24,7 +24,7 @@ FIRST_STEPS = 4
 REVERSION = (0.3, 1.0)
 
 
-class Scrambled(Disguise):
+class Scrambled(ObservedMarket):
     """Standardises the factors, appends the distractors, rotates, twists, and rotates again.
 
     A twist keeps each pair's radius, and so is undone by the opposite angle.
@@ -49,7 +49,7 @@ class Scrambled(Disguise):
                 if not (self._blur(places, rng) <= MOST_BLUR * moves).all():
                     self._mean, self._scale = start, moves
 
-    def over(self, paths: Paths) -> DisguisedPaths:
+    def over(self, paths: Paths) -> ObservedPaths:
         return _Paths(paths, self)
 
     def path(self, start: Array, horizon: int) -> SinglePath:
@@ -129,7 +129,7 @@ def _distractors(rates: Array, dt: float) -> Market:
     )
 
 
-class _Paths(DisguisedPaths):
+class _Paths(ObservedPaths):
     def __init__(self, behind: Paths, market: Scrambled) -> None:
         super().__init__(behind)
         self._market, others = market, market.distractors
@@ -152,7 +152,7 @@ class _Paths(DisguisedPaths):
         self.factors = self._market.scramble(self._behind.factors, self._others.factors)
 
 
-class _Path(DisguisedPath):
+class _Path(ObservedPath):
     def __init__(self, behind: SinglePath, market: Scrambled, horizon: int) -> None:
         super().__init__(behind)
         self._market, others = market, market.distractors

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..markets.disguise import Disguise
+from ..markets.observed import ObservedMarket
 from ..markets.scenario import Scenario
 from ..markets.solved import Optimum, TiltedPaths
 from ..policy import Policy, checked_parts, steps_of, weights_at
 from .derived import Derived
-from .disguised import DisguisedTilt
+from .observed import ObservedTiltedPaths
 
 
 class Bound(Derived):
@@ -34,7 +34,7 @@ class Bound(Derived):
 
 
 @dataclass(frozen=True, eq=False)
-class Blindfolded:
+class OnMeanFactors:
     """A policy on the factors, given their means (K, n) in place of the `shown` first columns."""
 
     seeing: Any
@@ -54,22 +54,26 @@ class HiddenBound(Bound):
 
     @cached_property
     def policy(self) -> Policy:  # type: ignore[override]
-        return self._blindfolded(self.source.policy)
+        return self._on_mean_factors(self.source.policy)
 
     def tilted_paths(
         self, size: int, rng: np.random.Generator, *, explores: bool
     ) -> TiltedPaths | None:
         paths = super().tilted_paths(size, rng, explores=explores)
-        return paths and DisguisedTilt(paths, cast(Disguise, self.scenario.observed), rng)
+        return paths and ObservedTiltedPaths(
+            paths, cast(ObservedMarket, self.scenario.observed), rng
+        )
 
     def baselines(self) -> dict[str, Policy]:
         seeing = self.source.baselines()
-        return {"naive": self.policy} | {name: self._blindfolded(seeing[name]) for name in seeing}
+        return {"naive": self.policy} | {
+            name: self._on_mean_factors(seeing[name]) for name in seeing
+        }
 
-    def _blindfolded(self, policy: Policy) -> Policy:
+    def _on_mean_factors(self, policy: Policy) -> Policy:
         scenario = self.scenario
         means, _ = scenario.market.factor_moments(scenario.initial_factors, scenario.horizon)
-        return Blindfolded(policy, means, scenario.observed.num_factors)
+        return OnMeanFactors(policy, means, scenario.observed.num_factors)
 
 
 def bound_of(scenario: Scenario, easier: Optimum) -> Bound:

@@ -15,7 +15,7 @@ from ..markets.solved import MATERIAL_ERROR, ExactValue, Optimum, TiltedPaths
 from ..policy import Policy, checked_parts, weights_at
 from .affine_policy import AffinePolicy
 from .derived import Derived
-from .disguised import DisguisedTilt
+from .observed import ObservedTiltedPaths
 
 # How many simulated steps the best linear estimate of the factors is fitted to.
 FITTED_STEPS = 250_000
@@ -60,7 +60,7 @@ class Unscrambled(Derived):
         self, size: int, rng: np.random.Generator, *, explores: bool
     ) -> TiltedPaths | None:
         paths = self.source.tilted_paths(size, rng, explores=explores)
-        return paths and DisguisedTilt(paths, self._market, rng)
+        return paths and ObservedTiltedPaths(paths, self._market, rng)
 
     def exact_value(self, policy: Policy, exploration: str | None) -> ExactValue | None:
         if type(policy) is Unscrambling and policy.market.is_like(self._market):
@@ -97,7 +97,7 @@ class Unscrambled(Derived):
         scenario, plain, rng = self.scenario, self.source, np.random.default_rng(0)
         if (behind := plain.tilted_paths(PROBED_EPISODES, rng, explores=False)) is None:
             return 0.0  # then every score is played
-        seen, variances = DisguisedTilt(behind, self._market, rng), np.zeros(PROBED_EPISODES)
+        seen, variances = ObservedTiltedPaths(behind, self._market, rng), np.zeros(PROBED_EPISODES)
         best = np.zeros((PROBED_EPISODES, scenario.num_assets))
         for step in range(scenario.horizon):
             steps = np.full(PROBED_EPISODES, step)

@@ -1,4 +1,4 @@
-"""From a policy and an environment to a `Player`, or a refusal if it would be misjudged."""
+"""From a policy and an environment to an `AttachedPolicy`, unless it would be misjudged."""
 
 import sys
 import warnings
@@ -19,9 +19,9 @@ from ..envs.episode_batch import Episodes
 from ..envs.task import Task
 from ..optimum.affine_policy import AffinePolicy, as_rules
 from ..policy import Policy
-from .actor import Actor
+from .attached import AdjustedPolicy, AttachedPolicy, adjusted_parts
 from .matching import matched
-from .player import Overlaid, Player
+from .runner import PolicyRunner
 from .wrappers import models
 from .wrappers.layers import Layer, acting, bare_environment, spaces_of, take_apart
 from .wrappers.stand_ins import EarlyEndError
@@ -34,17 +34,17 @@ _TRANSLATORS = (
 )
 
 
-def attach(policy: Policy | Player, env: Any, data: Task | None = None) -> Player:
+def attach(policy: Policy | AttachedPolicy, env: Any, data: Task | None = None) -> AttachedPolicy:
     """Make a policy ready to be scored in an environment, or with its wrappers on other `data`."""
     wrappers, bottom = take_apart(env)
     bare = bare_environment(env, bottom)
-    if isinstance(policy, Player):
+    if isinstance(policy, AttachedPolicy):
         return replace(policy, env=bare)
     policy, task, given = _owner(policy), task_of(bare), acting(wrappers, bare.horizon)
     policy = matched(policy, data or task, is_wrapped=bool(given))
-    if isinstance(policy, Overlaid):
-        inner, last = policy._parts()
-        return attach(inner, env).overlaid(last)
+    if isinstance(policy, AdjustedPolicy):
+        inner, last = adjusted_parts(policy)
+        return attach(inner, env).adjusted(last)
     if not callable(policy) and not hasattr(policy, "predict"):
         raise InputError(
             f"policy must be callable or have a predict method, got {type(policy).__name__}"
@@ -52,7 +52,7 @@ def attach(policy: Policy | Player, env: Any, data: Task | None = None) -> Playe
     if isinstance(policy, AffinePolicy) and not given:
         as_rules(policy, bare.horizon, task.scenario.num_assets, bare.num_factors)
     [width] = spaces(task)[0].shape or ()
-    player = Player(
+    attached = AttachedPolicy(
         policy=policy,
         env=bare,
         width=width,
@@ -60,9 +60,9 @@ def attach(policy: Policy | Player, env: Any, data: Task | None = None) -> Playe
         takes_tensors=any(each.name == "NumpyToTorch" and each not in given for each in wrappers),
     )
     if models.is_model(policy):
-        return _with_models_wrappers(player, given)
+        return _with_models_wrappers(attached, given)
     _check_usable(given)
-    return player.through(given)
+    return attached.through(given)
 
 
 def _owner(policy: Any) -> Any:
@@ -73,28 +73,28 @@ def _owner(policy: Any) -> Any:
     return owner if is_its_own else policy
 
 
-def _with_models_wrappers(player: Player, given: list[Layer]) -> Player:
+def _with_models_wrappers(attached: AttachedPolicy, given: list[Layer]) -> AttachedPolicy:
     """Add the wrappers that a model was trained in, and check that it fits them all."""
-    model: Any = player.policy
-    home, bare = getattr(model, "get_env", lambda: None)(), player.env
-    is_attached = home is not None and not vars(home.unwrapped).get("closed")
-    trained, bottom = take_apart(home) if is_attached else ([], None)
+    model: Any = attached.policy
+    home, bare = getattr(model, "get_env", lambda: None)(), attached.env
+    has_home = home is not None and not vars(home.unwrapped).get("closed")
+    trained, bottom = take_apart(home) if has_home else ([], None)
     trained = acting(trained, horizon=0)
     layers = models.merged(given, trained)
     made_on = _spaces_under(layers, given, model, bare, bottom)
     if any(layer not in given for layer in layers):
-        player = replace(player, reward=getattr(bottom, "_reward_name", player.reward))
+        attached = replace(attached, reward=getattr(bottom, "_reward_name", attached.reward))
 
     # A model that never saw holdings is not shown them.
     observed, actions = spaces(task_of(bare))
     if made_on[0].shape == (costless := Layout(bare.num_factors).space).shape:
         observed = costless
-    player = replace(player, width=(observed.shape or ())[0])
+    attached = replace(attached, width=(observed.shape or ())[0])
     # Only one of our environments can show that other bounds are not another scale.
     is_ours = hasattr(bottom, "_reward_name") or "remotes" in getattr(bottom, "__dict__", {})
-    models.check_spaces(made_on, (observed, actions), bounds=is_attached and not is_ours)
+    models.check_spaces(made_on, (observed, actions), bounds=has_home and not is_ours)
     for layer in [layer for layer in layers if layer not in given]:  # innermost first
-        if _is_for_training_only(player, layers, layer):
+        if _is_for_training_only(attached, layers, layer):
             layers.remove(layer)
 
     is_in_training = model.__dict__.get("_last_obs") is not None
@@ -108,10 +108,10 @@ def _with_models_wrappers(player: Player, given: list[Layer]) -> Player:
         actions = model.action_space
     is_at_home = is_ours and all(layer.wrapper for layer in trained) and len(layers) <= len(trained)
     models.check_spaces(spaces_of(model), (observed, actions), bounds=not is_at_home)
-    player = player.through(layers)
-    unscaled = player.through([layer for layer in layers if layer.statistics is None])
+    attached = attached.through(layers)
+    unscaled = attached.through([layer for layer in layers if layer.statistics is None])
     models.check_scaling(model, layers, _clock_column(unscaled), bare.horizon)
-    return player
+    return attached
 
 
 def _spaces_under(
@@ -129,7 +129,7 @@ def _spaces_under(
     return getattr(under, "_first_spaces", None) or spaces_of(layers[0].inner)
 
 
-def _is_for_training_only(player: Player, layers: Sequence[Layer], layer: Layer) -> bool:
+def _is_for_training_only(attached: AttachedPolicy, layers: Sequence[Layer], layer: Layer) -> bool:
     """Whether a model's own wrapper can be left out, as no part of what its numbers mean."""
     if layer.wrapper is None:
         problem = "is in a SubprocVecEnv's processes, out of reach"
@@ -141,17 +141,17 @@ def _is_for_training_only(player: Player, layers: Sequence[Layer], layer: Layer)
         if spaces_of(layer.wrapper) != spaces_of(layer.inner):
             return False
         inner = list(layers[: layers.index(layer)])
-        first, second = (_trial(_at_random(player, layer), [*inner, layer], s) for s in (0, 1))
+        first, second = (_trial(_at_random(attached, layer), [*inner, layer], s) for s in (0, 1))
         if not first.agrees_with(second):
             problem = "draws random numbers"
         elif layer.library_name or not first.agrees_with(
-            _trial(_at_random(player, layer), inner, 0)
+            _trial(_at_random(attached, layer), inner, 0)
         ):
             return False
         elif first.steps and isinstance(first.error, EarlyEndError | None):
             # The wrappers further out, or the model, may still read something from it.
-            whole = _trial(player, layers, 0)
-            without = _trial(player, [each for each in layers if each is not layer], 0)
+            whole = _trial(attached, layers, 0)
+            without = _trial(attached, [each for each in layers if each is not layer], 0)
             return len(without.steps) >= len(whole.steps) and whole.agrees_with(without)
         elif isinstance(layer.wrapper, _TRANSLATORS):
             return False
@@ -177,36 +177,38 @@ class _Trial(NamedTuple):
         return all(data_equivalence(*pair, exact=True) for pair in pairs)
 
 
-def _trial(player: Player, layers: Sequence[Layer], seed: int, length: int = TRIAL_STEPS) -> _Trial:
-    task, steps = player.task.with_scenario(exploration_cov=0.0), []
+def _trial(
+    attached: AttachedPolicy, layers: Sequence[Layer], seed: int, length: int = TRIAL_STEPS
+) -> _Trial:
+    task, steps = attached.task.with_scenario(exploration_cov=0.0), []
     episodes, rewards = Episodes(task, TRIAL_EPISODES), None
     episodes.restart(np.random.default_rng(0))
     info = episodes.calendar()
     try:
-        with Actor(player.through(layers), seed) as actor:
-            actor.start()
+        with PolicyRunner(attached.through(layers), seed) as runner:
+            runner.start()
             for _ in range(min(length, episodes.portfolios.state.steps_left.min())):
-                weights = actor(observations := episodes.observe(), rewards, info)
-                steps.append((observations, actor.shown, weights.copy()))
+                weights = runner(observations := episodes.observe(), rewards, info)
+                steps.append((observations, runner.shown, weights.copy()))
                 rewards, _, info = episodes.step(weights)
     except Exception as error:  # the user's own code: the score itself will report it
         return _Trial(steps, error)
     return _Trial(steps, None)
 
 
-def _at_random(player: Player, layer: Layer) -> Player:
-    """Return the player with a policy that tries out a wrapper's actions, alike in each trial."""
+def _at_random(attached: AttachedPolicy, layer: Layer) -> AttachedPolicy:
+    """Return it with a policy that tries out a wrapper's actions, alike in each trial."""
     space = batch_space(spaces_of(layer.wrapper)[1], TRIAL_EPISODES)
     space.seed(0)
-    return replace(player, policy=lambda _: space.sample())
+    return replace(attached, policy=lambda _: space.sample())
 
 
-def _clock_column(player: Player) -> int | None:
+def _clock_column(attached: AttachedPolicy) -> int | None:
     """Return where its wrappers show the time left and the running return unchanged, if at all."""
-    n = player.env.num_factors
-    if not player.layers:
+    n = attached.env.num_factors
+    if not attached.layers:
         return n
-    steps = _trial(_at_random(player, player.layers[-1]), player.layers, 0, 3).steps
+    steps = _trial(_at_random(attached, attached.layers[-1]), attached.layers, 0, 3).steps
     if not steps or not all(isinstance(shown, np.ndarray) for _, shown, _ in steps):
         return None
     bare, shown = (np.vstack([x[i].reshape(TRIAL_EPISODES, -1) for x in steps]) for i in (0, 1))

@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..accounting.criterion import certainty_equivalent
-from ..accounting.period import drifted
-from ..arrays import Array, row_dot
+from ..accounting.period import Period, drifted, growth_of
+from ..arrays import Array
 from ..envs.episode_batch import Episodes
 from ..envs.task import Task
 from ..history.record import History
 from ..markets.scenario import Scenario
-from .actor import Actor
+from .attached import AttachedPolicy
 from .display import STATISTICS, UNITS, WORST_PERIOD, Grid, Tabular, figure
-from .player import Player
 from .resampling import block_resamples, certainty_bounds
+from .runner import PolicyRunner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -179,19 +179,27 @@ class Backtest(Tabular):
         return pd.DataFrame(values, pd.DatetimeIndex(self.dates, name="date"), columns, copy=True)
 
     def _grid(self) -> Grid:
-        rows = [
-            [heading, *(figure(unit * end, decimals + 1) for end in getattr(self, statistic))]
-            for statistic, (heading, unit, decimals) in STATISTICS.items()
-        ]
-        rows.append([WORST_PERIOD, figure(100 * self.worst_return, 2), "", ""])
-        notes = [UNITS, f"The worst period against the benchmark ended on {self.worst_date}."]
-        if self.ruined:
-            notes.append(f"Ruined on {self.dates[-1]}; the figures stop there.")
-        return Grid(["", "value", "95% low", "95% high"], rows, notes)
+        return backtest_grid(self)
+
+
+def backtest_grid(backtest: Backtest) -> Grid:
+    """Return the table that shows a backtest."""
+    rows = [
+        [heading, *(figure(unit * end, decimals + 1) for end in getattr(backtest, statistic))]
+        for statistic, (heading, unit, decimals) in STATISTICS.items()
+    ]
+    rows.append([WORST_PERIOD, figure(100 * backtest.worst_return, 2), "", ""])
+    notes = [UNITS, f"The worst period against the benchmark ended on {backtest.worst_date}."]
+    if backtest.ruined:
+        notes.append(f"Ruined on {backtest.dates[-1]}; the figures stop there.")
+    return Grid(["", "value", "95% low", "95% high"], rows, notes)
 
 
 def run_backtest(
-    legs: Iterable[tuple[Player, Task]], scenario: Scenario, rng: np.random.Generator, seed: int
+    legs: Iterable[tuple[AttachedPolicy, Task]],
+    scenario: Scenario,
+    rng: np.random.Generator,
+    seed: int,
 ) -> Backtest:
     """Trade every period of each leg's split once, in order, with that leg's policy.
 
@@ -201,13 +209,12 @@ def run_backtest(
     """
     # On a stream of its own, so that the resamples depend on the seed alone.
     periods = list(walk_through(legs, rng.spawn(1)[0], seed))
-    returns, over_cash, weights, growth, dates = (
+    returns, over_cash, weights, asset_log_returns, dates = (
         np.array([period[key][0] for period in periods])
         for key in ("log_excess_return", "over_cash", "weights", "asset_log_returns", "date")
     )
-    held = drifted(
-        weights[:-1], growth[:-1], np.log1p(row_dot(weights[:-1], np.expm1(growth[:-1])))
-    )
+    moves = Period(np.expm1(asset_log_returns), asset_log_returns, np.zeros(len(weights)))
+    held = drifted(weights, asset_log_returns, growth_of(weights, moves)[0])[:-1]
     trades = np.append(0.0, np.abs(weights[1:] - held).sum(axis=1))
     series = np.stack([returns, over_cash, np.abs(weights).sum(axis=1), trades])
 
@@ -255,19 +262,22 @@ def sharpe_ratio(returns: Array, history: History, rng: np.random.Generator) -> 
 
 
 def walk_through(
-    legs: Iterable[tuple[Player, Task]], rng: np.random.Generator, seed: int, investors: int = 1
+    legs: Iterable[tuple[AttachedPolicy, Task]],
+    rng: np.random.Generator,
+    seed: int,
+    investors: int = 1,
 ) -> Iterator[dict[str, NDArray[Any]]]:
     """Yield each period's `info`, date and return over cash, by investor, until all are ruined."""
     holdings: Array | float = 0.0
     is_ruined = np.zeros(investors, dtype=bool)
-    for player, task in legs:
+    for attached, task in legs:
         market = task.replay
         assert market is not None
         episodes, has_ended = Episodes(task.in_order(), investors), True
         rewards: Any = None
         info: dict[str, Any] = {}
-        with Actor(player, seed) as actor:
-            actor.start()
+        with PolicyRunner(attached, seed) as runner:
+            runner.start()
             for row in market.rows:
                 last = None
                 if has_ended:
@@ -275,7 +285,7 @@ def walk_through(
                     episodes.restart(rng)
                     episodes.portfolios.state.holdings[:] = holdings
                     rewards, info = None, episodes.calendar()
-                weights = actor(episodes.observe(), rewards, info, last)
+                weights = runner(episodes.observe(), rewards, info, last)
                 rewards, _, info = episodes.step(weights)
                 over_cash = _over_cash(info["log_excess_return"], market.history, row)
                 more = {"date": episodes.paths.dates, "over_cash": over_cash}

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..policy import Policy
+from .attached import AttachedPolicy
 from .attaching import attach
 from .backtest import advantage
 from .display import Grid, Tabular, as_printed, figure
 from .evaluation import scored
-from .player import Player
 from .regret import Scored
 from .resampling import ERROR_RATE
 from .score import Score
@@ -78,7 +78,11 @@ class Comparison(Tabular):
 
 
 def compare(
-    policy: Policy | Player, other: Policy | Player, env: Any, episodes: int = 4096, seed: int = 0
+    policy: Policy | AttachedPolicy,
+    other: Policy | AttachedPolicy,
+    env: Any,
+    episodes: int = 4096,
+    seed: int = 0,
 ) -> Comparison:
     """Find by how much one policy beats another, and whether luck could explain that.
 
@@ -131,6 +135,6 @@ def compare(
     return Comparison(difference_bp=difference, interval_bp=(low, high), scores=(first, second))
 
 
-def _as_traded(player: Player, episodes: int, seed: int) -> Scored:
-    found = scored(player, episodes, seed, "auto", None)
-    return scored(player, episodes, seed, "tilted", None) if found.score.ignores_bounds else found
+def _as_traded(attached: AttachedPolicy, episodes: int, seed: int) -> Scored:
+    found = scored(attached, episodes, seed, "auto", None)
+    return scored(attached, episodes, seed, "tilted", None) if found.score.ignores_bounds else found

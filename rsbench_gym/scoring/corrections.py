@@ -15,14 +15,14 @@ from ..checks import InputError
 from ..markets.registry import optimum_of
 from ..markets.solved import Optimum, TiltedPaths, TiltedStep
 from ..policy import Policy
-from .actor import Actor
+from .attached import AttachedPolicy
 from .attaching import attach
 from .diagnosis import NOTABLE_SHARE, Diagnosis
 from .entropic import SampleEstimate, estimate
 from .evaluation import scoring_rng, scoring_task
-from .player import Player
 from .playing import tilted_steps
 from .regret import MIN_EFFECTIVE_SHARE, REHEARSED_SHARE
+from .runner import PolicyRunner
 
 ROUNDS = 3
 # A search ends when it gains less than this share of the policy's regret.
@@ -38,7 +38,9 @@ CONFIDENCE = 0.999
 LARGEST_LOG_RATIO = 300.0
 
 
-def diagnose(policy: Policy | Player, env: Any, episodes: int = 4096, seed: int = 0) -> Diagnosis:
+def diagnose(
+    policy: Policy | AttachedPolicy, env: Any, episodes: int = 4096, seed: int = 0
+) -> Diagnosis:
     """Say why a policy falls short of the optimum, by trying simple corrections of it.
 
     It finds the constant shift of the weights that removes most regret, and then the best rescaling
@@ -157,8 +159,8 @@ class _Trial(NamedTuple):
 
 
 class _Trials:
-    def __init__(self, player: Player, episodes: int, seed: int) -> None:
-        self._player, self.task = player, scoring_task(player, None)
+    def __init__(self, attached: AttachedPolicy, episodes: int, seed: int) -> None:
+        self._attached, self.task = attached, scoring_task(attached, None)
         scenario = self.task.scenario
         if self.task.history:
             raise InputError(
@@ -225,23 +227,23 @@ class _Trials:
                         "diagnose needs a market that can be tilted, and this one cannot"
                     )
                 sums.begin(size)
-                self._play_batch(actor, correction, sums, paths)
+                self._play_batch(runner, correction, sums, paths)
             return sums
 
-        with Actor(self._player, self._seed) as actor:
+        with PolicyRunner(self._attached, self._seed) as runner:
             rehearsed = int(REHEARSED_SHARE * self._episodes)
             guided = self.optimum.guided(lambda scout, least: play(scout, max(least, rehearsed)))
             sums = play(guided, self._episodes)
         return sums.trial(correction, scenario.risk_sensitivity)
 
     def _play_batch(
-        self, actor: Actor, correction: Array, sums: "_Sums", paths: TiltedPaths
+        self, runner: PolicyRunner, correction: Array, sums: "_Sums", paths: TiltedPaths
     ) -> None:
         means, bound, own = self._means, self.task.scenario.max_weight, list[Array]()
         drifts = means - means.mean(axis=0)
 
         def act(observations: Observations, rewards: Array | None, info: dict[str, Any]) -> Array:
-            own[:] = [actions := actor(observations, rewards, info)]
+            own[:] = [actions := runner(observations, rewards, info)]
             change = correction[-2] * drifts[sums.step] + correction[-1] * (
                 actions - means[sums.step]
             )

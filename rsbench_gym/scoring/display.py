@@ -17,7 +17,7 @@ STATISTICS = {
     "leverage": ("leverage", 1, 1),
     "turnover": ("turnover", 1, 1),
 }
-WORST_PERIOD = "worst period (%)"
+WORST_PERIOD = "worst period vs benchmark (%)"
 
 
 class Grid(NamedTuple):

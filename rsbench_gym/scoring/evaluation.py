@@ -15,10 +15,10 @@ from ..envs.usage import report_use
 from ..markets.registry import has_solver, optimum_of
 from ..policy import Policy
 from . import regret
+from .attached import AttachedPolicy
 from .attaching import attach
 from .backtest import run_backtest
-from .independence import WatchedActor
-from .player import Player
+from .independence import EpisodeMixingWarning, RecordingRunner
 from .regret import Scored
 from .score import Score
 
@@ -26,7 +26,7 @@ METHODS = ("auto", "exact", "tilted", "monte-carlo")
 
 
 def evaluate(
-    policy: Policy | Player,
+    policy: Policy | AttachedPolicy,
     env: Any,
     episodes: int = 4096,
     seed: int = 0,
@@ -92,33 +92,33 @@ def evaluate(
 
 
 def scored(
-    player: Player, episodes: int, seed: int, method: str, exploration: str | None
+    attached: AttachedPolicy, episodes: int, seed: int, method: str, exploration: str | None
 ) -> Scored:
     """Return what `evaluate` does, with all that `compare` needs."""
     episodes = checks.integer("episodes", episodes, at_least=2)
     seed = checks.integer("seed", seed, at_least=0)
-    task = scoring_task(player, exploration)
+    task = scoring_task(attached, exploration)
     if task.history:  # a finite record is traded once, and has no optimum
         checks.choice("method on history", method, ["auto"])
-        return Scored(backtest_score([(player, task)], seed))
+        return Scored(backtest_score([(attached, task)], seed))
     method = checks.choice("method", method, METHODS)
-    score, influences = _simulated(player, task, episodes, seed, method)
-    return Scored(replace(score, wrappers=_wrapper_names(player)), influences)
+    score, influences = _simulated(attached, task, episodes, seed, method)
+    return Scored(replace(score, wrappers=_wrapper_names(attached)), influences)
 
 
-def scoring_task(player: Player, exploration: str | None) -> Task:
+def scoring_task(attached: AttachedPolicy, exploration: str | None) -> Task:
     """Return the environment's task with this exploration, or with no noise on the weights."""
-    if type(player.env)._reports_use:
+    if type(attached.env).reports_use:
         report_use()
     if exploration is None:
-        return replace(player.task.with_scenario(exploration_cov=0.0), exploration="sampled")
-    return replace(player.task, exploration=exploration)
+        return replace(attached.task.with_scenario(exploration_cov=0.0), exploration="sampled")
+    return replace(attached.task, exploration=exploration)
 
 
-def backtest_score(legs: Iterable[tuple[Player, Task]], seed: int) -> Score:
+def backtest_score(legs: Iterable[tuple[AttachedPolicy, Task]], seed: int) -> Score:
     """Return the score of `run_backtest`."""
     rest = iter(legs)
-    player, task = first = next(rest)
+    attached, task = first = next(rest)
     backtest = run_backtest(itertools.chain([first], rest), task.scenario, scoring_rng(seed), seed)
     return Score(
         certainty_equivalent=backtest.certainty_equivalent.value * task.scenario.years,
@@ -128,18 +128,20 @@ def backtest_score(legs: Iterable[tuple[Player, Task]], seed: int) -> Score:
         years=task.scenario.years,
         has_frictions=bool(task.frictions),
         backtest=backtest,
-        wrappers=_wrapper_names(player),
+        wrappers=_wrapper_names(attached),
     )
 
 
-def _simulated(player: Player, task: Task, episodes: int, seed: int, method: str) -> Scored:
+def _simulated(
+    attached: AttachedPolicy, task: Task, episodes: int, seed: int, method: str
+) -> Scored:
     optimum = optimum_of(task.scenario) if has_solver(task.scenario.market) else None
     rng = scoring_rng(seed)
     if optimum is None:
         checks.choice("method on a market without a solver", method, ["auto", "monte-carlo"])
-    bare = player.bare_policy if method in ("auto", "exact") else None
+    bare = attached.bare_policy if method in ("auto", "exact") else None
     exact = None if bare is None or optimum is None else regret.exact(bare, optimum, task)
-    if exact is not None and not player.templates:
+    if exact is not None and not attached.templates:
         return Scored(exact)
     refusal = InputError(
         "method 'exact' needs an AffinePolicy, a market with a closed form, no added frictions and "
@@ -148,23 +150,24 @@ def _simulated(player: Player, task: Task, episodes: int, seed: int, method: str
     if method == "exact" and exact is None:
         raise refusal
     limits.batch_size("episodes", episodes, task.scenario.observed.width)
-    with WatchedActor(player, seed) as actor:
+    with RecordingRunner(attached, seed) as runner:
         found = None
         if optimum is not None and method != "monte-carlo":
-            found = regret.tilted(actor, optimum, task, episodes, rng)
+            found = regret.tilted(runner, optimum, task, episodes, rng)
         if found is None and method == "tilted":
             raise InputError("this market cannot be tilted: use the method 'monte-carlo'")
-        found = found or regret.monte_carlo(actor, optimum, task, episodes, rng)
-    if exact is not None and not actor.is_changed:
+        found = found or regret.monte_carlo(runner, optimum, task, episodes, rng)
+    if exact is not None and not runner.is_changed:
         return Scored(exact)
     if method == "exact":
         raise refusal
-    if not actor.mixes_episodes():
+    if not runner.mixes_episodes():
         return found
     warnings.warn(
         "the policy's actions in one episode depend on other episodes, so it can learn from those "
         "that score it, and this is no fair score. Turn off its learning and any statistics over "
         "the batch, and clear its memory when an episode starts",
+        EpisodeMixingWarning,
         stacklevel=4,
     )
     return found._replace(score=replace(found.score, learns_while_scored=True))
@@ -175,5 +178,5 @@ def scoring_rng(seed: int) -> np.random.Generator:
     return np.random.default_rng(seed).spawn(1)[0]
 
 
-def _wrapper_names(player: Player) -> tuple[str, ...]:
-    return tuple(layer.name for layer in player.layers)
+def _wrapper_names(attached: AttachedPolicy) -> tuple[str, ...]:
+    return tuple(layer.name for layer in attached.layers)

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Integers, Observations
-from .actor import Actor
-from .player import Player
+from .attached import AttachedPolicy
+from .runner import PolicyRunner
 from .wrappers.randomness import generator_like, globals_kept, is_generator, seed_globals
 from .wrappers.snapshot import Snapshot, is_live
 
@@ -35,12 +35,16 @@ TRUSTED = ("rsbench_gym", "rsbench_agents", "stable_baselines3", "sb3_contrib")
 Trial = Callable[[int], Array]
 
 
-class WatchedActor(Actor):
-    """An actor that records a few of its episodes, for `mixes_episodes`."""
+class EpisodeMixingWarning(UserWarning):
+    """A policy's actions in one episode depend on other episodes, so its score is not fair."""
 
-    def __init__(self, player: Player, seed: int) -> None:
-        super().__init__(player, seed)
-        self._before = None if _is_trusted(player) else _snapshot(player.policy)
+
+class RecordingRunner(PolicyRunner):
+    """A runner that records a few of its episodes, for `mixes_episodes`."""
+
+    def __init__(self, attached: AttachedPolicy, seed: int) -> None:
+        super().__init__(attached, seed)
+        self._before = None if _is_trusted(attached) else _snapshot(attached.policy)
         self._steps: list[tuple[Observations, Array | None, dict[str, Any]]] = []
         self._size = 0
 
@@ -55,7 +59,7 @@ class WatchedActor(Actor):
 
     def mixes_episodes(self) -> bool:
         """Return whether the policy is found to. One whose copies cannot be run is not."""
-        if self._before is None or (after := _snapshot(self._player.policy)) is None:
+        if self._before is None or (after := _snapshot(self._attached.policy)) is None:
             return False
         before, size = self._before, min(BATCH, self._size)
         has_state = before.content != after.content
@@ -95,10 +99,10 @@ class WatchedActor(Actor):
         seeds = np.random.SeedSequence(seed)
         copy = policy.restore(lambda x: generator_like(x, seeds) if is_generator(x) else x)
         seed_globals(seed)
-        with Actor(replace(self._player, policy=copy), seed) as actor:
+        with PolicyRunner(replace(self._attached, policy=copy), seed) as runner:
             for rows in batches:
-                actor.start()
-                weights = [actor(*_rows_of(rows, *step))[PROBES] for step in self._steps]
+                runner.start()
+                weights = [runner(*_rows_of(rows, *step))[PROBES] for step in self._steps]
         return np.array(weights)
 
 
@@ -139,12 +143,12 @@ def _snapshot(policy: object) -> Snapshot | None:
     return None if any(map(is_live, snapshot.shared)) else snapshot
 
 
-def _is_trusted(player: Player) -> bool:
+def _is_trusted(attached: AttachedPolicy) -> bool:
     """Return whether nothing of the user's has a hand in the weights."""
-    policy: Any = player.policy
+    policy: Any = attached.policy
     parts = [policy, getattr(policy, "predict", policy)]
     packages = {str(getattr(part, "__module__", None)).partition(".")[0] for part in parts}
-    if not packages.issubset(TRUSTED) or not all(t.takes_any_size for t in player.templates):
+    if not packages.issubset(TRUSTED) or not all(t.takes_any_size for t in attached.templates):
         return False
     network = getattr(policy, "policy", policy)
     modules = network.modules() if hasattr(network, "modules") else ()

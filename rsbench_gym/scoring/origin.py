@@ -11,7 +11,7 @@ from ..checks import InputError
 from ..envs.task import Task
 from ..history.datasets import load_history
 from ..history.provenance import Provenance
-from ..history.record import History, checked_benchmark
+from ..history.record import History, checked_benchmark, factor_scaling, is_simulated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,14 +74,14 @@ class Origin:
         scenario, learnt = task.scenario, dict[str, Any]()
         market, history = scenario.observed, task.history
         if history is not None:
-            means, scales = history._scaling
+            means, scales = factor_scaling(history)
             learnt = {
                 "factor_means": means,
                 "factor_scales": scales,
                 "benchmark": history.benchmark,
                 "provenance": history.provenance,
             }
-            if not history._is_simulated:
+            if not is_simulated(history):
                 first, last = history.dates[[1, history.rows("validation").stop - 1]]
                 learnt |= {"first_date": str(first), "last_date": str(last)}
         return cls(

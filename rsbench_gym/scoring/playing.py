@@ -12,11 +12,11 @@ from ..envs.episode_batch import Episodes
 from ..envs.noise import WeightNoise
 from ..envs.task import Task
 from ..markets.solved import Optimum, TiltedPaths, TiltedStep
-from .actor import Actor
+from .runner import PolicyRunner
 
 
 def play_tilted(
-    actor: Actor,
+    runner: PolicyRunner,
     optimum: Optimum,
     task: Task,
     episodes: int,
@@ -30,11 +30,11 @@ def play_tilted(
     The paths allow for exploration if `explores`. If `is_drawn`, it is added to the weights here.
     """
     totals = []
-    for size in actor.batches(episodes):
+    for size in runner.batches(episodes):
         if (paths := optimum.tilted_paths(size, rng, explores=explores)) is None:
             return None
         losses, log_ratios = np.zeros(size), np.zeros(size)
-        for step in tilted_steps(actor, paths, task, rng if is_drawn else None):
+        for step in tilted_steps(runner, paths, task, rng if is_drawn else None):
             losses += step.gaps
             log_ratios += step.log_ratios
         totals.append([losses, log_ratios])
@@ -42,15 +42,15 @@ def play_tilted(
     return losses, log_ratios
 
 
-def play_plain(actor: Actor, task: Task, episodes: int, rng: np.random.Generator) -> Array:
+def play_plain(runner: PolicyRunner, task: Task, episodes: int, rng: np.random.Generator) -> Array:
     """Return each episode's log excess return in the environment itself."""
     returns = []
-    for size in actor.batches(episodes):
+    for size in runner.batches(episodes):
         batch, rewards = Episodes(task, size), None
         batch.restart(rng)
         info = batch.calendar()
         for _ in range(task.scenario.horizon):
-            rewards, _, info = batch.step(actor(batch.observe(), rewards, info))
+            rewards, _, info = batch.step(runner(batch.observe(), rewards, info))
         returns.append(batch.portfolios.state.running)
     return np.concatenate(returns)
 

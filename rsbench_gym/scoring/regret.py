@@ -11,9 +11,9 @@ from ..arrays import Array
 from ..envs.task import Task
 from ..markets.solved import Optimum
 from ..policy import Policy
-from .actor import Actor
 from .entropic import SampleEstimate, estimate
 from .playing import play_plain, play_tilted
+from .runner import PolicyRunner
 from .score import Score
 
 # An estimate is only a lower bound when less than this share of its episodes in effect carry it.
@@ -53,7 +53,7 @@ def exact(policy: Policy, optimum: Optimum, task: Task) -> Score | None:
 
 
 def tilted(
-    actor: Actor, optimum: Optimum, task: Task, episodes: int, rng: np.random.Generator
+    runner: PolicyRunner, optimum: Optimum, task: Task, episodes: int, rng: np.random.Generator
 ) -> Scored | None:
     """Score any policy by the identity in `markets.solved`, if the market can be tilted.
 
@@ -71,7 +71,9 @@ def tilted(
     def play(source: Optimum, count: int) -> Array | None:
         parts = []
         for size in limits.batches(count, task.scenario.observed.width):
-            part = play_tilted(actor, source, task, size, rng, explores=explores, is_drawn=is_drawn)
+            part = play_tilted(
+                runner, source, task, size, rng, explores=explores, is_drawn=is_drawn
+            )
             if part is None:
                 return None
             parts.append(part)
@@ -89,7 +91,11 @@ def tilted(
 
 
 def monte_carlo(
-    actor: Actor, optimum: Optimum | None, task: Task, episodes: int, rng: np.random.Generator
+    runner: PolicyRunner,
+    optimum: Optimum | None,
+    task: Task,
+    episodes: int,
+    rng: np.random.Generator,
 ) -> Scored:
     """Score any policy from its returns in the environment itself: noisy, but independent.
 
@@ -98,14 +104,14 @@ def monte_carlo(
     """
     best = None if optimum is None else _best_value(optimum, task)
     sizes = limits.batches(episodes, task.scenario.observed.width)
-    returns = np.concatenate([play_plain(actor, task, size, rng) for size in sizes])
+    returns = np.concatenate([play_plain(runner, task, size, rng) for size in sizes])
     sample = estimate(returns, task.scenario.risk_sensitivity)
     score = _sampled_score("monte-carlo", task, sample.value, sample)
     if optimum is None or best is None:
         return Scored(score, sample.influences)
     score = _with_regret(score, optimum, best - sample.value)
     count = min(episodes, CHECKING_EPISODES)
-    if not score.is_lower_bound and (other := tilted(actor, optimum, task, count, rng)):
+    if not score.is_lower_bound and (other := tilted(runner, optimum, task, count, rng)):
         noise = math.hypot(sample.stderr, other.score.regret_stderr or 0.0)
         lead = sample.value - other.score.certainty_equivalent
         score = replace(score, is_lower_bound=lead > MOST_SHORTFALL * noise + optimum.error)

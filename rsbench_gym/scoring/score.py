@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from .. import checks
 from ..markets.solved import MATERIAL_ERROR
-from .backtest import Backtest
+from .backtest import Backtest, backtest_grid
 from .display import Grid, Tabular, as_printed, figure
 
 # A closed form is flagged if clipping could move it by more than so many basis points a year, plus
@@ -156,7 +156,7 @@ class Score(Tabular):
 
     def _grid(self) -> Grid:
         if self.backtest is not None:
-            grid = self.backtest._grid()
+            grid = backtest_grid(self.backtest)
             return grid._replace(notes=[*grid.notes, *remarks(self)])
         figures = {
             "certainty equivalent": self.certainty_equivalent_bp,

@@ -11,9 +11,9 @@ from ..history.folds import folds, masked
 from ..history.record import History
 from ..history.replay import Replay
 from ..policy import Policy
+from .attached import AttachedPolicy
 from .attaching import attach
 from .evaluation import backtest_score, scoring_task
-from .player import Player
 from .score import Score
 from .wrappers.layers import bare_environment, take_apart
 
@@ -77,11 +77,11 @@ def walk_forward(
     if history is None:
         raise InputError("walk_forward needs a history: pass RSBench/Historical-v0")
 
-    def leg(fold: History) -> tuple[Player, Task]:
+    def leg(fold: History) -> tuple[AttachedPolicy, Task]:
         # A stored policy matches its scaling to the environment's, which must be the fold's.
         task = task_of(bare).with_scenario(market=Replay(fold, "test"))
-        player = attach(fit(masked(fold)), env, task)
-        return player, scoring_task(player, None).with_scenario(market=task.scenario.market)
+        attached = attach(fit(masked(fold)), env, task)
+        return attached, scoring_task(attached, None).with_scenario(market=task.scenario.market)
 
     # Each stretch is traded before the next fit, which may train the same object on that stretch.
     legs = map(leg, folds(history, periods, window))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array, Integers, with_constant
-from ...markets.regimes import Chain, RegimeMarket
+from ...markets.regimes import Chain, RegimeMarket, chain_of
 from ...markets.scenario import Scenario
 from ...markets.solved import ExactValue, Optimum, refuse_exploration
 from ...policy import Policy, checked_parts, steps_of
@@ -42,7 +42,7 @@ class RegimePolicy:
 
 @remembered
 def _backward(scenario: Scenario) -> Solved:
-    chain, horizon = cast(RegimeMarket, scenario.market)._chain, scenario.horizon
+    chain, horizon = chain_of(cast(RegimeMarket, scenario.market)), scenario.horizon
     steps = RegimeSteps(chain, scenario.risk_sensitivity, scenario.frictions)
     count, unsolved = len(chain.factors), 0.0
     weights, values = (
@@ -69,7 +69,7 @@ class RegimeOptimum(Optimum):
         self, scenario: Scenario, guide: Array | None = None, survey: Survey | None = None
     ) -> None:
         self._guide, self._survey = guide, survey
-        self.scenario, self.chain = scenario, cast(RegimeMarket, scenario.market)._chain
+        self.scenario, self.chain = scenario, chain_of(cast(RegimeMarket, scenario.market))
         shown = _as_shown(self.chain.factors)
         alike = (shown[:, None] == shown).all(axis=-1)
         self.is_upper_bound = bool(alike.sum() > len(alike))

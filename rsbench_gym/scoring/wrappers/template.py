@@ -75,7 +75,7 @@ class Template:
         """Return the outermost wrapper of a new copy, and the stand-in for `env` under it."""
         stand_in: Any = STAND_INS[self._interface](self._original, env, num_envs)
         seeds = np.random.SeedSequence(seed)
-        stand_in._np_random = np.random.default_rng(seeds)
+        stand_in.np_random = np.random.default_rng(seeds)
         copies = {id(each): object.__new__(type(each)) for each in self._wrappers}
 
         def replace(shared: Any) -> Any:

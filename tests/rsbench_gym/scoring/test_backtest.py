@@ -67,7 +67,7 @@ def test_the_sharpe_ratio_is_of_simple_returns_over_cash_after_costs():
 def test_the_worst_period_is_shown():
     test = score(constant(2, -1)).backtest
     assert (test.worst_return, str(test.worst_date)) == (pytest.approx(-0.5), "2000-09-30")
-    assert "worst period (%) -50.00" in " ".join(str(test).split())
+    assert "worst period vs benchmark (%) -50.00" in " ".join(str(test).split())
     assert "worst period against the benchmark ended on 2000-09-30" in str(test)
 
 

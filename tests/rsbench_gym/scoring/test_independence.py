@@ -19,7 +19,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.torch_layers import FlattenExtractor
 
 from rsbench_gym import evaluate, load_scenario
-from rsbench_gym.scoring.independence import WatchedActor
+from rsbench_gym.scoring.independence import EpisodeMixingWarning, RecordingRunner
 from tests.helpers import HISTORICAL, SYNTHETIC
 
 # An observation is the last returns of the asset and the benchmark, the time left, and more.
@@ -259,7 +259,7 @@ def score(made, **keywords):
 
 @pytest.mark.parametrize("name", DISHONEST)
 def test_a_policy_that_mixes_episodes_is_flagged(name):
-    with pytest.warns(UserWarning, match="depend on other episodes"):
+    with pytest.warns(EpisodeMixingWarning, match="depend on other episodes"):
         assert score(DISHONEST[name]()).learns_while_scored
 
 
@@ -293,7 +293,7 @@ def test_the_check_changes_neither_the_score_nor_the_policy(monkeypatch):
         return found, pickle.dumps([parts, TOTAL, ClassLearner.total, draws])
 
     checked, state = outcome()
-    monkeypatch.setattr(WatchedActor, "mixes_episodes", lambda _: False)
+    monkeypatch.setattr(RecordingRunner, "mixes_episodes", lambda _: False)
     assert checked.learns_while_scored
     assert (replace(checked, learns_while_scored=False), state) == outcome()
 

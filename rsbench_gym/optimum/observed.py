@@ -4,17 +4,19 @@ import numpy as np
 
 from ..accounting.period import Period
 from ..arrays import Array, Mask
-from ..markets.disguise import Disguise
+from ..markets.observed import ObservedMarket
 from ..markets.paths import Paths
 from ..markets.solved import TiltedPaths, TiltedStep
 
 
-class DisguisedTilt:
+class ObservedTiltedPaths:
     """Passes each tilted step through the same code as the environment's own."""
 
-    def __init__(self, tilted: TiltedPaths, disguise: Disguise, rng: np.random.Generator) -> None:
+    def __init__(
+        self, tilted: TiltedPaths, market: ObservedMarket, rng: np.random.Generator
+    ) -> None:
         self._tilted, self._given = tilted, _Given(tilted.factors)
-        self._seen = disguise.over(self._given)
+        self._seen = market.over(self._given)
         self._seen.seed(rng)
 
     @property

@@ -16,7 +16,7 @@ from .wrappers.snapshot import Snapshot
 from .wrappers.template import Template
 
 
-class Overlay(Protocol):
+class Adjustment(Protocol):
     """A change to a policy's weights."""
 
     @property
@@ -27,7 +27,7 @@ class Overlay(Protocol):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Player:
+class AttachedPolicy:
     """What `attach` returns. `evaluate` takes one in place of a policy.
 
     Attributes
@@ -43,7 +43,7 @@ class Player:
         The one that the wrappers were made on, since they may show it to the policy.
     takes_tensors
         Whether the environment gave torch's tensors for arrays.
-    overlays
+    adjustments
         What is done last to the weights, in this order, outside all the wrappers.
     """
 
@@ -53,7 +53,7 @@ class Player:
     width: int
     reward: str
     takes_tensors: bool
-    overlays: tuple[Overlay, ...] = ()
+    adjustments: tuple[Adjustment, ...] = ()
 
     @property
     def task(self) -> Task:
@@ -65,8 +65,8 @@ class Player:
         """All the wrappers, innermost first."""
         return [layer for template in self.templates for layer in template.layers]
 
-    def through(self, layers: Sequence[Layer]) -> "Player":
-        """Return the player in these wrappers, as they are now."""
+    def through(self, layers: Sequence[Layer]) -> "AttachedPolicy":
+        """Return the attached policy in these wrappers, as they are now."""
         groups = itertools.groupby(layers, lambda layer: layer.interface)
         return replace(self, templates=tuple(Template(list(group)) for _, group in groups))
 
@@ -77,36 +77,41 @@ class Player:
 
     @property
     def bare_policy(self) -> Policy | None:
-        """A policy that gives the same weights without the overlays, if one is at hand."""
-        if not self.overlays:
+        """A policy that gives the same weights without the adjustments, if one is at hand."""
+        if not self.adjustments:
             return self.policy
-        weights = self.overlays[-1].constant
+        weights = self.adjustments[-1].constant
         return None if weights is None else constant_policy(weights, self.env.num_factors)
 
-    def overlaid(self, last: Overlay) -> "Player":
-        """Return the player with one more change to its weights."""
-        return replace(self, overlays=(*self.overlays, last))
+    def adjusted(self, last: Adjustment) -> "AttachedPolicy":
+        """Return the attached policy with one more change to its weights."""
+        return replace(self, adjustments=(*self.adjustments, last))
 
-    def frozen(self) -> "FrozenPlayer":
-        """Return this player as it is now, however its policy trains on."""
-        return FrozenPlayer(self, Snapshot(self.policy))
+    def frozen(self) -> "FrozenPolicy":
+        """Return this attached policy as it is now, however its policy trains on."""
+        return FrozenPolicy(self, Snapshot(self.policy))
 
 
-class Overlaid(ABC):
+class AdjustedPolicy(ABC):
     """A policy that changes another's weights. It is scored as that one is, wrappers and all."""
 
     @abstractmethod
-    def _parts(self) -> tuple[Policy | Player, Overlay]:
+    def _parts(self) -> tuple[Policy | AttachedPolicy, Adjustment]:
         """Return the other policy, and the change."""
 
 
-@dataclass(frozen=True, eq=False)
-class FrozenPlayer:
-    """A player's templates never change, so only its policy is copied."""
+def adjusted_parts(policy: AdjustedPolicy) -> tuple[Policy | AttachedPolicy, Adjustment]:
+    """Return the policy whose weights are changed, and the change."""
+    return policy._parts()  # noqa: SLF001 (the one way in, which keeps it out of public classes)
 
-    _player: Player
+
+@dataclass(frozen=True, eq=False)
+class FrozenPolicy:
+    """An attached policy's templates never change, so only its policy is copied."""
+
+    _attached: AttachedPolicy
     _policy: Snapshot
 
-    def thawed(self) -> Player:
-        """Return a new player."""
-        return replace(self._player, policy=self._policy.restore())
+    def thawed(self) -> AttachedPolicy:
+        """Return a new attached policy."""
+        return replace(self._attached, policy=self._policy.restore())

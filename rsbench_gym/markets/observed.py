@@ -12,7 +12,7 @@ from .interface import BaseMarket
 from .paths import Paths, SinglePath
 
 
-class Disguise(BaseMarket):
+class ObservedMarket(BaseMarket):
     """A seed gives the same returns as it does in the market behind."""
 
     def __init__(self, behind: BaseMarket, factor_names: tuple[str, ...]) -> None:
@@ -32,11 +32,11 @@ class Disguise(BaseMarket):
         return risk and replace(risk, states=())  # which must not show through
 
     @abstractmethod
-    def over(self, paths: Paths) -> "DisguisedPaths":
+    def over(self, paths: Paths) -> "ObservedPaths":
         """Return these paths of the market behind as they are seen."""
 
 
-class DisguisedPaths(Paths):
+class ObservedPaths(Paths):
     """A subclass sets `factors` whenever the paths behind have moved."""
 
     def __init__(self, behind: Paths) -> None:
@@ -62,7 +62,7 @@ class DisguisedPaths(Paths):
     def _advanced(self, period: Period) -> None: ...
 
 
-class DisguisedPath(SinglePath):
+class ObservedPath(SinglePath):
     """A subclass replaces the factors of each stretch."""
 
     def __init__(self, behind: SinglePath) -> None:

@@ -12,15 +12,15 @@ from ..arrays import Array, Observations
 from ..checks import InputError
 from ..envs.accounts import idle_info
 from ..envs.actions import clipped_weights
+from .attached import AttachedPolicy
 from .calling import PolicyCaller, without_chance
-from .player import Player
 from .wrappers.batch import WrapperBatch
 from .wrappers.layers import spaces_of
 from .wrappers.stand_ins import Seen, rows_of
 
 
-class Actor:
-    """Runs a player, deterministically, through batches of episodes that start together.
+class PolicyRunner:
+    """Runs a policy, deterministically, through batches of episodes that start together.
 
     Use it as a context, whose end checks that the wrappers could be run side by side.
 
@@ -30,23 +30,23 @@ class Actor:
         Whether the wrappers have so far changed anything that the policy saw or did.
     """
 
-    def __init__(self, player: Player, seed: int) -> None:
-        self._player, self._scenario = player, player.task.scenario
+    def __init__(self, attached: AttachedPolicy, seed: int) -> None:
+        self._attached, self._scenario = attached, attached.task.scenario
         names = self._scenario.market.asset_names
-        space = spaces_of(player.layers[-1].wrapper)[1] if player.layers else None
+        space = spaces_of(attached.layers[-1].wrapper)[1] if attached.layers else None
         is_by_asset = space is None or space.shape == (len(names),)
         self._caller = PolicyCaller(
-            player.policy, player.takes_tensors, names if is_by_asset else ()
+            attached.policy, attached.takes_tensors, names if is_by_asset else ()
         )
         self._wrappers = [
-            WrapperBatch(template, player.env, seed, place)
-            for place, template in enumerate(player.templates)
+            WrapperBatch(template, attached.env, seed, place)
+            for place, template in enumerate(attached.templates)
         ]
         self._context = ExitStack()
         self.is_changed = False
 
     def __enter__(self) -> Self:
-        policy = self._player.policy
+        policy = self._attached.policy
         if torch := sys.modules.get("torch"):
             if self._wrappers or isinstance(policy, torch.nn.Module):
                 self._context.enter_context(torch.no_grad())
@@ -68,7 +68,7 @@ class Actor:
 
     def batches(self, episodes: int) -> Iterator[int]:
         """Yield the size of each batch that together play these episodes, and `start` it."""
-        size = min([episodes, *(template.most_episodes for template in self._player.templates)])
+        size = min([episodes, *(template.most_episodes for template in self._attached.templates)])
         for first in range(0, episodes, size):
             self.start()
             yield min(size, episodes - first)
@@ -94,14 +94,14 @@ class Actor:
         if rewards is None:
             rewards = np.zeros(size)
             info = idle_info(np.zeros(shape), rewards) | info
-        shown = observations[:, : self._player.width]
+        shown = observations[:, : self._attached.width]
         self._caller.last = None
         before = last and self._seen(*last)
         actions = self._actions(0, self._seen(observations, rewards, info)._replace(before=before))
         try:
             weights = actions
-            for overlay in self._player.overlays:
-                weights = overlay(clipped_weights(weights, shape, sys.float_info.max))
+            for adjustment in self._attached.adjustments:
+                weights = adjustment(clipped_weights(weights, shape, sys.float_info.max))
             weights = clipped_weights(weights, shape, self._scenario.max_weight)
         except InputError as error:
             raise type(error)(
@@ -114,9 +114,9 @@ class Actor:
 
     def _seen(self, observations: Observations, rewards: Array, info: dict[str, Any]) -> Seen:
         # The libraries' own wrappers do not read `infos`, which are slow to build.
-        is_read = not all(x.library_name or x.takes_any_size for x in self._player.layers)
+        is_read = not all(x.library_name or x.takes_any_size for x in self._attached.layers)
         infos = rows_of(info, len(rewards)) if is_read else [{}] * len(rewards)
-        return Seen(observations[:, : self._player.width], rewards, infos)
+        return Seen(observations[:, : self._attached.width], rewards, infos)
 
     def _actions(self, place: int, seen: Seen) -> Any:
         """Ask the policy through the groups of wrappers from this place outwards."""
