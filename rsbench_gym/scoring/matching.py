@@ -34,7 +34,8 @@ def matched(policy: Any, task: Task, *, is_wrapped: bool) -> Any:
     is_other_data = (
         origin.first_date and here.first_date and origin.factor_means != here.factor_means
     )
-    if is_other_data and (doubt := doubt_of_factors(origin, own_history(policy), task.history)):
+    data = task.history if is_other_data else None
+    if data and (doubt := doubt_of_factors(origin, own_history(policy), data)):
         _warn(doubt)
     if (translation := Translation(origin, here)).changes_nothing:
         return policy
