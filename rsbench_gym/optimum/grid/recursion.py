@@ -194,9 +194,15 @@ def backward(problem: Problem, layouts: list[Layout], fineness: float) -> Tables
 
 
 def _peak(table: Array, points: Array, least_curvature: float) -> Array:
-    """Return where each row peaks, by the parabola through its highest point and two neighbours."""
+    """Return where each row peaks, by the parabola through its highest point and two neighbours.
+
+    Past an end the parabola has the whole row's curvature, since that at a limit is erratic.
+    """
     top, rows = table.argmax(axis=1).clip(1, len(points) - 2), np.arange(len(table))
     slopes, middles = np.diff(table) / np.diff(points), (points[:-1] + points[1:]) / 2
-    rise, fall, width = slopes[rows, top - 1], slopes[rows, top], np.diff(middles)[top - 1]
-    curvature = np.maximum((rise - fall) / width, least_curvature)
-    return np.asarray(middles[top - 1] + width / 2 + (rise + fall) / 2 / curvature)
+    rise, fall = slopes[rows, top - 1], slopes[rows, top]
+    share = (rise / np.maximum(rise - fall, 1e-100)).clip(0, 1)
+    inside = middles[top - 1] + share * np.diff(middles)[top - 1]
+    curvature = (slopes[:, 0] - slopes[:, -1]) / (middles[-1] - middles[0])
+    unspent = np.minimum(rise, 0) + np.maximum(fall, 0)  # the slope at an end that is the top
+    return np.asarray(inside + unspent / np.maximum(curvature, least_curvature))

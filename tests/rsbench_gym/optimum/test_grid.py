@@ -133,6 +133,24 @@ def test_a_huge_value_that_no_limit_touches_has_a_small_error():
     assert solution.error < 1e-5
 
 
+def test_no_policy_beats_the_optimum_where_a_tight_limit_cuts_a_wide_band():
+    market = Market(
+        asset_drift=[0.056],
+        asset_loadings=[[-0.34]],
+        asset_diffusion=[[0.16]],
+        factor_drift=[0],
+        factor_feedback=[[-22.8]],
+        factor_diffusion=[[0.31]],
+        benchmark_drift=0.02,
+        benchmark_loadings=[0],
+        benchmark_diffusion=[0.16],
+        dt=1 / 12,
+    )
+    frictions = {"transaction_cost": 0.01, "max_leverage": 0.05}
+    scenario = replace(scenario_of(10, 3, 1), market=market, frictions=frictions)
+    assert evaluate(constant(0.05), env_of(scenario), 1024).regret > -solve(scenario).error
+
+
 @pytest.mark.parametrize("seed", seeds(3, 30))
 def test_the_value_falls_as_frictions_tighten_but_not_below_that_of_cash(seed):
     free = odd_scenario(100 + seed)
