@@ -4,9 +4,9 @@ import dataclasses
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -69,7 +69,7 @@ def number(
     """Return a finite number within closed bounds."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if not _is_number(value):
         raise InputError(f"{name} must be a number, got {value!r}")
     try:
         result = float(value)
@@ -106,6 +106,9 @@ def finite_array(name: str, value: object) -> Array:
         raw = np.asarray(value)
     except ValueError:
         raise InputError(f"{name} has rows of different lengths") from None
+    if raw.dtype == object and all(map(_is_number, raw.flat)):  # from pandas' nullable types
+        with suppress(OverflowError):
+            raw = raw.astype(np.float64)
     if raw.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold only numbers, got {value!r:.80}")
     result = raw.astype(np.float64, order="C")  # another layout would round sums differently
@@ -202,6 +205,10 @@ def store(instance: object, **fields: object) -> None:
     """Put checked values into a frozen dataclass from its `__post_init__`."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)
+
+
+def _is_number(value: object) -> TypeGuard[Real]:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _spell(value: float) -> str:

@@ -95,7 +95,7 @@ def test_a_benchmark_of_a_users_agent_opens_and_goes_on(tmp_path, monkeypatch):
     assert load_run("run").score().regret_bp == pytest.approx(100)
     with pytest.warns(UserWarning, match="begun by another version"):
         run = benchmark(resume="run")
-    assert run.score(agent="stored_agent:train", seed=1).regret == run.score().regret
+    assert run.score(agent="stored_agent:train", seed=1) == run.score()
     assert not run.results["outside_assignment"].any()
 
 

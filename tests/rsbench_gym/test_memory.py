@@ -110,3 +110,12 @@ def test_remembered_solutions_are_dropped_by_their_size(monkeypatch):
     for horizon in (1, 2, 1, 3, 4, 1, 2):
         recall(scenario_named("merton", horizon=horizon))
     assert solved == [1, 2, 3, 4, 2]
+
+
+def test_the_grids_weights_are_found_in_batches(monkeypatch):
+    policy = solve(scenario_named("band", horizon=2)).policy
+    observations = np.random.default_rng(0).random((100_000, 4))
+    whole = policy(observations)
+    monkeypatch.setattr(limits, "WORKING_NUMBERS", 40_000)
+    assert peak_megabytes(lambda: policy(observations)) < 3 * observations.nbytes / 1e6
+    assert (policy(observations) == whole).all()

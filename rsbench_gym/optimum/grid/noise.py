@@ -6,6 +6,7 @@ tenfold. So each integral is taken around its own peak, and over its own width.
 
 import numpy as np
 
+from ...accounting.criterion import certainty_equivalent
 from ...arrays import Array, Integers
 from .axis import Axis, Curve, Span
 
@@ -13,17 +14,6 @@ from .axis import Axis, Curve, Span
 REACHES = 8 * 0.7 ** np.arange(12)
 # It ends at the nearest of them where the log of the integrand has fallen by this much.
 FALL = 22.0
-
-
-def certain(outcomes: Array, chances: Array, theta: float) -> Array:
-    """Return the certainty equivalent over the first axis. Chances are scaled to a sum of 1."""
-    chances = chances / chances.sum(axis=0)
-    if theta == 0:
-        return np.asarray(np.einsum("i...,i...->...", chances, outcomes))
-    worst = outcomes.min(axis=0)
-    less_one = np.expm1(-theta * (outcomes - worst))  # exact as θ nears 0
-    mean = np.einsum("i...,i...->...", chances, less_one)
-    return np.asarray(worst - np.log1p(np.maximum(mean, 1e-16 - 1)) / theta)
 
 
 class TiltedNoise:
@@ -57,9 +47,11 @@ class TiltedNoise:
         reaches = REACHES[np.cumprod(falls[1:] > FALL, axis=0).sum(axis=0)]
         offsets, spacing = np.linspace(-reaches[0], reaches[1], nodes, retstep=True)
         outcomes, chances = rest(offsets), np.exp(-(offsets**2) / 2) * spacing / np.sqrt(2 * np.pi)
-        values = certain(outcomes, chances, theta) + theta * exposure**2 / 2
+        covered = chances.sum(axis=0)
+        values = certainty_equivalent(outcomes, theta, chances / covered, axis=0)
+        values += theta * exposure**2 / 2
         is_cut = reaches.min(axis=0) < REACHES[0]  # never if θ is 0
-        values[is_cut] -= np.log(chances.sum(axis=0)[is_cut]) / theta
+        values[is_cut] -= np.log(covered[is_cut]) / theta
         self.before = Curve(axis, values)
         masses = chances * np.exp(-theta * (outcomes - outcomes.min(axis=0)))
         self.quantiles = _quantiles(offsets, masses, scores) - theta * exposure

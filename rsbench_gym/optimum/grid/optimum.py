@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ... import limits
 from ...accounting.frictions import NO_FRICTIONS
 from ...arrays import Array, Integers
-from ...markets.observation import PLAIN
 from ...markets.scenario import Scenario
 from ...markets.solved import Optimum, refuse_exploration
-from ...policy import Policy, checked_observations, steps_of
+from ...policy import Policy, checked_parts, steps_of
 from ..linear.optimum import LinearOptimum
 from ..remembered import remembered
 from .layout import settled_layouts
@@ -29,17 +29,8 @@ COARSE, FINER = 0.6, (1.0, 1.6, 2.5)
 MAX_WORK = 150
 # As shares of the value, or of a small one a year.
 WANTED_ERROR, LEAST_ERROR, SMALL_VALUE = 2e-3, 1e-4, 0.02
-
-
-def fits_a_grid(scenario: Scenario) -> bool:
-    """Return whether a linear market's state is only one holding, and one factor that stays put."""
-    market, is_plain = scenario.market, scenario.observation == PLAIN
-    is_small = (
-        market.num_assets == 1 and market.num_factors <= 1 and scenario.horizon <= MAX_HORIZON
-    )
-    if not is_small or not is_plain or scenario.frictions.price_impact:
-        return False
-    return Problem(scenario).persistence ** scenario.horizon <= MAX_GROWTH
+# About how many numbers it takes to interpolate one weight.
+STENCIL_NUMBERS = 20
 
 
 def solve_on(scenario: Scenario, fineness: float) -> Tables:
@@ -79,19 +70,29 @@ class BandPolicy:
 
     def __call__(self, observations: ArrayLike) -> Array:
         scenario = self._optimum.scenario
-        n, held = scenario.market.num_factors, int(scenario.frictions.has_costs)
-        observed = checked_observations(observations, n, held)
-        rows = observed.reshape(-1, observed.shape[-1])
-        steps, holdings = steps_of(rows[:, n], scenario.horizon), rows[:, n + 2 : n + 2 + held]
-        return self._optimum.weights(steps, rows[:, :n], holdings).reshape(*observed.shape[:-1], 1)
+        held = int(scenario.frictions.has_costs)
+        seen = checked_parts(observations, scenario.market.num_factors, held)
+        steps = steps_of(seen.time_left, scenario.horizon)
+        return self._optimum.weights(steps, seen.factors, seen.holdings[..., :held])
 
 
 class GridOptimum(Optimum):
     """Raises `InputError` if Ψ is past its bound without the frictions."""
 
+    handles_frictions = ("transaction_cost", "long_only", "max_leverage")
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self._free, self.policy = scenario, _free(scenario), BandPolicy(self)
         self.picture = "band" if scenario.frictions.has_costs else "factors"
+
+    @classmethod
+    def fits(cls, scenario: Scenario) -> bool:
+        """Return whether the state is only one holding, and one factor that stays put."""
+        market, horizon = scenario.market, scenario.horizon
+        is_small = market.num_assets == 1 and market.num_factors <= 1 and horizon <= MAX_HORIZON
+        if not (is_small and scenario.frictions):
+            return False
+        return Problem(scenario).persistence ** horizon <= MAX_GROWTH
 
     @cached_property
     def tables(self) -> Tables:
@@ -111,11 +112,14 @@ class GridOptimum(Optimum):
         return free if free < value <= free + self.error else value
 
     def weights(self, steps: Integers, factors: Array, holdings: Array) -> Array:
-        x, held, best = factors.sum(axis=1), holdings.sum(axis=1), np.empty((len(steps), 1))
+        x, held = factors.sum(axis=-1).ravel(), holdings.sum(axis=-1).ravel()
+        best = np.empty(len(x))
         for step in np.unique(steps):
-            rows, stage = steps == step, self.tables.steps[step]
-            best[rows, 0] = stage.best(stage.factor.stencil(x[rows]), held[rows])
-        return best
+            stage, alike = self.tables.steps[step], np.flatnonzero(steps == step)
+            ends = np.cumsum(limits.batches(len(alike), STENCIL_NUMBERS))
+            for rows in np.split(alike, ends[:-1]):
+                best[rows] = stage.best(stage.factor.stencil(x[rows]), held[rows])
+        return best.reshape(*steps.shape, 1)
 
     def tilted_paths(self, size: int, rng: np.random.Generator, *, explores: bool) -> GridPaths:
         return GridPaths(self.tables, size, rng)

@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...accounting.criterion import certainty_equivalent
 from ...arrays import Array, Mask
 from .axis import Axis, Curve, Span, Stencil, bicubic
-from .noise import TiltedNoise, certain
+from .noise import TiltedNoise
 from .problem import Problem
 
 GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -153,11 +154,12 @@ class Step:
         problem, across, along = self._problem, self.across, self.along
         if after.shortfall is None:
             return np.zeros((x.size, h.size))
-        chances, midway = np.exp(-(along.scores**2) / 2), across.before.axis
+        density, midway = np.exp(-(along.scores**2) / 2), across.before.axis
+        chances = (density / density.sum())[:, None, None]
         first, weights = after.top.axis.stencil(midway.points + across.size * across.quantiles)
         fours = after.shortfall[first[..., None] + np.arange(4)]
         reached = np.stack(weights, axis=-1)[..., None, :] @ fours
-        shortfall = certain(reached[..., 0, :], chances, problem.theta)
+        shortfall = certainty_equivalent(reached[..., 0, :], problem.theta, chances, axis=0)
 
         def outcome(noise: Array) -> Array:
             holdings = problem.next_holding(x, h, noise - problem.theta * problem.exposure(h))
@@ -167,7 +169,8 @@ class Step:
             return np.asarray(kept - problem.cost * np.abs(holdings - within))
 
         mean = problem.next_factor(x, h)
-        return certain(np.array([*map(outcome, along.nodes(mean))]), chances, problem.theta)
+        outcomes = np.array([*map(outcome, along.nodes(mean))])
+        return np.asarray(certainty_equivalent(outcomes, problem.theta, chances, axis=0))
 
 
 class Tables(NamedTuple):
