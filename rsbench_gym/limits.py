@@ -60,9 +60,9 @@ def batch_size(name: str, value: object, width: int) -> int:
     return size
 
 
-def batches(episodes: int, width: int) -> list[int]:
+def batches(episodes: int, width: int, at_most: int = WORKING_NUMBERS) -> list[int]:
     """Return the sizes of batches that add up to these episodes, and each need little memory."""
-    most = max(1, WORKING_NUMBERS // width)
+    most = max(1, min(at_most, WORKING_NUMBERS // width))
     return [min(most, episodes - first) for first in range(0, episodes, most)]
 
 

@@ -197,7 +197,6 @@ def _next_weights(policy: Any, origin: Origin, data: History, held: Array) -> Ar
     layout = layout_of(frictions, len(data.factor_names), len(held))
     first = max(0, last - origin.horizon // 2) if attached.may_remember else last
     with PolicyRunner(attached, 0) as runner:
-        runner.start()
         for step, factors in enumerate(data.scaled_factors[first:, None]):
             seen = Parts(factors, (origin.horizon - step) / origin.horizon, 0.0, held)
             chosen = runner(layout.rows(seen), None, {})

@@ -82,7 +82,7 @@ def save_network(attached: AttachedPolicy, path: Path) -> dict[str, Any]:
     description = {
         "class": _encoded(type(model.policy))["class"],
         "arguments": _encoded(arguments | ({"use_sde": True} if model.use_sde else {})),
-        "inputs": attached.width,
+        "inputs": attached.layout.width,
         "factors": attached.env.num_factors,
         "observation_shape": list(model.observation_space.shape),
         "action_space": _space_description(model.action_space),
@@ -141,8 +141,6 @@ def _check_same(original: AttachedPolicy, rebuilt: AttachedPolicy) -> None:
     episodes.restart(np.random.default_rng(0))
     info = episodes.calendar()
     with PolicyRunner(original, 0) as first, PolicyRunner(rebuilt, 0) as second:
-        first.start()
-        second.start()
         for _ in range(min(2, task.scenario.horizon) if is_plain else task.scenario.horizon):
             weights, again = (act(episodes.observe(), rewards, info) for act in (first, second))
             if not np.allclose(weights, again, rtol=1e-4, atol=1e-4):

@@ -189,7 +189,6 @@ class SizedPolicy(AdjustedPolicy):
             seen = checked_observations(observations, policy.env.num_factors).astype(np.float32)
             if state is None or np.any(starts):  # its episodes start together
                 state = PolicyRunner(policy.adjusted(self._bet), 0)
-                state.start()
             weights = state(np.atleast_2d(seen), None, {})
             return weights if seen.ndim == 2 else weights[0], state
         if hasattr(policy, "predict"):

@@ -1,11 +1,13 @@
 """A policy with the wrappers that it is to be scored through."""
 
 import itertools
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+from ..accounting.layout import Layout
 from ..arrays import Array
 from ..envs.common import TaskView, task_of
 from ..envs.task import Task
@@ -36,24 +38,27 @@ class AttachedPolicy:
         The bare environment.
     templates
         The wrappers, innermost first, in groups of one interface.
-    width
-        How much of an observation is passed on: all but the holdings, for a model that was
-        trained without costs.
+    layout
+        What of an observation is passed on: no holdings, for a model that was trained without
+        costs.
     reward
         The one that the wrappers were made on, since they may show it to the policy.
     takes_tensors
         Whether the environment gave torch's tensors for arrays.
     adjustments
         What is done last to the weights, in this order, outside all the wrappers.
+    most_episodes
+        How many may be played at once, which the copies of its wrappers can limit.
     """
 
     policy: Policy
     env: TaskView
     templates: tuple[Template, ...] = ()
-    width: int
+    layout: Layout
     reward: str
     takes_tensors: bool
     adjustments: tuple[Adjustment, ...] = ()
+    most_episodes: int = sys.maxsize
 
     @property
     def task(self) -> Task:
@@ -68,7 +73,9 @@ class AttachedPolicy:
     def through(self, layers: Sequence[Layer]) -> "AttachedPolicy":
         """Return the attached policy in these wrappers, as they are now."""
         groups = itertools.groupby(layers, lambda layer: layer.interface)
-        return replace(self, templates=tuple(Template(list(group)) for _, group in groups))
+        templates = tuple(Template(list(group)) for _, group in groups)
+        most = min((each.most_episodes for each in templates), default=sys.maxsize)
+        return replace(self, templates=templates, most_episodes=most)
 
     @property
     def may_remember(self) -> bool:

@@ -13,6 +13,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector.utils import batch_space
 
 from ..accounting.layout import Layout
+from ..arrays import Array
 from ..checks import InputError
 from ..envs.common import TaskView, spaces, task_of
 from ..envs.episode_batch import Episodes
@@ -51,11 +52,10 @@ def attach(policy: Policy | AttachedPolicy, env: Any, data: Task | None = None) 
         )
     if isinstance(policy, AffinePolicy) and not given:
         as_rules(policy, bare.horizon, task.scenario.num_assets, bare.num_factors)
-    [width] = spaces(task)[0].shape or ()
     attached = AttachedPolicy(
         policy=policy,
         env=bare,
-        width=width,
+        layout=task.layout,
         reward=task.reward,
         takes_tensors=any(each.name == "NumpyToTorch" and each not in given for each in wrappers),
     )
@@ -85,11 +85,10 @@ def _with_models_wrappers(attached: AttachedPolicy, given: list[Layer]) -> Attac
     if any(layer not in given for layer in layers):
         attached = replace(attached, reward=getattr(bottom, "_reward_name", attached.reward))
 
-    # A model that never saw holdings is not shown them.
-    observed, actions = spaces(task_of(bare))
-    if made_on[0].shape == (costless := Layout(bare.num_factors).space).shape:
-        observed = costless
-    attached = replace(attached, width=(observed.shape or ())[0])
+    task = task_of(bare)
+    costless = Layout(bare.num_factors)  # a model that never saw holdings is not shown them
+    layout = costless if made_on[0].shape == (costless.width,) else task.layout
+    attached, observed, actions = replace(attached, layout=layout), layout.space, spaces(task)[1]
     # Only one of our environments can show that other bounds are not another scale.
     is_ours = hasattr(bottom, "_reward_name") or "remotes" in getattr(bottom, "__dict__", {})
     models.check_spaces(made_on, (observed, actions), bounds=has_home and not is_ours)
@@ -110,7 +109,7 @@ def _with_models_wrappers(attached: AttachedPolicy, given: list[Layer]) -> Attac
     models.check_spaces(spaces_of(model), (observed, actions), bounds=not is_at_home)
     attached = attached.through(layers)
     unscaled = attached.through([layer for layer in layers if layer.statistics is None])
-    models.check_scaling(model, layers, _clock_column(unscaled), bare.horizon)
+    models.check_scaling(model, layers, _shown_layout(unscaled), bare.horizon)
     return attached
 
 
@@ -186,7 +185,6 @@ def _trial(
     info = episodes.calendar()
     try:
         with PolicyRunner(attached.through(layers), seed) as runner:
-            runner.start()
             for _ in range(min(length, episodes.portfolios.state.steps_left.min())):
                 weights = runner(observations := episodes.observe(), rewards, info)
                 steps.append((observations, runner.shown, weights.copy()))
@@ -203,19 +201,24 @@ def _at_random(attached: AttachedPolicy, layer: Layer) -> AttachedPolicy:
     return replace(attached, policy=lambda _: space.sample())
 
 
-def _clock_column(attached: AttachedPolicy) -> int | None:
-    """Return where its wrappers show the time left and the running return unchanged, if at all."""
-    n = attached.env.num_factors
+def _shown_layout(attached: AttachedPolicy) -> Layout | None:
+    """Return where its wrappers show the time left and the running return unchanged, if at all.
+
+    Whatever they show before those counts as factors.
+    """
     if not attached.layers:
-        return n
+        return attached.layout
     steps = _trial(_at_random(attached, attached.layers[-1]), attached.layers, 0, 3).steps
     if not steps or not all(isinstance(shown, np.ndarray) for _, shown, _ in steps):
         return None
     bare, shown = (np.vstack([x[i].reshape(TRIAL_EPISODES, -1) for x in steps]) for i in (0, 1))
-    found = [
-        c for c in range(shown.shape[1]) if np.array_equal(shown[:, c : c + 2], bare[:, n : n + 2])
-    ]
-    return found[-1] if found else None
+
+    def account(layout: Layout, rows: Array) -> Array:
+        return rows[:, [layout.time_left, layout.running]]
+
+    wanted, width = account(attached.layout, bare), shown.shape[1]
+    layouts = [each for each in map(Layout, range(width)) if each.width <= width]
+    return next((x for x in reversed(layouts) if np.array_equal(account(x, shown), wanted)), None)
 
 
 def _check_usable(layers: Sequence[Layer]) -> None:

@@ -277,7 +277,6 @@ def walk_through(
         rewards: Any = None
         info: dict[str, Any] = {}
         with PolicyRunner(attached, seed) as runner:
-            runner.start()
             for row in market.rows:
                 last = None
                 if has_ended:

@@ -46,6 +46,7 @@ class PolicyCaller:
         self._is_module = self._torch is not None and isinstance(policy, self._torch.nn.Module)
         self._takes_tensors = not self._predicts and (takes_tensors or self._is_module)
         self.last: tuple[Any, Any] | None = None
+        self.start()
 
     def start(self) -> None:
         """Take the next observations as the first of new episodes."""
@@ -76,15 +77,14 @@ class PolicyCaller:
     def _module_actions(self, observations: Any) -> Any:
         name = type(self._policy).__name__
         way_out = "pass the part of it that gives the mean action, or a function that calls that"
-        if getattr(self._policy.forward, "__name__", "") == "_forward_unimplemented":
-            raise InputError(f"the torch module {name} has no forward method: {way_out}")
         try:
             result = self._forward(observations)
         except RuntimeError as error:
             shape = getattr(observations, "shape", ())
-            raise InputError(
-                f"the torch module {name} failed on observations of shape {shape}: {error}"
-            ) from error
+            problem = f"failed on observations of shape {shape}: {error}"
+            if getattr(self._policy.forward, "__name__", "") == "_forward_unimplemented":
+                problem = f"has no forward method: {way_out}"
+            raise InputError(f"the torch module {name} {problem}") from error
         if not isinstance(result, tuple):
             return result
         if "action" not in (keys := list(getattr(self._policy, "out_keys", ()))):  # TorchRL's

@@ -1,7 +1,7 @@
 """`compare`: which of two policies is better, on the same paths."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -115,10 +115,13 @@ def compare(
     >>> low < found.difference_bp < high
     True
     """
-    players = attach(policy, env), attach(other, env)
-    (first, ours), (second, theirs) = (_as_traded(each, episodes, seed) for each in players)
+    both = attach(policy, env), attach(other, env)
+    most = min(each.most_episodes for each in both)  # other batches would draw other paths
+    (first, ours), (second, theirs) = (
+        _as_traded(replace(each, most_episodes=most), episodes, seed) for each in both
+    )
     if first.backtest is not None and second.backtest is not None:
-        scenario = players[0].task.scenario
+        scenario = both[0].task.scenario
         theta, dt = scenario.risk_sensitivity, scenario.market.dt
         found = advantage(first.backtest, second.backtest, theta, dt, seed=seed)
         difference, low, high = (1e4 * each for each in found)

@@ -221,7 +221,7 @@ class _Trials:
 
         def play(source: Optimum, episodes: int) -> _Sums:
             sums = _Sums(scenario.horizon, scenario.num_assets)
-            for size in limits.batches(episodes, scenario.observed.width):
+            for size in runner.batches(episodes):
                 if (paths := source.tilted_paths(size, rng, explores=False)) is None:
                     raise InputError(
                         "diagnose needs a market that can be tilted, and this one cannot"

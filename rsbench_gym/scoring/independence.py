@@ -144,11 +144,11 @@ def _snapshot(policy: object) -> Snapshot | None:
 
 
 def _is_trusted(attached: AttachedPolicy) -> bool:
-    """Return whether nothing of the user's has a hand in the weights."""
+    """Return whether all that has a hand in the weights is known not to mix episodes."""
     policy: Any = attached.policy
     parts = [policy, getattr(policy, "predict", policy)]
     packages = {str(getattr(part, "__module__", None)).partition(".")[0] for part in parts}
-    if not packages.issubset(TRUSTED) or not all(t.takes_any_size for t in attached.templates):
+    if not packages.issubset(TRUSTED) or not all(x.keeps_episodes_apart for x in attached.layers):
         return False
     network = getattr(policy, "policy", policy)
     modules = network.modules() if hasattr(network, "modules") else ()

@@ -24,10 +24,11 @@ def play_tilted(
     *,
     explores: bool,
     is_drawn: bool,
-) -> tuple[Array, Array] | None:
-    """Return each episode's sum of gaps and its log likelihood ratio, if the market can be tilted.
+) -> Array | None:
+    """Return two rows: each episode's sum of gaps, and its log likelihood ratio.
 
     The paths allow for exploration if `explores`. If `is_drawn`, it is added to the weights here.
+    Return None if the market cannot be tilted.
     """
     totals = []
     for size in runner.batches(episodes):
@@ -38,8 +39,7 @@ def play_tilted(
             losses += step.gaps
             log_ratios += step.log_ratios
         totals.append([losses, log_ratios])
-    losses, log_ratios = np.hstack(totals)
-    return losses, log_ratios
+    return np.hstack(totals)
 
 
 def play_plain(runner: PolicyRunner, task: Task, episodes: int, rng: np.random.Generator) -> Array:

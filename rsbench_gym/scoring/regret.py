@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
 from ..arrays import Array
 from ..envs.task import Task
 from ..markets.solved import Optimum
@@ -69,15 +68,7 @@ def tilted(
     )
 
     def play(source: Optimum, count: int) -> Array | None:
-        parts = []
-        for size in limits.batches(count, task.scenario.observed.width):
-            part = play_tilted(
-                runner, source, task, size, rng, explores=explores, is_drawn=is_drawn
-            )
-            if part is None:
-                return None
-            parts.append(part)
-        return np.hstack(parts)
+        return play_tilted(runner, source, task, count, rng, explores=explores, is_drawn=is_drawn)
 
     rehearsed = int(REHEARSED_SHARE * episodes)
     guided = optimum.guided(lambda scout, least: play(scout, max(least, rehearsed)))
@@ -103,8 +94,7 @@ def monte_carlo(
     rare losses, the score is flagged if that finds a clearly larger regret.
     """
     best = None if optimum is None else _best_value(optimum, task)
-    sizes = limits.batches(episodes, task.scenario.observed.width)
-    returns = np.concatenate([play_plain(runner, task, size, rng) for size in sizes])
+    returns = play_plain(runner, task, episodes, rng)
     sample = estimate(returns, task.scenario.risk_sensitivity)
     score = _sampled_score("monte-carlo", task, sample.value, sample)
     if optimum is None or best is None:

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array, Observations
 from ..checks import InputError
 from ..envs.accounts import idle_info
@@ -68,13 +69,13 @@ class PolicyRunner:
 
     def batches(self, episodes: int) -> Iterator[int]:
         """Yield the size of each batch that together play these episodes, and `start` it."""
-        size = min([episodes, *(template.most_episodes for template in self._attached.templates)])
-        for first in range(0, episodes, size):
+        width, most = self._scenario.observed.width, self._attached.most_episodes
+        for size in limits.batches(episodes, width, most):
             self.start()
-            yield min(size, episodes - first)
+            yield size
 
     def start(self) -> None:
-        """Begin new episodes."""
+        """Begin new episodes, as a new runner does."""
         self._caller.start()
         for wrappers in self._wrappers:
             wrappers.stop()
@@ -94,7 +95,7 @@ class PolicyRunner:
         if rewards is None:
             rewards = np.zeros(size)
             info = idle_info(np.zeros(shape), rewards) | info
-        shown = observations[:, : self._attached.width]
+        shown = observations[:, : self._attached.layout.width]
         self._caller.last = None
         before = last and self._seen(*last)
         actions = self._actions(0, self._seen(observations, rewards, info)._replace(before=before))
@@ -116,7 +117,7 @@ class PolicyRunner:
         # The libraries' own wrappers do not read `infos`, which are slow to build.
         is_read = not all(x.library_name or x.takes_any_size for x in self._attached.layers)
         infos = rows_of(info, len(rewards)) if is_read else [{}] * len(rewards)
-        return Seen(observations[:, : self._attached.width], rewards, infos)
+        return Seen(observations[:, : self._attached.layout.width], rewards, infos)
 
     def _actions(self, place: int, seen: Seen) -> Any:
         """Ask the policy through the groups of wrappers from this place outwards."""

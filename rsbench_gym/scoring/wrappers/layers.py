@@ -99,6 +99,11 @@ class Layer:
         return is_known and self.wrapper.observation_space.shape is not None
 
     @property
+    def keeps_episodes_apart(self) -> bool:
+        """Whether it is known to let no episode bear on another."""
+        return self.takes_any_size or (self.interface == "single" and bool(self.library_name))
+
+    @property
     def has_plain_step(self) -> bool:
         """Whether the action that it hands on can be known without calling its `step`."""
         if self.interface == "sb3":

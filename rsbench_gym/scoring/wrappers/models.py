@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Space
 
+from ...accounting.layout import Layout
 from ...checks import InputError
 from .layers import Layer, names_of, spaces_of
 
@@ -87,24 +88,26 @@ def differs_in_max_weight(own: Space[Any], given: Space[Any]) -> bool:
     return bool(bound != 1 and (own.high == bound).all() and (own.low == -bound).all())
 
 
-def check_scaling(model: Any, layers: Sequence[Layer], column: int | None, horizon: int) -> None:
+def check_scaling(model: Any, layers: Sequence[Layer], layout: Layout | None, horizon: int) -> None:
     """Refuse a model that was last trained on scaled observations if these are raw, or the reverse.
 
-    `column` is where the layers would show the time left but for their normalisers, if they would.
+    `layout` is what the layers would show but for their normalisers, if that is known.
     """
     normalisers = [layer for layer in layers if layer.statistics is not None]
     # All but off-policy models keep an unscaled observation only if they have had a VecNormalize.
     unscaled: Any = getattr(model, "_last_original_obs", None)
     had_normaliser = unscaled is not None and not hasattr(model, "replay_buffer")
     last = getattr(model, "_last_obs", None)
-    if not isinstance(last, np.ndarray) or column is None:
-        is_likely = had_normaliser or (last is None and _kept_the_newest(model, column, horizon))
+    if not isinstance(last, np.ndarray) or layout is None:
+        is_likely = had_normaliser or (last is None and _kept_the_newest(model, layout, horizon))
         if is_likely and not any(layer.name == "VecNormalize" for layer in normalisers):
             _warn("the model seems to have been trained in a VecNormalize, and has none here")
         return
-    clock, running = last.reshape(len(last), -1)[:, column : column + 2].T
+    _, clock, running, _ = layout.split(last.reshape(len(last), -1))
     horizons = [horizon, *USUAL_HORIZONS]
-    if np.shape(unscaled) == last.shape and (gap := abs(np.ravel(unscaled)[column] - clock[0])):
+    if np.shape(unscaled) == last.shape and (
+        gap := abs(np.ravel(unscaled)[layout.time_left] - clock[0])
+    ):
         horizons.append(round(1 / float(gap)) or 1)  # off-policy, it is the one before the last
     could_be_raw = ((clock > 0) & (clock <= 1) & ((clock < 1) | (running == 0))).all()
     steps = np.rint(np.outer(horizons, clock)) / np.array(horizons)[:, None]
@@ -151,16 +154,16 @@ def _either(given: Layer, trained: Layer) -> Layer:
     return given
 
 
-def _kept_the_newest(model: Any, column: int | None, horizon: int) -> bool:
+def _kept_the_newest(model: Any, layout: Layout | None, horizon: int) -> bool:
     """Whether an off-policy model's unscaled observation is its last, as under a `VecNormalize`.
 
     Without one it is the one before. `load(path, env)` leaves no other sign.
     """
     unscaled: Any = getattr(model, "_last_original_obs", None)
-    if column is None or horizon < 2 or np.shape(unscaled)[1:] != model.observation_space.shape:
+    if layout is None or horizon < 2 or np.shape(unscaled)[1:] != model.observation_space.shape:
         return False
     step = model.num_timesteps // len(unscaled) % horizon
-    return bool(np.isclose(np.ravel(unscaled)[column], 1 - step / horizon))
+    return bool(np.isclose(np.ravel(unscaled)[layout.time_left], 1 - step / horizon))
 
 
 def _is_within(some: Sequence[str], among: Sequence[str]) -> bool:

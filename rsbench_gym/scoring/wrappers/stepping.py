@@ -6,6 +6,7 @@ the policy's action, it yields the one for the market.
 
 import sys
 from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager, nullcontext
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any
@@ -49,18 +50,17 @@ def in_a_thread(wrapped: Any, stand_in: StandIn) -> Stepper:
             raise stop
         return message
 
-    def play(first: Seen) -> None:
-        if torch := sys.modules.get("torch"):
-            torch.set_grad_enabled(False)  # for this thread alone
+    def play(first: Seen, torch_mode: AbstractContextManager[Any]) -> None:
         try:
-            shown = stand_in.reset_wrappers(wrapped, first)
-            while True:
-                shown = stand_in.step_wrappers(wrapped, exchange(shown))
+            with torch_mode:
+                shown = stand_in.reset_wrappers(wrapped, first)
+                while True:
+                    shown = stand_in.step_wrappers(wrapped, exchange(shown))
         except BaseException as error:
             replies.put(error)
 
     stand_in.trade = exchange
-    thread = Thread(target=play, args=[(yield)], daemon=True)
+    thread = Thread(target=play, args=[(yield), _torch_mode()], daemon=True)
     thread.start()
     try:
         while not isinstance(reply := replies.get(), BaseException):
@@ -69,3 +69,10 @@ def in_a_thread(wrapped: Any, stand_in: StandIn) -> Stepper:
     finally:
         messages.put(stop)
         thread.join(timeout=1)
+
+
+def _torch_mode() -> Any:
+    """Return a context that turns another thread's gradients off, as they are in this one."""
+    if (torch := sys.modules.get("torch")) is None:
+        return nullcontext()
+    return torch.inference_mode() if torch.is_inference_mode_enabled() else torch.no_grad()

@@ -13,7 +13,7 @@ from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
-from rsbench_gym import InputError, evaluate
+from rsbench_gym import InputError, diagnose, evaluate
 from tests.helpers import constant
 from tests.rsbench_gym.scoring.test_wrappers import UNIT, Menu, Sharpe, assert_scores_as, market
 
@@ -219,6 +219,27 @@ def test_a_torch_module_may_take_arrays():
     network, plain = Converting(4, 3), torch.nn.Linear(4, 3)
     plain.load_state_dict(network.state_dict())
     assert_scores_as(network, market(), plain)
+
+
+def test_a_torch_module_needs_a_forward_or_a_call_of_its_own():
+    class Calling(torch.nn.Module):
+        def __call__(self, observations):
+            return observations.astype(float)[:, :3] / 2
+
+    assert_scores_as(Calling(), market(), lambda observations: observations[:, :3] / 2)
+    with pytest.raises(InputError, match="has no forward method"):
+        evaluate(torch.nn.Module(), market(), 8)
+
+
+def test_a_model_is_diagnosed_as_its_actions_are():
+    model = ppo(market())
+    found, by_hand = (diagnose(x, market(), 16) for x in (model, lambda seen: act(model, seen)))
+    assert found.summary == by_hand.summary
+
+
+def test_a_model_that_has_its_environment_is_scored_under_any_max_weight():
+    model = ppo(market(max_weight=1))
+    assert_scores_as(model, market(), lambda observations: act(model, observations))
 
 
 def test_a_reloaded_model_is_scored_under_another_max_weight_unless_its_box_is_unclear(tmp_path):

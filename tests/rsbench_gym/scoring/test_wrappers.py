@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper
 
 from rsbench_agents import baseline, size_bet
-from rsbench_gym import InputError, UnitScale, evaluate, walk_forward
+from rsbench_gym import InputError, UnitScale, compare, diagnose, evaluate, walk_forward
+from rsbench_gym.scoring.attaching import attach
 from rsbench_gym.scoring.wrappers import template
 from tests.helpers import HISTORICAL, SYNTHETIC, constant
 
@@ -341,7 +342,7 @@ def test_weights_that_a_wrapper_names_are_traded_by_name():
 
 
 def test_each_batch_of_episodes_starts_from_the_wrappers_as_they_are(monkeypatch):
-    class Tiring(gym.Wrapper):
+    class Queueing(gym.Wrapper):
         def __init__(self, env):
             super().__init__(env)
             self.actions = queue.Queue()
@@ -351,7 +352,7 @@ def test_each_batch_of_episodes_starts_from_the_wrappers_as_they_are(monkeypatch
             return self.env.step(action / self.actions.qsize())
 
     monkeypatch.setattr(template, "MOST_THREADS", 8)
-    ours = evaluate(constant(1, 1, 1), Tiring(market()), 64)
+    ours = evaluate(constant(1, 1, 1), Queueing(market()), 64)
     theirs = evaluate(lambda seen: np.tile(1 / (7 - 6 * seen[:, 2:3]), 3), market(), 64)
     assert ours.regret == pytest.approx(theirs.regret, abs=4 * theirs.regret_stderr)
 
@@ -371,3 +372,45 @@ def test_a_score_leaves_no_torch_mode_and_no_thread_behind_even_if_it_fails(mode
     assert torch.is_grad_enabled()
     assert not torch.is_inference_mode_enabled()
     assert set(threading.enumerate()) <= threads
+
+
+@pytest.mark.parametrize("mode", [torch.inference_mode, torch.no_grad, torch.enable_grad])
+def test_a_score_may_be_taken_in_any_torch_mode_and_keeps_it(mode):
+    class Careless(gym.Wrapper):
+        def step(self, action):
+            self.steps += 1
+            torch.set_grad_enabled(not torch.is_grad_enabled())
+            return self.env.step(action)
+
+    env = Careless(market())
+    env.steps = torch.zeros(1)
+    with mode():
+        before = torch.is_grad_enabled(), torch.is_inference_mode_enabled()
+        assert_scores_as(timing, env, timing)
+        assert (torch.is_grad_enabled(), torch.is_inference_mode_enabled()) == before
+
+
+class Tiring(gym.Wrapper):
+    """Divides the nth action that it ever gets by n."""
+
+    calls = 0
+
+    def step(self, action):
+        self.calls += 1
+        return self.env.step(action / self.calls)
+
+
+def test_a_diagnosis_starts_each_batch_from_the_wrappers_as_they_are(monkeypatch):
+    monkeypatch.setattr(template, "MOST_THREADS", 8)
+    env, policy = Tiring(market()), constant(1, 1, 1)
+    found = diagnose(policy, env, 20)
+    assert found.regret_bp == pytest.approx(evaluate(policy, env, 20).regret_bp)
+
+
+def test_policies_are_compared_on_the_same_paths_whatever_their_wrappers(monkeypatch):
+    def by_hand(observations):
+        return timing(observations) / np.rint(7 - 6 * observations[:, 2:3])
+
+    monkeypatch.setattr(template, "MOST_THREADS", 8)
+    found = compare(attach(timing, Tiring(market())), by_hand, market(), 20)
+    assert found.interval_bp == pytest.approx((0, 0), abs=1e-3)
