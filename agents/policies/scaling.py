@@ -11,11 +11,12 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from gymnasium.vector import VectorActionWrapper
 
 from rsbench_gym import InputError
+from rsbench_gym.accounting.layout import parts_of
 from rsbench_gym.arrays import Mask
 from rsbench_gym.scoring.wrappers.layers import COUNTING, Layer, spaces_of
 from rsbench_gym.scoring.wrappers.snapshot import Snapshot
 
-from ..memory import observed_with_averages
+from ..memory import moved_on
 from ..sb3.averages import VecMovingAverages
 
 MAX_CHOICES = 100_000
@@ -66,9 +67,10 @@ def scaled_observations(
             scaled = (rows - np.ravel(step["mean"])) / np.ravel(step["scale"])
             rows = scaled.clip(-bound, bound).astype(np.float32)
         elif step["kind"] == "averages":
-            rows, memory[index] = observed_with_averages(
-                step["half_lives"], step["factors"], rows, memory.get(index), starts
-            )
+            seen = parts_of(rows, step["factors"])
+            memory[index] = moved_on(step["half_lives"], seen.factors, memory.get(index), starts)
+            factors = np.hstack([seen.factors, memory[index]], dtype=rows.dtype)
+            rows = seen._replace(factors=factors).joined()
         else:
             padding = np.tile(rows * (not step["zeros"]), step["frames"])
             before = np.where(starts[:, None], padding, memory.get(index, padding))

@@ -10,7 +10,7 @@ from .. import words
 from ..words import folded, listed, names_codes, names_dates, plain
 from .amounts import is_number
 from .grid import Grid, Indices
-from .spelling import is_bare_number, spell
+from .spelling import is_bare_number, spelling_of
 
 _SAMPLED_CELLS = 100_000
 
@@ -66,16 +66,16 @@ def find_date_column(grid: Grid, filled: Indices, wanted: str | int | None) -> i
 
 
 def _candidate(position: int, cells: list[str]) -> _Candidate | None:
-    dated = [row for row, cell in enumerate(cells) if spell(cell)]
+    dated = [row for row, cell in enumerate(cells) if spelling_of(cell)]
     if not dated:
         return None
-    others = sum(is_number(cell) for cell in cells[dated[0] :] if not spell(cell))
+    others = sum(is_number(cell) for cell in cells[dated[0] :] if not spelling_of(cell))
     before = sum(is_number(cell) for cell in cells[: dated[0]])
     if others + before > len(dated):
         return None
     dates = [cells[row] for row in dated]
     spelled = sum(not is_bare_number(cell) and not is_number(cell) for cell in dates)
-    headings = [cell for cell in cells[: dated[len(dated) // 2]] if cell and not spell(cell)]
+    headings = [cell for cell in cells[: dated[len(dated) // 2]] if cell and not spelling_of(cell)]
     near = headings[-3:]
     rank = 2 if near and plain(near[-1]) in words.DATE else int(any(map(names_dates, near)))
     if not rank and len(dates) < sum(map(bool, cells[dated[0] :])) / 4:
@@ -90,7 +90,7 @@ def _has_numbers(cells: list[str]) -> bool:
     numbers = list(filter(is_number, cells))
     if not numbers or {"0", "1", "2"} <= set(numbers):
         return False
-    are_dates = len(set(numbers)) == len(numbers) and all(map(spell, numbers))
+    are_dates = len(set(numbers)) == len(numbers) and all(map(spelling_of, numbers))
     return are_dates or not any(map(names_codes, cells[: cells.index(numbers[0])][-1:]))
 
 
@@ -117,7 +117,7 @@ def _ends_bars(candidate: _Candidate) -> bool:
 
 
 def _seconds(text: str) -> float:
-    return date.seconds if (date := spell(text)) else 0
+    return date.seconds if (date := spelling_of(text)) else 0
 
 
 def _is_compact(candidate: _Candidate) -> bool:
@@ -133,7 +133,7 @@ def _differs(grid: Grid, rows: Indices, other: _Candidate, best: _Candidate) -> 
     """Say whether a column has a date, in any row, that the best column does not have there."""
     theirs, ours = (grid.column(candidate.position, rows) for candidate in (other, best))
     unlike = theirs.filter(np.asarray(theirs) != np.asarray(ours))
-    return any(map(spell, unlike.unique().to_pylist()))
+    return any(map(spelling_of, unlike.unique().to_pylist()))
 
 
 def _competes(other: _Candidate, best: _Candidate, columns: list[list[str]]) -> bool:

@@ -13,7 +13,7 @@ from ...checks import InputError
 from ..stamps import Stamps
 from ..words import listed, shown
 from .months import readings
-from .spelling import FIRST_YEAR, LAST_YEAR, Form, Spelling, is_bare_number, spell
+from .spelling import FIRST_YEAR, LAST_YEAR, Form, Spelling, is_bare_number, spelling_of
 
 _PRECISIONS = {Form.DAY: "day", Form.MONTH: "month", Form.QUARTER: "quarter", Form.YEAR: "year"}
 _ONE_DAY = datetime.timedelta(days=1)
@@ -37,7 +37,7 @@ def read_dates(
 
     dates = []
     for position, text in enumerate(texts):
-        if (date := spell(text)) is None:
+        if (date := spelling_of(text)) is None:
             raise impossible(position)
         dates.append(date)
     dates = _settle_month_names(dates, cite)

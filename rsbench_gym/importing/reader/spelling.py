@@ -51,7 +51,7 @@ _FILLER = re.compile(
 
 def is_date(text: str) -> bool:
     """Say whether a cell could be a date, be it a bare number such as 2020."""
-    return spell(text) is not None
+    return spelling_of(text) is not None
 
 
 def is_bare_number(text: str) -> bool:
@@ -59,7 +59,7 @@ def is_bare_number(text: str) -> bool:
     return bool(re.fullmatch(r"\d+([.,]\d+)?", text))
 
 
-def spell(text: str) -> Spelling | None:
+def spelling_of(text: str) -> Spelling | None:
     """Return the numbers in a date, or None if the cell has no date's shape."""
     if not 4 <= len(text) <= 50:
         return None

@@ -24,7 +24,7 @@ from .keys import find_keys
 from .layout import Block
 from .months import is_month, readings
 from .options import Options
-from .spelling import is_date, spell
+from .spelling import is_date, spelling_of
 
 _SAMPLED_ROWS = 100
 
@@ -288,7 +288,7 @@ def _is_nearly_a_number(cell: str) -> bool:
 
 def _refuse_months_across(headings: list[Heading]) -> None:
     """Refuse a row for each year with a column for each month or quarter."""
-    parts = [h.name for h in headings if not is_number(h.name) and spell(f"2000 {h.name}")]
+    parts = [h.name for h in headings if not is_number(h.name) and spelling_of(f"2000 {h.name}")]
     months = list(filter(is_month, parts))  # many tickers are a month in some language
     if len(parts) - len(months) >= 4 or (len(months) >= 4 and readings(months)):
         raise InputError(
