@@ -3,16 +3,20 @@
 import difflib
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from sys import platform
 
-from . import checks
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """Return distinct names for a sentence, cut short if they are many."""
+    distinct = list(dict.fromkeys(names))
+    rest = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(map(shown, distinct[:most])) + rest
 
 
-def listed(names: Sequence[str], most: int = 12) -> str:
-    """Return names for a sentence, cut short if they are many."""
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return checks.quoted(names[:most]) + rest
+def shown(text: str) -> str:
+    """Return a user's text as a short quotation without control characters."""
+    return repr(text if len(text) <= 80 else text[:77] + "...")
 
 
 def suggestion(name: object, names: Sequence[str]) -> str:

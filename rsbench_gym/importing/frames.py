@@ -131,10 +131,8 @@ def make_history(
     return align(name, assets, target, cash, _factors(frames, factors, lag), timing)
 
 
-def _single(
-    data: pd.DataFrame, origin: str, units: str, *, excess: bool = False, dated: str | None = None
-) -> Column:
-    columns = columns_of(data, origin, units, excess=excess, dated=dated)
+def _single(data: pd.DataFrame, origin: str, units: str, **options: Any) -> Column:
+    columns = columns_of(data, origin, units, **options)
     if len(columns) > 1:
         raise InputError(f"{origin} must be one series, got {len(columns)} columns: pick one")
     return columns[0]

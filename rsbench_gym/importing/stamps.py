@@ -3,6 +3,7 @@
 Files and frames follow the same rules, which are all here.
 """
 
+from calendar import FRIDAY, SATURDAY, SUNDAY
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -35,7 +36,6 @@ ZONES = (
     *("Europe/Athens", "Europe/Berlin", "Europe/London"),
 )
 ZONE_SAMPLE = 50
-FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 
 Days = NDArray[np.datetime64]
 
@@ -123,11 +123,6 @@ class Stamps:
         if index.tz is not None:
             offsets = (local - index.tz_convert(None).to_numpy()) / np.timedelta64(1, "h")
         return cls(days, (local - days) / np.timedelta64(1, "s"), offsets)
-
-    @classmethod
-    def plain(cls, days: Days) -> Self:
-        """Return dates that have no times."""
-        return cls(days, np.zeros(len(days)), np.full(len(days), np.nan))
 
     @cached_property
     def has_times(self) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 
 
 def _words(text: str) -> frozenset[str]:
@@ -96,15 +95,3 @@ def names_codes(name: str) -> bool:
     """Say whether a heading is one that a column of assets' codes would have."""
     ending = r"(code|kode?|codigo|cd|(?<![a-z])(id|no|nr)|代码|代碼|代號|コード|코드|код)$"
     return plain(name) in IDENTIFIERS or bool(re.search(ending, folded(name)))
-
-
-def listed(names: Iterable[str], at_most: int = 10) -> str:
-    """Return the first few of some names, for a message."""
-    distinct = list(dict.fromkeys(names))
-    more = f" and {len(distinct) - at_most:,} more" if len(distinct) > at_most else ""
-    return ", ".join(map(shown, distinct[:at_most])) + more
-
-
-def shown(text: str) -> str:
-    """Return text from a file as a short quotation without control characters."""
-    return repr(text if len(text) <= 80 else text[:77] + "...")

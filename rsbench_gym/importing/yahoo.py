@@ -81,7 +81,7 @@ def fetch_prices(
         raise InputError(f"start ({first}) is after end ({last}): swap or move them")
     check_free(target)
     closes, zones, currencies, unadjusted = {}, {}, set(), []
-    with _yfinance() as yfinance, _chart_replies(yfinance, session) as replies:
+    with _yfinance(session) as (yfinance, replies):
         for symbol in symbols:
             ticker = yfinance.Ticker(symbol, session=session)
             # Its `end` is exclusive.
@@ -117,26 +117,15 @@ def checked_tickers(tickers: object) -> list[str]:
 
 
 @contextmanager
-def _yfinance() -> Iterator[Any]:
-    """Yield yfinance, set to raise where it would log a failure and return an empty table."""
+def _yfinance(session: Any) -> Iterator[tuple[Any, list[Any]]]:
+    """Yield yfinance, set to raise where it would log a failure and return an empty table.
+
+    The list collects Yahoo's replies with charts, whose status and content it does not pass on.
+    """
     import yfinance  # slow to import, and it changes the warning filters
 
-    logger = logging.getLogger("yfinance")
-    hidden, level = yfinance.config.debug.hide_exceptions, logger.level
-    yfinance.config.debug.hide_exceptions = False
-    logger.setLevel(level or logging.CRITICAL)
-    try:
-        yield yfinance
-    finally:
-        yfinance.config.debug.hide_exceptions = hidden
-        logger.setLevel(level)
-
-
-@contextmanager
-def _chart_replies(yfinance: Any, session: Any) -> Iterator[list[Any]]:
-    """Collect Yahoo's replies with charts, whose status and content yfinance does not pass on."""
     data, replies = yfinance.data.YfData(session=session), []
-    ask = data.get
+    logger, debug, ask = logging.getLogger("yfinance"), yfinance.config.debug, data.get
 
     def get(url: str, *arguments: Any, **keywords: Any) -> Any:
         reply = ask(url, *arguments, **keywords)
@@ -144,11 +133,15 @@ def _chart_replies(yfinance: Any, session: Any) -> Iterator[list[Any]]:
             replies.append(reply)
         return reply
 
-    data.get = get
+    hidden, level = debug.hide_exceptions, logger.level
+    data.get, debug.hide_exceptions = get, False
+    logger.setLevel(level or logging.CRITICAL)
     try:
-        yield replies
+        yield yfinance, replies
     finally:
         del data.get
+        debug.hide_exceptions = hidden
+        logger.setLevel(level)
 
 
 def _bars(yfinance: Any, ticker: Any, start: str, stop: str, replies: list[Any]) -> pd.DataFrame:

@@ -122,7 +122,7 @@ def align(
         f"{counted(len(rows) - 1, frequency.noun)} of returns, {round(1 / dt)} to a year, from "
         f"{dates[1]} to {dates[-1]}.",
         f"Assets: {listed(names)}.",
-        f"Benchmark: {describe_benchmark(benchmark, assets)}.",
+        f"Benchmark: {describe_benchmark(benchmark, names)}.",
         f"Risk-free rate: {describe_risk_free(risk_free)}{average}.",
         f"Factors: {', '.join(rules.values()) or 'none'}.",
         *dict.fromkeys(note for column in columns for note in column.notes),
@@ -263,17 +263,17 @@ def _carry_notes(columns: Sequence[Column], schedule: Schedule, rows: range) -> 
     names = [column.name for column, late in zip(columns, overdue, strict=True) if late.any()]
     return [
         f"On {counted(len(carried), 'date')}, from {carried[0]} on, the last earlier value stands "
-        f"in for a missing value of {listed(list(dict.fromkeys(names)))}."
+        f"in for a missing value of {listed(names)}."
     ]
 
 
 def _lag_notes(factors: Sequence[Factor]) -> list[str]:
     """Point out the slow figures that are taken as known at once, as few of those are."""
     columns = [c for factor in factors for c in factor.columns if c.kind == "level"]
-    prompt = dict.fromkeys(c.name for c in columns if c.frequency >= MONTHLY and not c.lag)
+    prompt = [c.name for c in columns if c.frequency >= MONTHLY and not c.lag]
     if not prompt:
         return []
     return [
-        f"No publication lag is applied to {listed(list(prompt))}: set one for any figure that "
+        f"No publication lag is applied to {listed(prompt)}: set one for any figure that "
         f"comes out after its period has ended."
     ]

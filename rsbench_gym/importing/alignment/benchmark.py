@@ -36,16 +36,13 @@ def choose_benchmark(
     return list(columns), {} if name == CASH else dict.fromkeys(names, 1 / len(names))
 
 
-def describe_benchmark(benchmark: Benchmark, assets: Sequence[Column]) -> str:
-    """Return what the benchmark is, in a few words."""
-    names = [asset.name for asset in assets]
+def describe_benchmark(benchmark: Benchmark, names: Sequence[str]) -> str:
+    """Return what the benchmark is, in a few words, given the assets' names."""
     if isinstance(benchmark, Column):
         role = "also" if benchmark.name in names else "not"
         return f"{benchmark.name!r}, which is {role} an asset"
-    if not benchmark:
-        return CASH
-    if benchmark == dict.fromkeys(names, 1 / len(names)):
-        return "equal weights in the assets, restored each period"
+    if isinstance(label := benchmark_label(benchmark, names), str):
+        return CASH if label == CASH else "equal weights in the assets, restored each period"
     parts = [f"{100 * weight:.4g}% {name!r}" for name, weight in benchmark.items()]
     if rest := round(1 - sum(benchmark.values()), 9):
         parts.append(f"{100 * rest:.4g}% cash")

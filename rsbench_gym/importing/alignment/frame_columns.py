@@ -114,7 +114,7 @@ def closes_of(data: pd.DataFrame, origin: str, keep: object = None) -> pd.DataFr
         frame.attrs = {**frame.attrs, "notes": [*frame.attrs.get("notes", ()), note]}
     elif are_bars(frame.select_dtypes("number")):
         raise InputError(
-            f"the columns {listed(list(frame.columns))} of {origin} look like one asset's "
+            f"the columns {listed(frame.columns)} of {origin} look like one asset's "
             f"open, high, low and close: pass only the close"
         )
     return frame
@@ -157,7 +157,7 @@ def _stamps(frame: pd.DataFrame, origin: str) -> tuple[Stamps, bool]:
     if precision is not None:
         ends = periods.period_ends(stamps.days, precision)
         if len(set(ends)) == len(set(stamps.days)):  # else the attribute has outlived a resampling
-            return Stamps.plain(ends), True
+            return Stamps.of(pd.DatetimeIndex(ends)), True
     return stamps if offsets is None else replace(stamps, offsets=offsets), named_periods
 
 

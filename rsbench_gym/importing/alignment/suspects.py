@@ -78,7 +78,7 @@ def _long_holidays(pauses: list[tuple[np.datetime64, np.datetime64, str]]) -> li
     opens, closes, _ = max(pauses, key=lambda pause: pause[1] - pause[0])
     return [
         f"Over a week without a value is taken as a holiday for "
-        f"{listed(list(dict.fromkeys(name for *_, name in pauses)))}, at its longest from {opens} "
+        f"{listed(name for *_, name in pauses)}, at its longest from {opens} "
         f"to {closes}. If a return is missing there, its move is lost."
     ]
 

@@ -37,8 +37,8 @@ def zone_notes(
     """Say which time zones there are, if several, and what that means for the factors."""
     zones: dict[str, list[str]] = {}
     for column in (*assets, *others, *observed):
-        if column.clock and column.name not in zones.setdefault(column.clock.label, []):
-            zones[column.clock.label].append(column.name)
+        if column.clock:
+            zones.setdefault(column.clock.label, []).append(column.name)
     notes = _unknown_zones(assets, [c for c in observed if c.frequency == DAILY and not c.lag])
     if len(zones) < 2:
         return notes

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...arrays import Array
+from ...arrays import Array, Mask
 from ...checks import InputError
 from ..words import MISSING
-from .grid import Mask, Text, matches
+from .grid import Text, matches
 
 _SPACE = "[ \xa0\u2009\u202f]"
 _CURRENCY = (

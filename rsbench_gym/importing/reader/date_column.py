@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Integers
 from ...checks import InputError
+from ...phrases import listed
 from .. import words
-from ..words import folded, listed, names_codes, names_dates, plain
+from ..words import folded, names_codes, names_dates, plain
 from .amounts import is_number
-from .grid import Grid, Indices
+from .grid import Grid
 from .spelling import is_bare_number, spelling_of
 
 _SAMPLED_CELLS = 100_000
@@ -28,7 +30,7 @@ class _Candidate:
     rank: int  # of its heading: 2 for "Date", 1 for the like, 0 for any other
 
 
-def find_date_column(grid: Grid, filled: Indices, wanted: str | int | None) -> int:
+def find_date_column(grid: Grid, filled: Integers, wanted: str | int | None) -> int:
     """Return the position of the dates, judged by a sample of the rows that are not blank."""
     width = int(grid.widths.max(initial=0))
     count = int(np.clip(_SAMPLED_CELLS // max(width, 1), 40, 400))
@@ -129,7 +131,7 @@ def _is_year(candidate: _Candidate) -> bool:
     return bool(words.YEAR & set(map(plain, candidate.headings)))
 
 
-def _differs(grid: Grid, rows: Indices, other: _Candidate, best: _Candidate) -> bool:
+def _differs(grid: Grid, rows: Integers, other: _Candidate, best: _Candidate) -> bool:
     """Say whether a column has a date, in any row, that the best column does not have there."""
     theirs, ours = (grid.column(candidate.position, rows) for candidate in (other, best))
     unlike = theirs.filter(np.asarray(theirs) != np.asarray(ours))

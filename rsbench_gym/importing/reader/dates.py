@@ -10,8 +10,8 @@ from statistics import median_low
 import numpy as np
 
 from ...checks import InputError
+from ...phrases import listed, shown
 from ..stamps import Stamps
-from ..words import listed, shown
 from .months import readings
 from .spelling import FIRST_YEAR, LAST_YEAR, Form, Spelling, is_bare_number, spelling_of
 

@@ -19,7 +19,8 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "c
 
 def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     """Return text as UTF-8 with a line feed at the end of each line."""
-    encoding = _marked(content) or encoding or _unmarked(content, notes)
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked(content, notes)
     if not (encoding == "utf-8" and content.isascii()):
         try:
             content = content.decode(encoding).encode()
@@ -33,10 +34,6 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content
-
-
-def _marked(content: bytes) -> str | None:
-    return next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
 
 
 def _unmarked(content: bytes, notes: list[str]) -> str:

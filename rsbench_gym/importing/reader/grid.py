@@ -7,13 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
+from ...arrays import Integers, Mask
 from . import limits
 
 Text: TypeAlias = Any  # an Arrow array of strings
-Indices: TypeAlias = NDArray[np.intp]
-Mask: TypeAlias = NDArray[np.bool_]
 
 _PADDING = " \t\r\n\xa0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff\x1a"
 _CELLS_IN_A_BATCH = 200_000
@@ -24,8 +22,8 @@ class Grid:
     """Rows of any lengths, stored end to end."""
 
     cells: Text
-    starts: Indices  # of each row in `cells`, and the end of the last
-    lines: Indices  # of each row in the file, from 1
+    starts: Integers  # of each row in `cells`, and the end of the last
+    lines: Integers  # of each row in the file, from 1
     separator: str = ""  # empty unless the cells were cut from lines of text
     typed: Mask | None = None  # the cells that the file stores as numbers, not as text
 
@@ -33,20 +31,20 @@ class Grid:
         return len(self.lines)
 
     @property
-    def widths(self) -> Indices:
+    def widths(self) -> Integers:
         return np.diff(self.starts)
 
     def row(self, row: int) -> list[str]:
         cells: list[str] = self.cells[self.starts[row] : self.starts[row + 1]].to_pylist()
         return cells
 
-    def column(self, column: int, rows: Indices) -> Text:
+    def column(self, column: int, rows: Integers) -> Text:
         """Return a column's cells in some rows; a row too short for it gives an empty one."""
         places = self.starts[rows] + column
         absent = places >= self.starts[rows + 1]
         return self.cells.take(pa.array(places, mask=absent)).fill_null("")
 
-    def is_typed(self, column: int, rows: Indices) -> Mask:
+    def is_typed(self, column: int, rows: Integers) -> Mask:
         if self.typed is None:
             return np.zeros(len(rows), dtype=bool)
         places = self.starts[rows] + column
@@ -69,7 +67,17 @@ class Grid:
         return f"{'line' if self.separator else 'row'} {self.lines[row]}"
 
 
-Loaders: TypeAlias = dict[str, Callable[[], Grid]]  # by the names of their sheets
+@dataclass(frozen=True)
+class Sheet:
+    """A part of a file that may hold tables. It is parsed only if it is needed."""
+
+    load: Callable[[], Grid]
+    name: str = ""  # in its workbook
+    member: str = ""  # the file in an archive that it comes from
+
+    @property
+    def label(self) -> str:
+        return ": ".join(filter(None, (self.member, self.name)))
 
 
 def from_rows(rows: Iterable[tuple[int, Sequence[str | float]]], separator: str = "") -> Grid:
@@ -109,12 +117,19 @@ def from_rows(rows: Iterable[tuple[int, Sequence[str | float]]], separator: str 
     )
 
 
+def as_cell(value: object) -> str | float:
+    """Return a spreadsheet's value as a number, with no point if it is whole, or else as text."""
+    if type(value) is float:
+        return int(value) if value.is_integer() else value
+    return value if type(value) is int else str(value)
+
+
 def trimmed(cells: Text) -> Text:
     """Return cells without the spaces and invisible marks around them."""
     return pc.utf8_trim(cells, _PADDING)
 
 
-def distinct(cells: Text) -> tuple[Indices, list[str]]:
+def distinct(cells: Text) -> tuple[Integers, list[str]]:
     """Return each cell's position among the distinct cells, and those as they first appear."""
     encoded = cells.dictionary_encode()
     return encoded.indices.to_numpy().astype(np.intp), encoded.dictionary.to_pylist()

@@ -7,11 +7,13 @@ from itertools import groupby
 
 import numpy as np
 
+from ...arrays import Integers, Mask
 from ...checks import InputError
+from ...phrases import shown
 from .. import words
-from ..words import names_dates, plain, shown, tidy
+from ..words import names_dates, plain, tidy
 from .amounts import is_currency, is_number
-from .grid import Indices, Mask, matches
+from .grid import matches
 from .layout import Block
 from .spelling import is_date
 
@@ -27,7 +29,7 @@ class Heading:
     levels: tuple[str, ...]  # a cell from each row of the header; none if it has no name
 
 
-def read_header(block: Block, rows: Indices, notes: list[str]) -> tuple[str, list[Heading]]:
+def read_header(block: Block, rows: Integers, notes: list[str]) -> tuple[str, list[Heading]]:
     """Return the name of the date column, and the other columns that have a name or a value."""
     grid, date = block.grid, block.date_column
     widths = grid.widths[rows]
@@ -61,7 +63,7 @@ def read_header(block: Block, rows: Indices, notes: list[str]) -> tuple[str, lis
     return (labelled or [""])[-1], headings
 
 
-def _filled(block: Block, position: int, rows: Indices) -> Mask:
+def _filled(block: Block, position: int, rows: Integers) -> Mask:
     return ~matches(block.grid.column(position, rows), "")
 
 
@@ -81,7 +83,7 @@ def _candidates(block: Block) -> list[list[str]]:
     return rows
 
 
-def _lacks_corner(block: Block, names: list[str], rows: Indices) -> bool:
+def _lacks_corner(block: Block, names: list[str], rows: Integers) -> bool:
     """Say whether the header has no cell over the row labels, as R writes it."""
     date = block.date_column
     return (
@@ -93,7 +95,7 @@ def _lacks_corner(block: Block, names: list[str], rows: Indices) -> bool:
     )
 
 
-def _check_widths(block: Block, rows: Indices, above: list[list[str]], notes: list[str]) -> None:
+def _check_widths(block: Block, rows: Integers, above: list[list[str]], notes: list[str]) -> None:
     """Refuse lines whose cells may have slipped under the wrong names."""
     grid = block.grid
     names = next((row for row in reversed(above) if sum(map(bool, row)) > 1), above[-1])

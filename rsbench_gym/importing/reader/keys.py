@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ...arrays import Integers
 from ...checks import InputError
+from ...phrases import shown
 from ..fields import rank_of
-from ..words import IDENTIFIERS, TICKERS, folded, names_codes, names_dates, plain, shown, tidy
+from ..words import IDENTIFIERS, TICKERS, folded, names_codes, names_dates, plain, tidy
 from . import limits
-from .grid import Indices, Text, distinct, matches
+from .grid import Text, distinct, matches
 from .header import Heading
 
 
@@ -17,10 +19,10 @@ def find_keys(
     headings: list[Heading],
     text_headings: list[Heading],
     cells: Callable[[Heading], Text],
-    days: Indices,
+    days: Integers,
     place: Callable[[int], str],
-    times: Indices | None = None,
-) -> tuple[list[Heading], dict[tuple[str, ...], Indices]]:
+    times: Integers | None = None,
+) -> tuple[list[Heading], dict[tuple[str, ...], Integers]]:
     """Return the columns that say whose row it is, and the rows of each of their values.
 
     A column of tickers is always such a key, and a column of names or codes if it has several.
@@ -31,7 +33,7 @@ def find_keys(
     named = [heading for heading in headings if plain(heading.name) in IDENTIFIERS]
     named.sort(key=lambda heading: IDENTIFIERS.index(plain(heading.name)))
     keys: list[Heading] = []
-    labels: list[tuple[Indices, list[str]]] = []
+    labels: list[tuple[Integers, list[str]]] = []
     groups = np.zeros(len(days), dtype=np.intp)
     repeats = _repeats(groups, days)
     numbers = sorted({*headings} - {*text_headings}, key=lambda heading: heading.position)
@@ -68,7 +70,7 @@ def find_keys(
 
 
 def _numeric_codes(
-    numbers: list[Heading], texts: list[Heading], cells: Callable[[Heading], Text], times: Indices
+    numbers: list[Heading], texts: list[Heading], cells: Callable[[Heading], Text], times: Integers
 ) -> list[Heading]:
     """Return the first column of codes in digits that leaves few rows with the same time.
 
@@ -90,7 +92,7 @@ def _numeric_codes(
     return []
 
 
-def _labels(cells: Text) -> tuple[Indices, list[str]]:
+def _labels(cells: Text) -> tuple[Integers, list[str]]:
     """Number the distinct keys. Those that differ only in letter case or spaces are the same."""
     codes, texts = distinct(cells)
     first: dict[str, str] = {}
@@ -99,5 +101,5 @@ def _labels(cells: Text) -> tuple[Indices, list[str]]:
     return np.array([names[spelling] for spelling in spellings])[codes], list(names)
 
 
-def _repeats(groups: Indices, days: Indices) -> int:
+def _repeats(groups: Integers, days: Integers) -> int:
     return len(days) - len(pd.unique(groups * (days.max() + 1) + days))

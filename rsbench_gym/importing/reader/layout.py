@@ -7,14 +7,15 @@ from itertools import islice
 
 import numpy as np
 
+from ...arrays import Integers
 from ...checks import InputError
-from ..words import MISSING, folded, listed, names_dates, shown, tidy
+from ...phrases import listed, shown
+from ..words import MISSING, folded, names_dates, tidy
 from . import limits, vendors
 from .amounts import is_number
 from .date_column import NoDatesError, find_date_column
-from .grid import Grid, Indices, distinct
+from .grid import Grid, Sheet, distinct
 from .options import Options
-from .sources import Sheet
 from .spelling import is_date
 
 _LINES_ABOVE = 12  # how far over its first date a table's header and title may start
@@ -28,7 +29,7 @@ class Block:
     grid: Grid
     date_column: int
     above: list[int]  # the undated rows before it, where its header and title are
-    pieces: list[Indices]  # runs of dated rows
+    pieces: list[Integers]  # runs of dated rows
     title: str
     inside: list[int] = field(default_factory=list)  # undated rows between its dated ones
     below: list[int] = field(default_factory=list)
@@ -80,7 +81,7 @@ def _titled(wanted: str, sheets: list[Sheet], options: Options) -> Block:
     found = found or [b for b in blocks if folded(wanted) in folded(b.label)]
     if len(found) == 1:
         return found[0]
-    titles = listed((b.label or "(no title)" for b in found or blocks), at_most=20)
+    titles = listed((b.label or "(no title)" for b in found or blocks), 20)
     raise InputError(
         f"{len(found) or 'no'} tables match table {wanted!r}: set table to a position from 1 to "
         f"{len(blocks)}, or to one of {titles}"
@@ -138,7 +139,7 @@ def _blocks(sheet: Sheet, options: Options) -> list[Block]:
     return blocks
 
 
-def _has_values(grid: Grid, column: int, rows: Indices) -> bool:
+def _has_values(grid: Grid, column: int, rows: Integers) -> bool:
     """Tell the start of a table from a date in a preamble, which has no number beside it."""
     if len(rows) > 2:
         return True

@@ -1,29 +1,26 @@
 """Tables in HTML or in Excel 2003's XML, which many websites serve under the name .xls."""
 
+from contextlib import suppress
 from functools import partial
 from html.parser import HTMLParser
 
 from ...checks import InputError
 from . import limits
 from .damage import refusing
-from .grid import Loaders, from_rows
+from .grid import Sheet, as_cell, from_rows
 
 _TABLES, _ROWS, _CELLS = ("table",), ("tr", "row"), ("td", "th", "cell")
 
 
-def markup_sheets(text: str) -> Loaders:
-    """Return a loader for each table, under its sheet's name or else its number."""
+def markup_sheets(text: str) -> list[Sheet]:
+    """Return each table, under its sheet's name or else its number."""
     parser = _Tables()
     with refusing("damaged HTML or XML ({cause}): download it again, or save it as CSV"):
         parser.feed(text)
-    sheets: Loaders = {
-        name: partial(from_rows, list(enumerate(rows, 1)))
-        for name, rows in parser.tables.items()
-        if rows
-    }
-    if not sheets:
+    tables = {name: rows for name, rows in parser.tables.items() if rows}
+    if not tables:
         raise InputError("a web page or XML, not a table: download it again, or save it as CSV")
-    return sheets
+    return [Sheet(partial(from_rows, [*enumerate(tables[name], 1)]), name) for name in tables]
 
 
 class _Tables(HTMLParser):
@@ -67,8 +64,10 @@ class _Tables(HTMLParser):
 
     def _close_cell(self) -> None:
         if self._in_cell:
-            text = " ".join("".join(self._text).split())
-            self._rows[-1].append(_typed(text) if self._is_number else text)
+            cell: str | float = " ".join("".join(self._text).split())
+            with suppress(ValueError):
+                cell = as_cell(float(cell)) if self._is_number else cell
+            self._rows[-1].append(cell)
             self._pad(self._span - 1)
         self._in_cell, self._text = False, []
 
@@ -85,11 +84,3 @@ def _local(name: str) -> str:
 
 def _count(text: str | None) -> int:
     return int(text) if text and text.isdecimal() and len(text) < 10 else 0
-
-
-def _typed(text: str) -> str | float:
-    try:
-        number = float(text)
-    except ValueError:
-        return text
-    return int(number) if number.is_integer() else number

@@ -17,7 +17,8 @@ class Options:
     encoding: str | None
     price_column: str | None = None
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
+        """Refuse a value of the wrong kind."""
         for name in ("table", "date_column"):
             value = getattr(self, name)
             is_position = type(value) is int and value >= 1

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...checks import InputError
+from ...phrases import listed, shown
 from ..fields import ALSO_TICKERS, NOT_A_CLOSE, are_bars, is_close, rank_of, split_name
-from ..words import folded, listed, plain, shown
+from ..words import folded, plain
 from .table import Series, Table
 
 _MOST_FIELDS = 20  # a table with more columns and one called NAV or VOL has a ticker of that name

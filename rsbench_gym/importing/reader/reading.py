@@ -1,8 +1,6 @@
 """The two public readers."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -76,11 +74,7 @@ def read_table(
     >>> table.attrs["percent_columns"], table.attrs["date_precision"]
     (['yield'], 'month')
     """
-    with _naming(path) as file:
-        found, _ = _open(file, Options(table, date_column, day_first, decimal, encoding))
-        return with_first_line(
-            found.frame([(series.name, series) for series in found.series]), file
-        )
+    return _read(path, Options(table, date_column, day_first, decimal, encoding), as_prices=False)
 
 
 def read_prices(
@@ -130,24 +124,22 @@ def read_prices(
     >>> rsbench_gym.read_prices("ACME.csv", price_column="Open")["ACME"].tolist()
     [99.0, 101.0]
     """
-    with _naming(path) as file:
-        options = Options(table, date_column, day_first, decimal, encoding, price_column)
-        found, name = _open(file, options)
-        return with_first_line(price_frame(found, price_column, name), file)
+    options = Options(table, date_column, day_first, decimal, encoding, price_column)
+    return _read(path, options, as_prices=True)
 
 
-def _open(path: Path, options: Options) -> tuple[Table, str]:
-    """Return the chosen table, and the stem of the file that holds it."""
-    notes: list[str] = []
-    block = choose_table(open_sheets(path, options.encoding, notes), options, notes)
-    return Table(block, options, notes), stem(block.sheet.member or path.name)
-
-
-@contextmanager
-def _naming(path: object) -> Iterator[Path]:
-    """Put the file's name before the message of any error in reading it."""
+def _read(path: object, options: Options, *, as_prices: bool) -> pd.DataFrame:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the path of a file, got {type(path).__name__}")
+    file = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for a name like ~$a.xlsx)
+    notes: list[str] = []
     # Numbers near the largest float may overflow where they are only compared.
     with inside(os.fspath(path)), np.errstate(over="ignore", invalid="ignore"):
-        yield Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for a name like ~$a.xlsx)
+        options.check()
+        block = choose_table(open_sheets(file, options.encoding, notes), options, notes)
+        table = Table(block, options, notes)
+        if as_prices:
+            frame = price_frame(table, options.price_column, stem(block.sheet.member or file.name))
+        else:
+            frame = table.frame([(series.name, series) for series in table.series])
+        return with_first_line(frame, file)

@@ -18,7 +18,7 @@ from .chart import chart_grid
 from .damage import refusing
 from .decoding import to_utf8
 from .delimited import split
-from .grid import Grid, Loaders
+from .grid import Grid, Sheet
 from .markup import markup_sheets
 from .parquet import parquet_grid
 from .workbooks import XLS, is_workbook, repacked, shows_percentages, workbook_sheets, xls_sheets
@@ -40,19 +40,6 @@ _DEEPEST_PACKING = 2
 _DAMAGED = "it is cut short, damaged or has a password: download it again, or unpack it first"
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """A part of a file that may hold tables. It is parsed only if it is needed."""
-
-    load: Callable[[], Grid]
-    name: str = ""  # in its workbook
-    member: str = ""  # the file in an archive that it comes from
-
-    @property
-    def label(self) -> str:
-        return ": ".join(filter(None, (self.member, self.name)))
-
-
 def open_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Sheet]:
     """Return the sheets of a file, unpacking it first if it is packed."""
     try:
@@ -71,10 +58,6 @@ def stem(name: str) -> str:
     return PurePosixPath(re.sub(r"\.(gz|bz2|xz|zip)$", "", name, flags=re.IGNORECASE)).stem
 
 
-def _sheets(loaders: Loaders) -> list[Sheet]:
-    return [Sheet(load, name) for name, load in loaders.items()]
-
-
 @dataclass
 class _Opener:
     encoding: str | None
@@ -90,12 +73,12 @@ class _Opener:
             if content.startswith(mark):
                 return self.sheets(self._inflated(opener(io.BytesIO(content))), depth + 1)
         if XLS.match(content):
-            return _sheets(xls_sheets(content, self.encoding))
+            return xls_sheets(content, self.encoding)
         if content.startswith(b"PAR1"):
             return [Sheet(partial(parquet_grid, content))]
         if _MARKUP.match(content[:200].replace(b"\0", b"")):
             text = to_utf8(content, self.encoding, self.notes).decode(errors="replace")
-            return _sheets(markup_sheets(text))
+            return markup_sheets(text)
         return [Sheet(partial(self._text_grid, content))]
 
     def _zipped(self, content: bytes, depth: int) -> list[Sheet]:
@@ -110,7 +93,7 @@ class _Opener:
                     "The workbook shows some numbers as percentages. They were read as stored: "
                     "1.5% is 0.015."
                 )
-            return _sheets(workbook_sheets(content))
+            return workbook_sheets(content)
         if {"mimetype", "[Content_Types].xml"} & set(names):
             raise InputError("an office document that is not a spreadsheet: save it as xlsx or CSV")
         sheets = []

@@ -9,16 +9,17 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from ...arrays import Array
+from ...arrays import Array, Integers, Mask
 from ...checks import InputError
+from ...phrases import listed, shown
 from .. import words
 from ..stamps import CLOCKS, INTRADAY_RETURNS, Dated, Days, Stamps
-from ..words import listed, plain, shown
+from ..words import plain
 from . import limits, vendors
 from .amounts import find_decimal, is_missing, is_number, missing_codes, read_numbers
 from .date_parts import with_months_and_days, with_times
 from .dates import read_dates
-from .grid import Indices, Mask, Text, distinct, matches
+from .grid import Text, distinct, matches
 from .header import Heading, read_header
 from .keys import find_keys
 from .layout import Block
@@ -36,7 +37,7 @@ class Series:
     name: str
     levels: tuple[str, ...]  # the parts of its name, such as a field and a ticker
     heading: Heading
-    rows: Indices  # among the table's rows
+    rows: Integers  # among the table's rows
 
 
 class Table:
@@ -151,13 +152,15 @@ class Table:
             self.notes.append(f"Read {listed(coded)} as missing.")
         return found, percent
 
-    def _cells(self, heading: Heading, rows: Indices | slice = slice(None)) -> Text:
+    def _cells(self, heading: Heading, rows: Integers | slice = slice(None)) -> Text:
         return self._grid.column(heading.position, self._rows[rows])
 
     def _place(self, row: int) -> str:
         return self._grid.place(self._rows[row])
 
-    def _cite(self, heading: Heading, row: int) -> str:
+    def _cite(self, heading: Heading, position: int, rows: Integers | None = None) -> str:
+        """Quote the cell at a position in a column, or among some of its `rows`."""
+        row = position if rows is None else int(rows[position])
         cell = self._cells(heading, slice(row, row + 1))[0].as_py()
         return f"{shown(cell)} ({self._place(row)}, column {shown(heading.name)})"
 
@@ -185,7 +188,7 @@ class Table:
         return 2 * numeric < len(sample)
 
     def _series(
-        self, heading: Heading, key: tuple[str, ...], rows: Indices, several: bool
+        self, heading: Heading, key: tuple[str, ...], rows: Integers, several: bool
     ) -> Series:
         if not key:
             return Series(heading.name, heading.levels, heading, rows)
@@ -194,17 +197,14 @@ class Table:
 
     @cached_property
     def _decimal(self) -> str:
-        def sample(rows: Indices) -> Iterator[tuple[Text, Callable[[int], str]]]:
+        def sample(rows: Integers) -> Iterator[tuple[Text, Callable[[int], str]]]:
             for heading in self._headings:
                 text = rows[~self._grid.is_typed(heading.position, self._rows[rows])]
-                yield self._cells(heading, text), partial(self._cite_among, heading, text)
+                yield self._cells(heading, text), partial(self._cite, heading, rows=text)
 
         rows = np.arange(len(self._rows))
         samples = map(sample, (rows[:: len(rows) // _SAMPLED_ROWS + 1], rows))
         return self._options.decimal or find_decimal(samples, self._grid.separator, self.notes)
-
-    def _cite_among(self, heading: Heading, rows: Indices, position: int) -> str:
-        return self._cite(heading, rows[position])
 
     def _numbers(self, heading: Heading) -> tuple[Array, Mask]:
         typed = self._grid.is_typed(heading.position, self._rows)
@@ -272,6 +272,7 @@ class Table:
                 f"{shown(series.name)} has two values on {dated.days[clashes[0]]}, "
                 f"{self._cite(series.heading, first)} and {self._cite(series.heading, second)}: "
                 f"keep one row for each {'time' if dated.is_intraday else 'date'}"
+                + ("" if self.is_long else ", or add a column of tickers")
             )
         column = np.full(len(days), np.nan)
         column[np.searchsorted(days, dated.days[dated.is_close])] = own[dated.is_close]

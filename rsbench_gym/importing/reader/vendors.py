@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Mask
 from ..words import plain
-from .grid import Grid, Mask, Text, matches
+from .grid import Grid, Text, matches
 
 # CRSP's fields. A minus sign marks a price as the midpoint of bid and ask, and 0 as missing.
 _SIGNED_PRICES = ("prc", "altprc", "openprc", "dlprc", "bidlo", "askhi")

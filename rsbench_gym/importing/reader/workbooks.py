@@ -16,7 +16,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from ...checks import InputError
 from . import limits
 from .damage import refusing
-from .grid import Grid, Loaders, from_rows
+from .grid import Grid, Sheet, as_cell, from_rows
 
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 # Excel 2 to 4 and many exporters have no container, and start with the first record.
@@ -26,16 +26,16 @@ _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 _NO_DAY = str(datetime.time())
 
 
-def workbook_sheets(content: bytes) -> Loaders:
-    """Return a loader for each sheet of an xlsx, xlsb, xls or ods file, the hidden ones last."""
+def workbook_sheets(content: bytes) -> list[Sheet]:
+    """Return the sheets of an xlsx, xlsb, xls or ods file, the hidden ones last."""
     with _reading():
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     sheets.sort(key=lambda sheet: sheet.visible != SheetVisibleEnum.Visible)
-    return {sheet.name: partial(_calamine_grid, book, sheet.name) for sheet in sheets}
+    return [Sheet(partial(_calamine_grid, book, sheet.name), sheet.name) for sheet in sheets]
 
 
-def xls_sheets(content: bytes, encoding: str | None) -> Loaders:
+def xls_sheets(content: bytes, encoding: str | None) -> list[Sheet]:
     """Return those of an xls file. xlrd reads the oldest, and those that bend the format."""
     with contextlib.suppress(InputError):
         return workbook_sheets(content)
@@ -47,7 +47,7 @@ def xls_sheets(content: bytes, encoding: str | None) -> Loaders:
             ragged_rows=True,
         )
     sheets = sorted(book.sheets(), key=lambda sheet: sheet.visibility)
-    return {sheet.name: partial(_xls_grid, sheet, book.datemode) for sheet in sheets}
+    return [Sheet(partial(_xls_grid, sheet, book.datemode), sheet.name) for sheet in sheets]
 
 
 def _stream(content: bytes) -> bytes:
@@ -135,7 +135,7 @@ def _grid(values: Iterable[Sequence[object]], margin: int) -> Grid:
             if row.count("") == len(row):  # one stray cell can make a million blank rows
                 yield line, []
                 continue
-            cells = list(map(_cell, row))
+            cells = list(map(as_cell, row))
             if dateless or _NO_DAY in cells:
                 for column, value in enumerate(row):
                     if cells[column] == _NO_DAY:
@@ -151,12 +151,6 @@ def _grid(values: Iterable[Sequence[object]], margin: int) -> Grid:
             "text, or save the table as CSV"
         )
     return grid
-
-
-def _cell(value: object) -> str | float:
-    if type(value) is float:
-        return int(value) if value.is_integer() else value
-    return value if type(value) is int else str(value)
 
 
 @contextlib.contextmanager

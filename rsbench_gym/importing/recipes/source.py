@@ -18,7 +18,6 @@ from ..downloads import is_download, read_download
 from ..reader import read_prices, read_table
 
 READER_OPTIONS = tuple(inspect.signature(read_prices).parameters)[1:]
-_TABLE_OPTIONS = tuple(inspect.signature(read_table).parameters)[1:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,5 +115,5 @@ class Source:
     def _table(self) -> pd.DataFrame:
         if is_download(self.path):
             return read_download(self.path)
-        options = {key: value for key, value in self.options.items() if key in _TABLE_OPTIONS}
+        options = {key: value for key, value in self.options.items() if key != "price_column"}
         return read_table(self.path, **options)

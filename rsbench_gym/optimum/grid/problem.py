@@ -95,9 +95,8 @@ class Problem:
     def next_holding(self, x: Array, h: Array, noise: Array) -> Array:
         """Return the weight that h drifts to, given the first ε."""
         gain, variance = self._gain(x, noise).clip(-MAX_GAIN, MAX_GAIN), self.volatility**2
-        return drifted(
-            h[..., None], (gain - variance / 2)[..., None], h * gain - h * h * variance / 2
-        )[..., 0]
+        log_return, growth = gain - variance / 2, h * gain - h * h * variance / 2
+        return np.asarray(drifted(h[..., None], log_return[..., None], growth)[..., 0])
 
     def period(self, x: Array, noise: Array) -> Period:
         """Return what the market does on a batch of paths, given all three ε. Shape (3, batch)."""

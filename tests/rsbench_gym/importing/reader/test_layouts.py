@@ -166,6 +166,7 @@ def test_faults_in_a_long_table(write):
     start = "date,ticker,x\n2024-01-02,A,1\n2024-01-02,B,2\n"
     assert "'A' has two values on 2024-01-02" in refusal(write(start + "2024-01-02,A,3\n"))
     assert "line 4 has nothing in column 'ticker'" in refusal(write(start + "2024-01-03,,3\n"))
+    assert "add a column of tickers" in refusal(write("date,x\n2024-01-02,1\n2024-01-02,2\n"))
 
 
 def test_a_remark_does_not_excuse_one_repeated_date(write):
