@@ -13,7 +13,7 @@ from rsbench_agents.learners.registry import choose_agents
 from rsbench_agents.learners.rollout import watch
 from rsbench_agents.learners.settings import default_settings
 from rsbench_agents.runs.step_counter import StepCounter
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import RunTask, SyntheticTask
 from rsbench_gym import solve
 from rsbench_gym.arrays import Array, with_constant
 
@@ -43,7 +43,7 @@ def compare(learned: Array, true: Array) -> tuple[float, float]:
 
 
 def errors(name: str, seed: int) -> list[tuple[float, float]]:
-    task = RunTask.synthetic(name)
+    task = SyntheticTask.of(name)
     solution, horizon = solve(task.scenario), task.scenario.horizon
     factors = watch(StepCounter(task).envs(1000, "log"), horizon, 0).factors[:-1]
     states = with_constant(factors)

@@ -167,14 +167,14 @@ def deep_agents() -> Iterator[Row]:
     from rsbench_agents.learners.ppo import PPOLearner
     from rsbench_agents.learners.settings import default_settings
     from rsbench_agents.runs.step_counter import StepCounter
-    from rsbench_agents.runs.tasks import RunTask
+    from rsbench_agents.runs.tasks import SyntheticTask
     from rsbench_agents.sb3 import NativeVecEnv
 
     def stock(size: int, infos: bool, **settings: Any) -> PPO:
         envs = NativeVecEnv(gym.make_vec(SYNTHETIC, size), infos=infos)
         return PPO("MlpPolicy", envs, seed=0, device="cpu", **settings)
 
-    counter = StepCounter(RunTask.synthetic("predictable"))
+    counter = StepCounter(SyntheticTask.of("predictable"))
     assignment = counter.assignment(steps=4_000_000, seed=0, settings=default_settings("ppo"))
     example = {"n_steps": 60, "batch_size": 7680, "n_epochs": 2}
     small, with_infos = (

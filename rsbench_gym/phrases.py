@@ -41,6 +41,6 @@ def for_shell(path: object) -> str:
     return str(path) if re.fullmatch(r"[\w.:\\/-]+", str(path)) else f'"{path}"'
 
 
-def counted(number: int, noun: str) -> str:
-    """Return a whole number and its noun."""
-    return f"{number:,} {noun}" + "s" * (number != 1)
+def counted(number: float, noun: str) -> str:
+    """Return a number and its noun, in the singular or the plural."""
+    return f"{number:{',.6g' if isinstance(number, float) else ','}} {noun}" + "s" * (number != 1)

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rsbench_gym import InputError, checks
+from rsbench_gym.markets.scenario_file import ScenarioLike
 from rsbench_gym.phrases import for_shell
 
 from ..learners.registry import AgentsLike, with_functions
@@ -17,6 +18,8 @@ from ..report.ranking import LEADERBOARD_FILE
 from ..runs.request import Request
 from ..runs.resuming import ready_to_resume
 from ..runs.run_state import RunState
+from ..runs.tasks.own_market import is_own
+from ..runs.tasks.synthetic import scenario_of
 from ..runs.workers import ClusterWorkers, LocalWorkers, Workers
 from .progress import progress_of
 from .run import Run, as_path, leaderboard_sheet
@@ -78,6 +81,7 @@ def resumed(
     command: str,
     functions: AgentsLike | None,
     others: Mapping[str, object],
+    scenario: ScenarioLike | None = None,
 ) -> RunState:
     """Return the run in a folder, if this command started it and nothing else is asked for."""
     for name, value in others.items():
@@ -92,6 +96,7 @@ def resumed(
             "settings"
         )
     path = as_path("resume", folder)
+    given = None if scenario is None else scenario_of(scenario)
     request = Request.load(path)
     if request.command != command:
         raise InputError(
@@ -99,7 +104,7 @@ def resumed(
             f"{for_shell(path)}"
         )
     request = replace(request, agents=with_functions(request.agents, functions or ()))
-    return RunState(ready_to_resume(request, path), path)
+    return RunState(ready_to_resume(request, path, given), path)
 
 
 def carry_out(state: RunState, workers: Workers, progress: bool) -> Run:
@@ -146,7 +151,7 @@ def _execute(state: RunState, workers: Workers, progress: bool) -> Run:
     run = Run(state)
     if state.request.suite is not None:
         leaderboard_sheet(state).write(state.folder / LEADERBOARD_FILE)
-    write_report(state, run._views)
+    write_report(state, run.views)
     return run
 
 
@@ -157,4 +162,6 @@ def _listed(agents: AgentsLike | None) -> list[object]:
 def _way_on(run: RunState) -> str:
     functions = [agent.name for agent in run.request.agents if agent.packed]
     again = f"<the functions {', '.join(functions)}, given as before>, " if functions else ""
+    if any(is_own(task.model.market) for task in run.request.tasks):
+        again += "scenario=<as before>, "
     return f"rsbench_agents.{run.request.command}({again}resume={str(run.folder)!r})"

@@ -14,7 +14,14 @@ from ..learners.settings import as_overrides, split_override
 from ..runs.logs import require_tensorboard
 from ..runs.request import Request
 from ..runs.suite import LATEST, QUICK_STEPS, STANDARD, load_suite
-from ..runs.tasks import DEFAULT_DATASET, DEFAULT_SCENARIO, RunTask
+from ..runs.tasks import (
+    DEFAULT_DATASET,
+    DEFAULT_SCENARIO,
+    HistoryTask,
+    RunTask,
+    SyntheticTask,
+    named_task,
+)
 from .execution import carry_out, errors_in_keywords, resumed, started, workers_of
 from .run import Run
 
@@ -65,7 +72,8 @@ def train(
         A built-in learner's name (by default "ppo"), a function from an `Assignment` to a policy,
         or "module:function". A function goes by its `__name__`, or by its key in a dict.
     scenario : str, path or Scenario
-        A synthetic market, on which policies get their exact regret.
+        A synthetic market, on which policies get their exact regret if it has a solver. Also
+        "module:name", for a `Scenario` in a module of your own.
     dataset : str, path or History
         A history, on whose test split policies are backtested.
     sample : int
@@ -115,7 +123,7 @@ def train(
         A new or empty folder. By default a new one under runs/.
     resume : str or path
         The folder of a run that stopped, to finish as it was asked for. A run stores no code, so
-        give any agent that was a function again.
+        give again any agent that was a function, and a `scenario` whose market is your own code.
     progress : bool
         Whether to show how far the run has got.
     **price_files
@@ -157,20 +165,18 @@ def train(
     with errors_in_keywords():
         pool, progress = workers_of(workers, scheduler), checks.boolean("progress", progress)
         if resume is not None:
-            others: dict[str, object] = {"scenario": scenario, "dataset": dataset, "set": set}
+            others: dict[str, object] = {"dataset": dataset, "set": set}
             others |= {"steps": steps, "seeds": seeds, "first_seed": first_seed, "sample": sample}
             others |= {"pretrain": pretrain, "walk_forward": walk_forward, "window": window}
             others |= {"tensorboard": tensorboard, "out": out} | changes | price_files
-            state = resumed(resume, "train", agent, others)
+            state = resumed(resume, "train", agent, others, scenario)
         else:
             agents = choose_agents(DEFAULT_AGENT if agent is None else agent, as_overrides(set))
             if checks.boolean("tensorboard", tensorboard):
                 require_tensorboard()
             if walk_forward is None and window is not None:
                 raise InputError("--window needs --walk-forward too")
-            task = RunTask.named(
-                scenario, dataset, PriceFiles.from_keywords(price_files), **changes
-            )
+            task = named_task(scenario, dataset, PriceFiles.from_keywords(price_files), **changes)
             request = Request(
                 tasks=_tasks(task, changes, sample, walk_forward, window),
                 agents=agents if steps is None else tuple(a.with_budget(steps) for a in agents),
@@ -296,13 +302,13 @@ def _tasks(
     window: int | None,
 ) -> tuple[RunTask, ...]:
     if sample is not None:
-        named = (named or RunTask.synthetic(DEFAULT_SCENARIO, **changes)).sampled(sample)
+        named = (named or SyntheticTask.of(DEFAULT_SCENARIO, **changes)).sampled(sample)
     if periods is not None:
-        task = named or RunTask.historical(DEFAULT_DATASET, **changes)
+        task = named or HistoryTask.of(DEFAULT_DATASET, **changes)
         return (task.walked_forward(periods, window),)
     if named is not None:
         return (named,)
     return (
-        RunTask.synthetic(DEFAULT_SCENARIO, **changes),
-        RunTask.historical(DEFAULT_DATASET, **changes),
+        SyntheticTask.of(DEFAULT_SCENARIO, **changes),
+        HistoryTask.of(DEFAULT_DATASET, **changes),
     )

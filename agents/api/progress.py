@@ -10,8 +10,7 @@ from rich import progress as bars
 
 from rsbench_gym.phrases import counted
 
-from ..report.sentences import count
-from ..report.terminal import make_console, print_task_notes
+from ..report.terminal import make_console, print_lines
 from ..runs.jobs import Job
 from ..runs.results import Result
 from ..runs.run_state import RunState
@@ -60,8 +59,8 @@ class _InLines(Progress):
         super().__init__(run)
         self._console = make_console()
         for task in run.request.tasks:
-            print_task_notes(self._console, task)
-        self.say(f"{count(len(run.jobs), 'training')} to do in {run.folder}")
+            print_lines(self._console, task.data_notes())
+        self.say(f"{counted(len(run.jobs), 'training')} to do in {run.folder}")
 
     def say(self, line: str) -> None:
         self._console.print(line, soft_wrap=True)
@@ -126,7 +125,7 @@ class _InNotebook(_InLines):
 
     def _content(self) -> dict[str, str]:
         total = len(self._run.jobs)
-        rows = [(self._done, total, f"{self._done} of {count(total, 'training')} done")]
+        rows = [(self._done, total, f"{self._done} of {counted(total, 'training')} done")]
         rows += [
             (steps, job.steps, f"{job.label}: {steps / job.steps:.0%}")
             for job, steps in self._running.items()

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 
 from rsbench_gym import InputError, Score, checks, diagnose
+from rsbench_gym.phrases import counted
 from rsbench_gym.scoring.diagnosis import Diagnosis
 from rsbench_gym.scoring.display import UNITS, as_printed
 
@@ -18,7 +19,6 @@ from ..policies.storage import load
 from ..report.overview import task_view, views_of
 from ..report.published import published_sheet
 from ..report.ranking import ALL_TASKS, Leaderboard
-from ..report.sentences import count
 from ..report.terminal import print_view
 from ..report.view import View
 from ..runs.results import FORMAT, Result, Sheet, curves_sheet, policy_folder, results_sheet
@@ -122,7 +122,7 @@ class Run:
             If the policy is code of your own, which a run does not store, or has diverged.
         """
         found, result = self._find(task, agent, seed)
-        if found.walk is not None:
+        if found not in found.parts:
             pieces = checks.quoted(part.name for part in found.parts)
             raise InputError(
                 f"a walk forward has a policy for each piece: as the task, give one of {pieces}"
@@ -184,7 +184,7 @@ class Run:
         """
         state = self._state
         tasks = state.request.tasks if task is None else [self._task(task)]
-        views = [*(self._views if task is None else ())]
+        views = [*(self.views if task is None else ())]
         views += [task_view(state, each) for each in tasks[:1] if state.has_baselines(each)]
         offered = [list(view.drawings()) for view in views]
         kinds = dict.fromkeys(name for names in offered for name in names)
@@ -205,7 +205,7 @@ class Run:
         text = io.StringIO()
         plain: dict[str, Any] = {"markup": False, "emoji": False, "color_system": None}
         console = Console(file=text, width=TEXT_WIDTH, force_jupyter=False, **plain)
-        for view in self._views:
+        for view in self.views:
             print_view(console, view)
         lines = [*text.getvalue().splitlines(), "", *self._footnotes()]
         return "\n".join(line.rstrip() for line in lines).strip()
@@ -214,7 +214,7 @@ class Run:
 
     def _repr_html_(self) -> str:
         parts = []
-        for view in self._views:
+        for view in self.views:
             parts.append(
                 f"<h3>{escape(view.name)}</h3><p><small>{escape(view.description)}</small></p>"
             )
@@ -224,11 +224,12 @@ class Run:
         return "".join(parts + [f"<p><small>{escape(n)}</small></p>" for n in self._footnotes()])
 
     @cached_property
-    def _views(self) -> list[View]:
+    def views(self) -> list[View]:
+        """The sections of the report. Not part of the public interface."""
         return views_of(self._state)
 
     def _footnotes(self) -> list[str]:
-        waiting = [f"Unfinished: {count(self._unfinished, 'training')}."] * bool(self._unfinished)
+        waiting = [f"Unfinished: {counted(self._unfinished, 'training')}."] * bool(self._unfinished)
         return [*self._failures, *waiting, UNITS, f"Folder: {self.folder}"]
 
     def _task(self, name: str | None) -> RunTask:

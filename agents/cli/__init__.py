@@ -14,7 +14,7 @@ from rsbench_gym import InputError
 COMMANDS = {
     "train": "Train agents, score them against the baselines, and write a report.",
     "benchmark": "Rank agents, your own included, on the standard suite.",
-    "evaluate": "Score a stored policy or a baseline.",
+    "evaluate": "Score a stored policy or a baseline, or compare two.",
     "weights": "Print what a trained policy would hold next.",
     "solve": "Print a scenario's optimum.",
     "calibrate": "Fit the model to a history.",

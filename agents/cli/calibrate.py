@@ -15,7 +15,8 @@ from rsbench_gym.markets.regimes import chain_of
 from rsbench_gym.scoring.display import figure
 from rsbench_gym.writing import check_free, numbered
 
-from ..report.terminal import make_console, print_grid, print_heading, print_notes
+from ..report.terminal import make_console, print_grid, print_heading, print_lines
+from ..runs.tasks.historical import history_notes
 from .sources import NO_FILES, DataFlags
 
 # Least squares understates a persistence above this, and its standard errors mislead.
@@ -62,7 +63,7 @@ def calibrate(
 
     console = make_console()
     console.print(history.name, style="bold")
-    print_notes(console, history)
+    print_lines(console, history_notes(history))
     if calibration.estimates is None:
         _print_regimes(console, calibration)
         meaning = "each asset earns only its beta times the drift that the regime gives the market."

@@ -1,32 +1,28 @@
 """`rsbench evaluate`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-
 import rsbench_gym
 from rsbench_gym import InputError, Score, checks
-from rsbench_gym.scoring.display import figure
+from rsbench_gym.scoring.display import Grid, figure
 from rsbench_gym.scoring.origin import origin_of
 from rsbench_gym.scoring.score import remarks
 
 from ..policies import storage
-from ..policies.baselines import BASELINES, baseline
+from ..policies.baselines import BASELINES
 from ..policies.sized import SizedPolicy
 from ..report.limited import limited_notes, moved_baselines
-from ..report.sentences import describe
-from ..report.sizes import baseline_fallback
 from ..report.terminal import (
     make_console,
     print_figures,
-    print_grid,
     print_heading,
-    print_task_notes,
+    print_lines,
 )
 from ..runs.request import Request
 from ..runs.results import Result
-from ..runs.tasks import DEFAULT_SCENARIO, RunTask
+from ..runs.tasks import DEFAULT_SCENARIO, RunTask, SyntheticTask
 from .options import NO_FLAGS, TaskFlags
 from .sources import NO_FILES, DataFlags
 
@@ -35,6 +31,7 @@ def evaluate(
     policy: str,
     /,
     *,
+    against: str | None = None,
     flags: TaskFlags = NO_FLAGS,
     data: DataFlags = NO_FILES,
     split: str | None = None,
@@ -44,7 +41,7 @@ def evaluate(
     exploration: str | None = None,
     diagnose: bool = False,
 ) -> None:
-    """Score a stored policy or a baseline.
+    """Score a stored policy or a baseline, or compare two.
 
     With no task named, a folder is scored on its own task and a baseline on predictable. On other
     data, a stored policy finds its columns by name, and keeps its own scaling of the factors.
@@ -54,6 +51,9 @@ def evaluate(
     policy
         A run's TASK/AGENT/seed-N folder, or one of optimal, kelly, fractional-kelly, tracker,
         equal-weight, min-variance, naive and cash.
+    against
+        Another of those. It prints by how much the first beats it on the same paths, with a 95%
+        interval. If only this one is a folder, the task is by default its own.
     split
         On history: train, validation or, by default, test.
     episodes
@@ -67,46 +67,56 @@ def evaluate(
     diagnose
         Also say where the regret comes from.
     """
-    player: Any
-    if policy in BASELINES:
-        task = flags.named_task(data) or RunTask.synthetic(DEFAULT_SCENARIO, **flags.keywords)
-        player = baseline(policy, (policy == "min-variance" and task.history) or task.model)
-        remarks_on_it = baseline_fallback(task) if "kelly" in policy or policy == "optimal" else []
-    elif Path(policy).exists():
-        player = storage.load(policy)
-        named = flags.named_task(data.with_defaults_of(origin_of(player)))
-        task = named or _own_task(Path(policy), flags)
-        remarks_on_it = [player.reason] if isinstance(player, SizedPolicy) else []
-    else:
-        raise InputError(
-            f"unknown policy {policy!r}: it is not a folder, and the baselines are "
-            f"{checks.quoted(BASELINES)}"
+    names = [policy] if against is None else [policy, against]
+    stored = {name: _stored(name) for name in names if name not in BASELINES}
+    task = _task(stored, flags, data)
+    players = [stored[name] if name in stored else task.baseline(name) for name in names]
+    env, console = task.scoring_env(split), make_console()
+    if against is None:
+        score = rsbench_gym.evaluate(
+            players[0], env, episodes, seed, method=method, exploration=exploration
         )
-    if split is None:
-        split = "test"
-    elif not task.has_splits:
-        raise InputError("--split is for a history: give --dataset too, or leave it out")
-    env = task.scoring_env(split)
-    score = rsbench_gym.evaluate(
-        player, env, episodes, seed, method=method, exploration=exploration
-    )
-    if policy in BASELINES:
-        result = Result(task=task.name, agent=policy, seed=0, score=score)
-        remarks_on_it += limited_notes(moved_baselines(task, [result]))
-    diagnosis = rsbench_gym.diagnose(player, env, episodes, seed) if diagnose else None
-
-    console = make_console()
-    print_task_notes(console, task)
-    console.print(f"{policy} on {task.name}: {describe(task, split)}", style="bold")
-    if score.backtest is None:
-        _print_regret(console, score, episodes)
+        scores, grid = [score], _score_grid(score, episodes)
+    elif method != "auto" or exploration is not None or diagnose:
+        raise InputError("--against takes none of --method, --exploration and --diagnose")
     else:
-        print_figures(console, score.backtest._grid())
-    for remark in remarks_on_it:
-        console.print(remark)
+        comparison = rsbench_gym.compare(players[0], players[1], env, episodes, seed)
+        scores, grid = [*comparison.scores], comparison._grid()
+    diagnosis = rsbench_gym.diagnose(players[0], env, episodes, seed) if diagnose else None
+
+    print_lines(console, task.data_notes())
+    console.print(f"{' against '.join(names)} on {task.name}: {task.describe(split)}", style="bold")
+    print_figures(console, grid)
+    given = [
+        Result(task=task.name, agent=name, seed=0, score=score)
+        for name, score in zip(names, scores, strict=True)
+        if name in BASELINES
+    ]
+    notes = [player.reason for player in players if isinstance(player, SizedPolicy)]
+    if any("kelly" in each.agent or each.agent == "optimal" for each in given):
+        notes += task.baseline_notes()
+    for note in [*notes, *limited_notes(moved_baselines(task, given) if given else [])]:
+        console.print(note)
     if diagnosis is not None:
         print_heading(console, "Where the regret comes from")
         print_figures(console, diagnosis._grid())
+
+
+def _stored(folder: str) -> Any:
+    if not Path(folder).exists():
+        raise InputError(
+            f"unknown policy {folder!r}: it is not a folder, and the baselines are "
+            f"{checks.quoted(BASELINES)}"
+        )
+    return storage.load(folder)
+
+
+def _task(stored: Mapping[str, Any], flags: TaskFlags, data: DataFlags) -> RunTask:
+    """Return the task that is named, or else the first stored policy's, or else the default."""
+    for folder, policy in stored.items():
+        named = flags.named_task(data.with_defaults_of(origin_of(policy)))
+        return named or _own_task(Path(folder), flags)
+    return flags.named_task(data) or SyntheticTask.of(DEFAULT_SCENARIO, **flags.keywords)
 
 
 def _own_task(folder: Path, flags: TaskFlags) -> RunTask:
@@ -121,7 +131,9 @@ def _own_task(folder: Path, flags: TaskFlags) -> RunTask:
     )
 
 
-def _print_regret(console: Console, score: Score, episodes: int) -> None:
+def _score_grid(score: Score, episodes: int) -> Grid:
+    if score.backtest is not None:
+        return score.backtest._grid()
     figures = {
         "certainty equivalent": score.certainty_equivalent,
         "regret": score.regret,
@@ -133,10 +145,8 @@ def _print_regret(console: Console, score: Score, episodes: int) -> None:
         for name, value in figures.items()
         if value is not None
     ]
-    print_grid(console, ["", "bp a year", "over the horizon"], rows)
     sample = ""
     if score.effective_episodes is not None:
         sample = f", {episodes:,} episodes ({score.effective_episodes:,.0f} in effect)"
-    console.print(f"Method: {score.method}{sample}.")
-    for remark in remarks(score):
-        console.print(remark)
+    notes = [f"Method: {score.method}{sample}.", *remarks(score)]
+    return Grid(["", "bp a year", "over the horizon"], rows, notes)

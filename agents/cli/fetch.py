@@ -12,7 +12,8 @@ from rsbench_gym.history.datasets import load_recipe
 from rsbench_gym.phrases import for_shell
 from rsbench_gym.writing import check_free, new_file
 
-from ..report.terminal import make_console, print_grid, print_notes
+from ..report.terminal import make_console, print_grid, print_lines
+from ..runs.tasks.historical import history_notes
 
 
 def fetch(
@@ -55,7 +56,7 @@ def fetch(
         history = rsbench_gym.load_history(dataset)
     except InputError as error:
         raise InputError(f"the prices are saved, but do not make a history yet: {error}") from None
-    print_notes(console, history)
+    print_lines(console, history_notes(history))
     console.print(f"\nNext: rsbench train --dataset {for_shell(dataset)}", soft_wrap=True)
 
 

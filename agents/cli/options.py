@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from ..runs.tasks import RunTask
+from ..runs.tasks import RunTask, named_task
 from .sources import DataFlags
 
 
@@ -18,7 +18,8 @@ class TaskFlags:
     ----------
     scenario
         A synthetic market: merton, predictable, hedging, us-industries, no-edge; the hard ones
-        impact, band, long-only, crashes, volatility, trend, hidden, scrambled; or a scenario file.
+        impact, band, long-only, crashes, volatility, trend, hidden, scrambled; a scenario file; or
+        module:name for a Scenario in a module of your own.
     dataset
         A history: us-industries, us-size-value, us-size-momentum, or a recipe by name or path.
     risk_sensitivity
@@ -57,7 +58,7 @@ class TaskFlags:
 
     def named_task(self, data: DataFlags) -> RunTask | None:
         """Return the task that these flags or those of the user's files name, if they do."""
-        return RunTask.named(self.scenario, self.dataset, data, **self.keywords)
+        return named_task(self.scenario, self.dataset, data, **self.keywords)
 
 
 def given(flags: TaskFlags | DataFlags) -> dict[str, Any]:

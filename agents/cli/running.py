@@ -22,9 +22,12 @@ def call(command: str, keywords: Mapping[str, Any]) -> int:
     from ..report.terminal import make_console, print_view
     from ..runs.request import REPORT_FILE
     from ..runs.results import RESULTS_FILE
+    from ..runs.tasks.synthetic import is_reference
 
     def way_on(folder: Path) -> str:
-        return f"rsbench {command} --resume {for_shell(folder)}"
+        scenario = keywords.get("scenario", "")  # which a run cannot store, if it is code
+        again = f" --scenario {scenario}" if is_reference(scenario) else ""
+        return f"rsbench {command} --resume {for_shell(folder)}{again}"
 
     try:
         with warnings.catch_warnings(action="ignore", category=TrainingWarning):
@@ -35,7 +38,7 @@ def call(command: str, keywords: Mapping[str, Any]) -> int:
         print(f"To go on: {way_on(stop.folder)}", file=sys.stderr)
         raise
     console = make_console()
-    for view in run._views:
+    for view in run.views:
         print_view(console, view)
     console.print(f"\n{UNITS}")
     console.print(f"Report:  {run.folder / REPORT_FILE}", soft_wrap=True)

@@ -16,10 +16,10 @@ from rsbench_gym.scoring.display import Grid, figure
 
 from ..report.limited import moved_baselines
 from ..report.regret_view import regret_table
-from ..report.sentences import describe
 from ..report.terminal import make_console, print_figures, print_grid, print_heading
 from ..runs.results import Result
-from ..runs.tasks import DEFAULT_SCENARIO, RunTask
+from ..runs.tasks import DEFAULT_SCENARIO, RunTask, SyntheticTask
+from ..runs.tasks.synthetic import scenario_of
 
 
 def solve(
@@ -35,7 +35,8 @@ def solve(
     Parameters
     ----------
     scenario
-        A built-in name, such as predictable, band or crashes, or a scenario file.
+        A built-in name, such as predictable, band or crashes; a scenario file; or module:name
+        for a Scenario in a module of your own.
     step
         The step whose weights to show, from 0.
     factors
@@ -47,12 +48,12 @@ def solve(
     """
     given: dict[str, Any] = {"risk_sensitivity": risk_sensitivity, "horizon": horizon}
     changes = {key: value for key, value in given.items() if value is not None}
-    solution = rsbench_gym.solve(replace(rsbench_gym.load_scenario(scenario), **changes))
+    solution = rsbench_gym.solve(replace(scenario_of(scenario), **changes))
     state = solution.scenario.initial_factors if factors is None else np.array(factors)
     solution.weights(step, state)  # refuses a bad step or state before anything is printed
 
-    console, task = make_console(), RunTask(solution.scenario)
-    console.print(f"{task.name}: {describe(task)}", style="bold")
+    console, task = make_console(), SyntheticTask.of(solution.scenario)
+    console.print(f"{task.name}: {task.describe()}", style="bold")
     if solution._has_papers_form:
         _print_values(console, solution)
         _print_weights(console, solution, step, state)

@@ -62,7 +62,8 @@ def train(
     out
         A new or empty folder. By default a new one under runs/.
     resume
-        The folder of a run that stopped, to finish as it was asked for. It keeps its settings.
+        The folder of a run that stopped, to finish as it was asked for. It keeps its settings,
+        but needs --scenario again if the market is your own code.
     """
     flags = dict(locals())
     flags["set"] = flags.pop("overrides")

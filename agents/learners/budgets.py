@@ -29,10 +29,13 @@ def first_round_episodes(learner: str, settings: Mapping[str, Any], *, is_finite
     return FIRST_EPISODES.get(learner, 1)
 
 
-def most_steps(learner: str, scenario: Scenario, *, is_finite: bool) -> int:
-    """Return the largest budget. Only `pathwise` keeps all of its steps in memory."""
+def step_range(
+    learner: str, settings: Mapping[str, Any], scenario: Scenario, is_finite: bool
+) -> tuple[int, int]:
+    """Return those episodes' steps, and the largest budget: `pathwise` keeps all in memory."""
+    first = first_round_episodes(learner, settings, is_finite=is_finite) * scenario.horizon
     if learner != "pathwise" or is_finite:
-        return MAX_COUNT
+        return first, MAX_COUNT
     width = scenario.observed.width
     episodes = limits.MAX_BATCH_NUMBERS // width
-    return int(min(MAX_NUMBERS // (width + scenario.num_assets), episodes * scenario.horizon))
+    return first, min(MAX_NUMBERS // (width + scenario.num_assets), episodes * scenario.horizon)

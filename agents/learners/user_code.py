@@ -34,34 +34,47 @@ class PackedFunction(NamedTuple):
 
     def unpack(self) -> AgentFunction:
         """Return the function."""
-        _add_working_directory()
-        return cast(AgentFunction, pickle.loads(self.content))
+        return cast(AgentFunction, unpickled(self.content))
 
 
-def import_function(reference: str) -> AgentFunction:
-    """Import `module:function`, from the installed packages or else the working directory."""
+def import_object(reference: str, role: str) -> Any:
+    """Import `module:name`, from the installed packages or else the working directory.
+
+    Return None if the module has no such name. The `role` is for messages.
+    """
     module, _, name = reference.partition(":")
     if module.endswith(".py") or not all(map(str.isidentifier, [*module.split("."), name])):
-        raise InputError(
-            f"an agent of your own must read package.module:function, as in my_agent:train for "
-            f"the function train in my_agent.py; got {reference!r}"
-        )
+        form = "function, as in my_agent:train for the function train in my_agent.py"
+        if role != "agent":
+            form = f"name, as in mine:{role} for the variable {role} in mine.py"
+        raise InputError(f"your own {role} must read package.module:{form}; got {reference!r}")
     _add_working_directory()
     try:
-        function = getattr(import_module(module), name, None)
+        return getattr(import_module(module), name, None)
     except (Exception, SystemExit) as error:
         absent = isinstance(error, ModuleNotFoundError) and module.startswith(error.name or "")
         raise InputError(
-            f"cannot import {module!r} for the agent {reference}: {type(error).__name__}: {error}"
+            f"cannot import {module!r} for the {role} {reference}: {type(error).__name__}: {error}"
             + (". Install it, or run this in the folder that holds it" if absent else "")
         ) from error
-    if not callable(function):
+
+
+def import_function(reference: str) -> AgentFunction:
+    """Import an agent."""
+    if not callable(function := import_object(reference, "agent")):
+        module, _, name = reference.partition(":")
         raise InputError(f"the module {module!r} has no function {name!r}")
     return cast(AgentFunction, function)
 
 
 def pack(function: AgentFunction, name: str, arguments: dict[str, Any]) -> PackedFunction:
-    """Pickle a function with what it uses of its own module, which may be a notebook."""
+    """Return an agent as it is now."""
+    content, codes = pickled(function, function, f"the agent {name}"), _codes_of(function)
+    return PackedFunction(content, imports_of(function), code_digest(codes), arguments)
+
+
+def pickled(cargo: object, function: object, label: str) -> bytes:
+    """Pickle something with what a function in it uses of its module, which may be a notebook."""
     home = home_of(function)
     file = getattr(home, "__file__", None)
     by_value = home is not None and not (file and _is_installed(Path(file)))
@@ -69,20 +82,27 @@ def pack(function: AgentFunction, name: str, arguments: dict[str, Any]) -> Packe
     if is_new:
         cloudpickle.register_pickle_by_value(home)
     try:
-        content = cloudpickle.dumps(function)
+        return bytes(cloudpickle.dumps(cargo))
     except Exception as error:
         raise InputError(
-            f"the agent {name} trains in a process of its own, but refers to something that cannot "
-            f"be sent there ({error}): create that inside the function"
+            f"{label} runs in a process of its own, but refers to something that cannot be sent "
+            f"there ({error}): create that inside the function"
         ) from error
     finally:
         if is_new:
             cloudpickle.unregister_pickle_by_value(home)
-    codes = list(_codes(_unwrapped(function), set()))
-    imports = (
-        i.argval for c in codes for i in dis.get_instructions(c) if i.opname == "IMPORT_NAME"
-    )
-    return PackedFunction(content, tuple(imports), code_digest(codes), arguments)
+
+
+def unpickled(content: bytes) -> Any:
+    """Return what `pickled` was given."""
+    _add_working_directory()
+    return pickle.loads(content)
+
+
+def imports_of(function: object) -> tuple[str, ...]:
+    """Return the modules that a function or an object imports only when it runs."""
+    steps = (step for code in _codes_of(function) for step in dis.get_instructions(code))
+    return tuple(step.argval for step in steps if step.opname == "IMPORT_NAME")
 
 
 def home_of(function: Any) -> types.ModuleType | None:
@@ -198,6 +218,10 @@ def _imports_in(path: Path, package: str) -> list[str]:
                 base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
                 names += [f"{base}.{alias.name}" for alias in node.names]
     return names
+
+
+def _codes_of(function: object) -> list[types.CodeType]:
+    return list(_codes(_unwrapped(function), set()))
 
 
 def _codes(subject: Any, seen: set[int]) -> Iterator[types.CodeType]:

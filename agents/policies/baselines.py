@@ -8,7 +8,7 @@ import numpy as np
 from rsbench_gym import AffinePolicy, History, calibrate, checks, load_scenario
 from rsbench_gym.arrays import Array
 from rsbench_gym.history.covariance import refuse_riskless, trusted_covariance
-from rsbench_gym.markets.registry import optimum_of
+from rsbench_gym.markets.registry import has_solver, optimum_of
 from rsbench_gym.markets.scenario import Scenario, risk_of
 from rsbench_gym.markets.scenario_file import ScenarioLike
 from rsbench_gym.optimum.affine_policy import constant_policy
@@ -45,7 +45,8 @@ def baseline(name: str, scenario: ScenarioLike | History) -> Any:
         - "naive": on a hard market only, the obvious policy, which ignores what makes it hard.
     scenario : str, path, Scenario or History
         As for `load_scenario`. On a `History` the model is the calibrated one, except that
-        "min-variance" takes the sample covariance of the training and validation splits.
+        "min-variance" takes the sample covariance of the training and validation splits. A market
+        without a solver has only "tracker", "equal-weight", "min-variance" and "cash".
 
     Returns
     -------
@@ -77,21 +78,24 @@ def baseline(name: str, scenario: ScenarioLike | History) -> Any:
     if name != "optimal":  # no other minds a Ψ that is past its bound
         scenario = replace(scenario, exploration_cov=0.0)
     policies = baselines_of(scenario)
-    policies.setdefault("naive", policies["optimal"])  # where nothing is hard
+    if "optimal" in policies:
+        policies.setdefault("naive", policies["optimal"])  # where nothing is hard
     return policies[checks.choice(f"baseline on {scenario.name}", name, policies)]
 
 
 def baselines_of(scenario: Scenario, history: History | None = None) -> dict[str, Any]:
     """Return all the baselines of a scenario's market, or of the history that it was fitted to."""
     m, n = scenario.num_assets, scenario.observed.num_factors
-    policies = optimum_of(scenario).baselines() | {
+    risk = risk_of(scenario)
+    least = _least_variance(risk.covariance, n) if history is None else min_variance(history)
+    policies: dict[str, Any] = {
+        "tracker": constant_policy(risk.tracker, n),
         "equal-weight": constant_policy(np.full(m, 1 / m), n),
+        "min-variance": least,
         "cash": constant_policy(np.zeros(m), n),
     }
-    if history is not None:
-        policies["min-variance"] = min_variance(history)
-    else:
-        policies["min-variance"] = _least_variance(risk_of(scenario).covariance, n)
+    if has_solver(scenario.market):
+        policies |= optimum_of(scenario).baselines()
     return {name: policies[name] for name in BASELINES if name in policies}
 
 

@@ -89,7 +89,7 @@ class Bet:
 
     def __call__(self, weights: Array) -> Array:
         safest = self.limit.safest
-        return self.limit.project(safest + self.size * (weights - safest))
+        return np.asarray(self.limit.project(safest + self.size * (weights - safest)))
 
     @property
     def constant(self) -> Array | None:

@@ -5,26 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..runs.results import Result
-from ..runs.tasks import RunTask
+from ..runs.tasks import HistoryTask
 from .drawing import (
     Picture,
     add_legend,
-    called,
     colour,
     grid,
+    interval_rows,
     log_scale,
     new_figure,
-    plain_numbers,
     steps_scale,
 )
 from .summary import backtest_of, label
 
 # In basis points a year. A ruin on a learning curve would flatten all else.
 LOWEST_SHOWN = -10_000.0
-LINEAR_BP = 1000.0
 
 
-def relative_wealth(results: Sequence[Result], task: RunTask) -> Picture:
+def relative_wealth(results: Sequence[Result], task: HistoryTask) -> Picture:
     """Draw wealth over the benchmark's through the test split."""
     figure = new_figure(4.2)
     axes = figure.add_subplot()
@@ -62,27 +60,16 @@ def relative_wealth(results: Sequence[Result], task: RunTask) -> Picture:
 def value_intervals(results: Sequence[Result]) -> Picture:
     """Draw the certainty equivalent on the test split, with its interval."""
     ordered = sorted(results, key=lambda result: -result.score.certainty_equivalent)
-    figure = new_figure(0.9 + 0.32 * len(ordered))
-    axes = figure.add_subplot()
-    for row, result in enumerate(ordered):
-        backtest, shade = backtest_of(result), colour(result.agent)
-        if backtest.ruined:
-            axes.text(0.01, row, "ruined", va="center", transform=axes.get_yaxis_transform())
-            continue
-        value, low, high = 1e4 * np.array(backtest.certainty_equivalent)
-        axes.hlines(row, low, high, color=shade)
-        axes.plot(value, row, "o", color=shade)
-    if np.abs(axes.get_xlim()).max() > 5 * LINEAR_BP:  # one wild policy would squeeze the rest
-        axes.set_xscale("symlog", linthresh=LINEAR_BP, linscale=2)
-        axes.xaxis.set_major_formatter(plain_numbers())
-    axes.axvline(0.0, color="#444444", linewidth=0.8)
-    axes.set_yticks(range(len(ordered)), [called(label(r, results)) for r in ordered])
-    axes.set(ylim=(len(ordered) - 0.5, -0.5), xlabel="certainty equivalent (bp a year)")
+    rows = []
+    for result, test in zip(ordered, map(backtest_of, ordered), strict=True):
+        shown = "ruined" if test.ruined else 1e4 * np.array(test.certainty_equivalent)
+        rows.append((label(result, results), result.agent, shown))
+    figure, scale_note = interval_rows(rows, "certainty equivalent (bp a year)")
     return Picture(
         figure,
         "Out-of-sample certainty equivalent",
         "The benchmark is at 0. Lines are 95% block-bootstrap intervals, each on its own."
-        + f" Beyond ±{LINEAR_BP:,.0f} the scale is logarithmic." * (axes.get_xscale() == "symlog"),
+        + scale_note,
     )
 
 

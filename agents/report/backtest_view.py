@@ -6,18 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from rsbench_gym.phrases import counted
 from rsbench_gym.scoring.backtest import Interval
 from rsbench_gym.scoring.display import STATISTICS, WORST_PERIOD, figure
 
 from ..runs.results import DIVERGED, Result
-from ..runs.tasks import RunTask
+from ..runs.tasks import HistoryTask, WalkForwardTask
 from .limited import limited_names, limited_notes, moved_baselines
 from .sentences import (
     WORST_PERIOD_NOTE,
-    count,
-    describe,
     figure_labels,
-    period,
     sight_notes,
     training_notes,
     warnings,
@@ -36,7 +34,7 @@ COMPARISON_NOTE = (
 )
 
 
-def backtest_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
+def backtest_view(task: HistoryTask, results: Sequence[Result], folder: Path) -> View:
     """Return the view of a task's results, whose policies are in this run folder."""
     finished = [result for result in results if not result.diverged]
 
@@ -48,7 +46,7 @@ def backtest_view(task: RunTask, results: Sequence[Result], folder: Path) -> Vie
             "wealth": lambda: backtest_figures.relative_wealth(finished, task),
             "curves": lambda: backtest_figures.selection_curves(results),
             # A walk forward has another model, and other policies, for each piece.
-            **({} if task.walk else weight_figures.drawings(task, results, folder)),
+            **(weight_figures.drawings(task, results, folder) if task in task.parts else {}),
         }
 
     others = sorted(
@@ -69,8 +67,8 @@ def backtest_view(task: RunTask, results: Sequence[Result], folder: Path) -> Vie
     answer += limited_notes([name for name in moved if name in YARDSTICKS])
     return View(
         name=task.name,
-        description=describe(task),
-        answer=" ".join([*answer, *fallbacks(task, results), *warnings(results)]),
+        description=task.describe(),
+        answer=" ".join([*answer, *fallbacks(results), *task.baseline_notes(), *warnings(results)]),
         method=_method(task),
         notes=task.history.notes,
         tables={title: table.renamed(limited_names(moved)) for title, table in tables.items()},
@@ -118,7 +116,7 @@ def _lead_row(result: Result, gap: Interval | None, among: Sequence[Result]) -> 
     return Row(label(result, among), result.is_baseline, [lead, Cell(outcome(result, gap))])
 
 
-def _answer(task: RunTask, results: Sequence[Result], winners: Sequence[str]) -> list[str]:
+def _answer(task: HistoryTask, results: Sequence[Result], winners: Sequence[str]) -> list[str]:
     diverged = [label(result, results) for result in results if result.diverged]
     results = [result for result in results if not result.diverged]
 
@@ -142,7 +140,7 @@ def _answer(task: RunTask, results: Sequence[Result], winners: Sequence[str]) ->
         else "No policy is significantly better than both of those."
     )
     sentences = [
-        f"Out of sample, from {period(task, 'test')}, the certainty equivalent over the benchmark "
+        f"Out of sample, from {task.period('test')}, the certainty equivalent over the benchmark "
         f"in bp a year was {', '.join(parts)}, {worth('equal-weight')} for equal weights and "
         f"{worth('tracker')} for the tracker.",
         comparison,
@@ -161,22 +159,22 @@ def _answer(task: RunTask, results: Sequence[Result], winners: Sequence[str]) ->
     return sentences
 
 
-def _method(task: RunTask) -> str:
+def _method(task: HistoryTask) -> str:
     baselines = (
         "History has no known optimum: “optimal”, the tracker and the Kelly baselines come from "
         "the model calibrated to the training split"
     )
     first = task.parts[0]
-    train, validation = (period(first, split) for split in ("train", "validation"))
+    train, validation = (first.period(split) for split in ("train", "validation"))
     splits = f"{train} and are selected on {validation}"
-    if task.walk is None:
+    if not isinstance(task, WalkForwardTask):
         return (
             f"Learners train on {splits}. {baselines}, with its drifts shrunk by "
             f"{task.shrinkage:.2f}, a share chosen on validation."
         )
-    shares = [fold.shrinkage or 0.0 for fold in task.parts]
+    shares = [fold.shrinkage for fold in task.parts]
     return (
-        f"The test split is traded in {count(len(shares), 'piece')}, each by policies "
+        f"The test split is traded in {counted(len(shares), 'piece')}, each by policies "
         f"fitted afresh to what came before it. For the first, learners train on {splits}. "
         f"{baselines} of each, with shrinkage from {min(shares):.2f} to {max(shares):.2f}. "
         f"results.csv also has each piece alone."

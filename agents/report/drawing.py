@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import rc_context
@@ -17,6 +17,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullForma
 
 WIDTH = 9.6  # inches
 LEGEND_CHARACTERS = 115  # in a row
+LINEAR_BP = 1000.0  # a scale of rates turns logarithmic here, if it must
 LEGEND_NOTE = (
     "The legend says what each learner saw. A recorded period counts once, however often it is "
     "replayed."
@@ -152,6 +153,27 @@ def add_legend(figure: Figure, panels: Sequence[Axes]) -> None:
     rows = max(1, math.ceil(len(entries) / columns))
     columns = max(1, math.ceil(len(entries) / rows))  # as even as they can be
     figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
+
+
+def interval_rows(rows: Sequence[tuple[str, str, Any]], xlabel: str) -> tuple[Figure, str]:
+    """Draw a row for each name, agent and interval or word. Also return any note on the scale."""
+    figure = new_figure(0.9 + 0.32 * len(rows))
+    axes = figure.add_subplot()
+    for row, (_, agent, shown) in enumerate(rows):
+        if isinstance(shown, str):
+            axes.text(0.01, row, shown, va="center", transform=axes.get_yaxis_transform())
+            continue
+        value, low, high = shown
+        axes.hlines(row, low, high, color=colour(agent))
+        axes.plot(value, row, "o", color=colour(agent))
+    is_wide = np.abs(axes.get_xlim()).max() > 5 * LINEAR_BP
+    if is_wide:  # one wild policy would squeeze the rest
+        axes.set_xscale("symlog", linthresh=LINEAR_BP, linscale=2)
+        axes.xaxis.set_major_formatter(plain_numbers())
+    axes.axvline(0.0, color="#444444", linewidth=0.8)
+    axes.set_yticks(range(len(rows)), [called(name) for name, _, _ in rows])
+    axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel=xlabel)
+    return figure, f" Beyond ±{LINEAR_BP:,.0f} the scale is logarithmic." if is_wide else ""
 
 
 def grid(figure: Figure, rows: int, columns: int, **sharing: str) -> list[list[Axes]]:

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rsbench_gym.phrases import counted
 from rsbench_gym.scoring.display import WORST_PERIOD, figure
 
 from ..policies.baselines import BASELINES
 from ..runs.results import Result
 from ..runs.suite import LATEST, load_suite
-from ..runs.tasks import RunTask
+from ..runs.tasks import HistoryTask
 from .iqm import LEAST_SEEDS, Estimate, interquartile_mean
 from .limited import limited_notes, moved_baselines
 from .published import Published
@@ -19,10 +20,8 @@ from .ranking import STAGES, Leaderboard
 from .regret_view import METHOD
 from .sentences import (
     WORST_PERIOD_NOTE,
-    count,
     figure_labels,
     marked,
-    period,
     solver_error,
     training_notes,
     warnings,
@@ -64,7 +63,7 @@ def leaderboard_view(board: Leaderboard) -> View:
 def _describe(board: Leaderboard) -> str:
     request = board.request
     budget = f", {board.budget:,} steps a run" if board.learners else ""
-    return f"{count(len(request.tasks), 'task')}, {count(request.seeds, 'seed')}{budget}"
+    return f"{counted(len(request.tasks), 'task')}, {counted(request.seeds, 'seed')}{budget}"
 
 
 def _answer(board: Leaderboard) -> list[str]:
@@ -98,8 +97,8 @@ def _tables(board: Leaderboard) -> dict[str, Table]:
         found["Regret on each task (bp a year)"] = _by_task(board, in_bp=True)
         found["Normalised regret on each task"] = _by_task(board, in_bp=False)
     for task in board.request.tasks:
-        if task.has_splits:
-            found[f"{task.name}, {period(task, 'test')}"] = _history(board, task)
+        if isinstance(task, HistoryTask):
+            found[f"{task.name}, {task.period('test')}"] = _history(board, task)
     return found
 
 
@@ -109,7 +108,7 @@ def _departures(board: Leaderboard) -> list[str]:
     if len(request.tasks) != len(suite.tasks):
         changes.append(f"{len(request.tasks)} of its {len(suite.tasks)} tasks")
     if request.seeds != suite.seeds:
-        changes.append(f"{count(request.seeds, 'seed')}, not {suite.seeds}")
+        changes.append(f"{counted(request.seeds, 'seed')}, not {suite.seeds}")
     if board.budget not in (0, suite.steps):
         changes.append(f"{board.budget:,} steps, not {suite.steps:,}")
     if request.overrides:
@@ -195,7 +194,7 @@ def _caveats(board: Leaderboard) -> list[str]:
         for task in board.tasks:
             results = board.results(task, agent)
             if seeds := sum(result.diverged for result in results):
-                diverged.append(f"{agent} on {task} ({count(seeds, 'seed')})")
+                diverged.append(f"{agent} on {task} ({counted(seeds, 'seed')})")
             if any(result.score.ignores_bounds for result in results):
                 unbounded.append((agent, task))
             if found := board.regret(agent, task):
@@ -226,7 +225,7 @@ def _caveats(board: Leaderboard) -> list[str]:
     return [note for note, applies in notes.items() if applies]
 
 
-def _history(board: Leaderboard, task: RunTask) -> Table:
+def _history(board: Leaderboard, task: HistoryTask) -> Table:
     rows, [tracker] = [], board.results(task.name, "tracker")
     others = [r for a in board.agents if a != "tracker" for r in board.results(task.name, a)]
     outcomes = [*zip(others, map(outcome, others, leads(task, others, tracker)), strict=True)]
@@ -259,7 +258,8 @@ def _history(board: Leaderboard, task: RunTask) -> Table:
         "lead is more than that past's luck is tested seed by seed, by a block bootstrap "
         "at 5% for all the tests together."
     )
-    notes = [note, WORST_PERIOD_NOTE, *fallbacks(task, [result for result, _ in outcomes])]
+    notes = [note, WORST_PERIOD_NOTE, *fallbacks([result for result, _ in outcomes])]
+    notes += task.baseline_notes()
     notes += limited_notes(moved_baselines(task, board.results_on(task.name)))
     return Table(headings, [row for _, row in sorted(rows, key=lambda row: -row[0])], notes)
 

@@ -1,20 +1,14 @@
 """Which baselines a task's limits keep from holding what they ask for."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-
-from rsbench_gym.arrays import Array, Observations
 
 from ..runs.results import Result
 from ..runs.tasks import RunTask
 
 # The baselines whose names say what they hold, so that a limit can make the name untrue.
 NAMED_BY_HOLDINGS = ("cash", "equal-weight", "min-variance", "tracker")
-PERIODS_TRIED = 500
-# A smaller change of a weight is rounding.
-LEAST_MOVE = 1e-4
 
 
 def moved_baselines(task: RunTask, results: Sequence[Result]) -> list[str]:
@@ -27,7 +21,7 @@ def moved_baselines(task: RunTask, results: Sequence[Result]) -> list[str]:
         or any(np.abs(backtest.weights).max() >= bound for backtest in backtests)
     ):
         return []
-    moved = {name for part in task.parts for name in _moved(part)}
+    moved = task.moved_baselines()
     return [result.agent for result in given if result.agent in moved]
 
 
@@ -43,29 +37,3 @@ def limited_notes(moved: Sequence[str]) -> list[str]:
         f"The limits on the weights moved {', '.join(moved)}: such a baseline is scored on what "
         f"the limits allow, not on what it asks for.{cash}"
     ] * bool(moved)
-
-
-def _moved(task: RunTask) -> list[str]:
-    env, bound, moved = task.scoring_env(), task.model.max_weight, []
-    observations, starts = [env.reset(seed=0)[0]], [True]
-    while len(observations) < PERIODS_TRIED:
-        observation, _, ended, *_ = env.step(np.zeros(task.model.num_assets))
-        observations.append(env.reset()[0] if ended else observation)
-        starts.append(ended)
-    seen = np.array(observations)
-    for name, policy in task.baselines().items():
-        asked = _asked(policy, seen, starts)
-        held = task.allowed(asked.clip(-bound, bound), seen[:, : env.num_factors].astype(float))
-        if np.abs(held - asked).max() > LEAST_MOVE:
-            moved.append(name)
-    return moved
-
-
-def _asked(policy: Any, seen: Observations, starts: Sequence[bool]) -> Array:
-    if not hasattr(policy, "predict"):
-        return np.asarray(policy(seen))
-    rows, state = [], None
-    for observation, start in zip(seen, starts, strict=True):
-        weights, state = policy.predict(observation[None], state, np.array([start]), True)
-        rows.append(weights)
-    return np.vstack(rows)

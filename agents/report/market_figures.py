@@ -6,7 +6,8 @@ from typing import Any, cast
 import numpy as np
 
 from rsbench_gym import RegimeMarket
-from rsbench_gym.arrays import Array
+from rsbench_gym.accounting.layout import Parts, parts_of
+from rsbench_gym.arrays import Array, Integers
 from rsbench_gym.markets.regimes import chain_of
 from rsbench_gym.markets.solved import Optimum
 
@@ -20,14 +21,18 @@ POINTS = 61
 Policies = Sequence[tuple[str, CallablePolicy]]
 
 
-def one_episode(task: RunTask, optimum: Optimum, policies: Policies) -> Picture:
+def one_episode(task: RunTask, optimum: Optimum | None, policies: Policies) -> Picture:
     """Draw each policy's weights along one path of the market, with the aim under price impact."""
-    played = [(name, _played(task, act)) for name, act in _with_baselines(optimum, policies)]
-    observations, best = played[-1][1]
+    if optimum is None:
+        shown = [*policies, ("tracker", task.baseline("tracker"))]
+    else:
+        shown = [*_with_baselines(optimum, policies)]
+    played = [(name, _played(task, act)) for name, act in shown]
+    observations, best = played[-1 if optimum else 0][1]
     assets, horizon = _largest(best), len(best)
     figure = new_figure(1.0 + 1.7 * len(assets))
     panels = [axes for [axes] in grid(figure, len(assets), 1, sharex="all")]
-    aims = _aims(optimum, observations)
+    aims = None if optimum is None else _aims(optimum, observations)
     for axes, asset in zip(panels, assets, strict=True):
         for name, (_, weights) in played:
             axes.stairs(weights[:, asset], baseline=None, **_look(name))
@@ -112,20 +117,24 @@ def _look(name: str) -> dict[str, Any]:
 
 def _weights(task: RunTask, act: CallablePolicy, factors: Array, held: Array | float) -> Array:
     """Return what a policy trades to, halfway through the horizon."""
-    scenario, rows = task.model, len(factors)
-    columns = [factors, np.full(rows, 1 - scenario.horizon // 2 / scenario.horizon), np.zeros(rows)]
-    if task.frictions.has_costs:
-        columns.append(np.broadcast_to(held, (rows, scenario.num_assets)))
-    actions = act(np.column_stack(columns)).clip(-scenario.max_weight, scenario.max_weight)
-    return task.allowed(actions, factors)
+    steps = np.full(len(factors), task.model.horizon // 2)
+    return task.allowed(act(observations_at(task, steps, factors, held)), factors)
+
+
+def observations_at(task: RunTask, steps: Integers, factors: Array, held: Array | float) -> Array:
+    """Return observations with no return so far. They show what is held only if trading costs."""
+    assets = task.model.num_assets
+    holdings = np.broadcast_to(held, (len(steps), assets))[:, : assets * task.frictions.has_costs]
+    time_left = 1 - steps / task.model.horizon
+    return np.asarray(Parts(factors, time_left, np.zeros(len(steps)), holdings).joined())
 
 
 def _played(task: RunTask, act: CallablePolicy) -> tuple[Array, Array]:
     """Return the observations and the traded weights of one episode without exploration."""
     env = task.changed(exploration_cov=0.0).training_env()
-    observations, weights = [env.reset(seed=0)[0]], []
-    for _ in range(env.horizon):
-        observation, *_, info = env.step(act(observations[-1]))
+    observations, weights, has_ended = [env.reset(seed=0)[0]], [], False
+    while not has_ended:
+        observation, _, has_ended, _, info = env.step(act(observations[-1]))
         observations.append(observation)
         weights.append(info["weights"])
     return np.array(observations[:-1], dtype=float), np.array(weights)
@@ -136,8 +145,9 @@ def _aims(optimum: Optimum, observations: Array) -> Array | None:
     if optimum.is_upper_bound or not optimum.scenario.frictions.price_impact:
         return None
     m, act, trials = optimum.scenario.num_assets, cast(CallablePolicy, optimum.policy), []
+    seen = parts_of(observations, optimum.scenario.observed.num_factors)
     for held in np.eye(m + 1)[:, :m]:
-        shown = np.column_stack([observations[:, :-m], np.tile(held, (len(observations), 1))])
+        shown = seen._replace(holdings=np.tile(held, (len(observations), 1))).joined()
         trials.append([act(row) for row in shown])  # in order, for a policy with a memory
     *units, from_cash = np.array(trials)
     kept = np.moveaxis(np.array(units) - from_cash, 0, -1)
@@ -148,8 +158,8 @@ def _largest(weights: Array) -> list[int]:
     return sorted(np.argsort(-np.abs(weights).mean(axis=0), kind="stable")[:MAX_ASSETS].tolist())
 
 
-def _remarks(task: RunTask, optimum: Optimum, assets: Sequence[int]) -> str:
-    is_bound = optimum.is_upper_bound or task.frictions != task.model.frictions
+def _remarks(task: RunTask, optimum: Optimum | None, assets: Sequence[int]) -> str:
+    is_bound = bool(optimum and (optimum.is_upper_bound or task.frictions != task.model.frictions))
     largest = f" These are the {len(assets)} largest holdings of {task.model.num_assets}."
     easier = " No optimum is known here: “optimal” is the policy of an easier problem."
     return largest * (len(assets) < task.model.num_assets) + easier * is_bound

@@ -1,12 +1,13 @@
 """Which views a run has."""
 
 from ..runs.run_state import RunState
-from ..runs.tasks import RunTask
+from ..runs.tasks import HistoryTask, RunTask, SampleTask
 from .backtest_view import backtest_view
 from .leaderboard_view import leaderboard_view
 from .ranking import Leaderboard
 from .regret_view import regret_view
 from .sample_view import sample_view
+from .unsolved_view import unsolved_view
 from .view import View
 
 
@@ -21,5 +22,10 @@ def views_of(run: RunState) -> list[View]:
 
 def task_view(run: RunState, task: RunTask) -> View:
     """Return the view of one task, also of a benchmark's."""
-    make = backtest_view if task.has_splits else sample_view if task.sample else regret_view
-    return make(task, run.results_on(task), run.folder)
+    results = run.results_on(task)
+    match task:
+        case HistoryTask():
+            return backtest_view(task, results, run.folder)
+        case SampleTask():
+            return sample_view(task, results, run.folder)
+    return (regret_view if task.has_optimum else unsolved_view)(task, results, run.folder)

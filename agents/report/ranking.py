@@ -65,14 +65,14 @@ class Leaderboard:
         self.request = request
         self.learners = {agent.name: agent for agent in request.agents}
         self.budget = max((agent.steps for agent in request.agents), default=0)
-        self.tasks = [task.name for task in request.tasks if not task.has_splits]
+        self.tasks = [task.name for task in request.tasks if task.has_optimum]
         self.all_results = list(results)
         self._results: dict[tuple[str, str], list[Result]] = defaultdict(list)
         for result in self.all_results:
             self._results[result.task, result.agent].append(result)
         units = {t: regret_bp(r.score) for t in self.tasks for r in self.results(t, "tracker")}
         self.units = {task: unit for task, unit in units.items() if LEAST_UNIT < unit < math.inf}
-        self.fresh = [t.name for t in request.tasks if t.name in self.units and not t.sample]
+        self.fresh = [t.name for t in request.tasks if t.name in self.units and not t.is_finite]
         self.bounded = {result.task for result in self.all_results if result.score.is_upper_bound}
         self.unfair = {r.agent for r in self.all_results if r.score.learns_while_scored}
         scored = {result.agent for result in self.all_results}

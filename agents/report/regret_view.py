@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from rsbench_gym.phrases import counted
 from rsbench_gym.scoring.diagnosis import NEGLIGIBLE_BP
 from rsbench_gym.scoring.display import figure
 from rsbench_gym.scoring.score import UPPER_BOUND_NOTE
@@ -12,8 +13,6 @@ from ..runs.results import Result
 from ..runs.tasks import RunTask
 from .limited import limited_names, limited_notes, moved_baselines
 from .sentences import (
-    count,
-    describe,
     figure_labels,
     marked,
     sight_notes,
@@ -55,7 +54,7 @@ def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
         tables["Where the regret comes from"] = causes
     return View(
         name=task.name,
-        description=describe(task),
+        description=task.describe(),
         answer=" ".join([*_answer(task, results), *warnings(results)]),
         method=METHOD,
         tables=tables,
@@ -131,7 +130,7 @@ def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
     sentences = []
     for standing in learners[:1]:
         text, interval = regret_cell(standing)
-        evidence = count(len(standing.regrets), "seed")
+        evidence = counted(len(standing.regrets), "seed")
         evidence += f"; 95% interval {interval}" if interval else ""
         sentences.append(f"{standing.agent} ends {text} bp a year from {best} ({evidence}).")
     if others := [
@@ -140,7 +139,7 @@ def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
         sentences.append(f"Behind it: {', '.join(others)}.")
     for standing in found.values():
         if standing.diverged:
-            seeds = count(len(standing.regrets), "seed")
+            seeds = counted(len(standing.regrets), "seed")
             sentences.append(f"{standing.agent} diverged in {standing.diverged} of {seeds}.")
     sentences.append(
         f"{'That bound' if is_bound else 'The optimum'} is worth {figure(worth)} bp a year "

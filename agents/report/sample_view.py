@@ -6,23 +6,30 @@ from pathlib import Path
 
 import numpy as np
 
-from rsbench_gym.history.simulation import training_periods
+from rsbench_gym.phrases import counted
 from rsbench_gym.scoring.display import figure
 
 from ..runs.results import Result
-from ..runs.tasks import RunTask
+from ..runs.tasks import SampleTask
 from .limited import limited_names, moved_baselines
 from .regret_view import regret_table
-from .sentences import count, describe, figure_labels, marked, sight_notes, training_notes, warnings
+from .sentences import figure_labels, marked, sight_notes, training_notes, warnings
 from .sizes import fallbacks, size_tables
 from .summary import Standing, standings
 from .tables import Cell, Row, Table
+from .unsolved_view import unsolved_view
 from .view import Drawings, View
 
 
-def sample_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
+def sample_view(task: SampleTask, results: Sequence[Result], folder: Path) -> View:
     """Return the view of a task's results, whose policies are in this run folder."""
-    assert task.sample is not None
+    method = (
+        f"Each seed draws its own history of {counted(task.sample, 'period')}, the same for every "
+        f"learner, and sees nothing else. The first {task.training_periods:,} are its training "
+        f"split and the rest its validation split. Its policy is then scored on the true market."
+    )
+    if not task.has_optimum:
+        return unsolved_view(task, results, folder, method)
     found = standings(results)
     learners = [each for each in found if not each.is_baseline]
     learners.sort(key=lambda each: (each.learns_while_scored, _median(each)))
@@ -44,18 +51,13 @@ def sample_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
         )
     }
     tables["Baselines, which know the model"] = regret_table(given, moved)
-    training = training_periods(task.sample)
     return View(
         name=task.name,
-        description=describe(task),
+        description=task.describe(),
         answer=" ".join(
-            [*_answer(task, learners, tracker), *fallbacks(task, results), *warnings(results)]
+            [*_answer(task, learners, tracker), *fallbacks(results), *warnings(results)]
         ),
-        method=(
-            f"Each seed draws its own history of {count(task.sample, 'period')}, the same for "
-            f"every learner, and sees nothing else. The first {training:,} are its training split "
-            f"and the rest its validation split. Its policy is then scored on the true market."
-        ),
+        method=method,
         tables=tables | size_tables(results),
         agents=[result.agent for result in results],
         labels=figure_labels(results) | limited_names(moved),
@@ -89,7 +91,7 @@ def _spread(
             Row(marked(each.agent, results), each.is_baseline, [Cell(text) for text in texts])
         )
         remarks = {
-            f"{count(each.diverged, 'seed')} diverged, which counts as infinite": each.diverged,
+            f"{counted(each.diverged, 'seed')} diverged, which counts as infinite": each.diverged,
             "a few episodes carry some estimates, which are probably too low": each.is_lower_bound,
             "scored in closed form without the bounds on the weights": each.ignores_bounds,
         }
@@ -104,11 +106,11 @@ def _spread(
     return Table(headings, rows, notes + sight_notes(results) + training_notes(results))
 
 
-def _answer(task: RunTask, learners: Sequence[Standing], tracker: Standing | None) -> list[str]:
+def _answer(task: SampleTask, learners: Sequence[Standing], tracker: Standing | None) -> list[str]:
     sentences = [
-        f"From {count(task.sample or 0, 'period')}, {each.agent} ends with a median regret of "
-        f"{figure(_median(each))} bp a year over {count(len(each.regrets), 'sample')}, and a 90th "
-        f"percentile of {figure(percentile(each.regrets, 0.9))}."
+        f"From {counted(task.sample, 'period')}, {each.agent} ends with a median regret of "
+        f"{figure(_median(each))} bp a year over {counted(len(each.regrets), 'sample')}, and a "
+        f"90th percentile of {figure(percentile(each.regrets, 0.9))}."
         for each in learners
     ]
     if tracker is not None:

@@ -1,14 +1,9 @@
-"""The sentences that every view shares: what a task is, and what was unusual in a training."""
+"""The sentences that every view shares: what agents saw, and what was unusual in a training."""
 
 from collections.abc import Sequence
 
-from rsbench_gym.markets.registry import kind_name
-from rsbench_gym.markets.scenario_file import DEFAULT_KIND
-
 from ..runs.results import SIGHTS, Result
-from ..runs.tasks import RunTask
 
-_SHOWN = {"factors": [], "returns": ["only past returns seen"], "scrambled": ["factors scrambled"]}
 _LEARNT_FROM = {
     "rewards only": "the rewards of its own actions",
     "returns": "what each asset earned, as well as any rewards",
@@ -18,50 +13,6 @@ _LEARNT_FROM = {
 WORST_PERIOD_NOTE = (
     "The worst period is the largest loss against the benchmark, not the portfolio's own return."
 )
-
-
-def describe(task: RunTask, split: str = "test") -> str:
-    """Return a task's name, kind and sizes in one line."""
-    scenario, market = task.model, task.model.market
-    sizes = (
-        f"{count(market.num_assets, 'asset')}, {count(market.num_factors, 'factor')}, "
-        f"risk sensitivity {scenario.risk_sensitivity:g}"
-    )
-    if not task.has_splits:
-        kind = "" if (name := kind_name(market)) == DEFAULT_KIND else f" ({name})"
-        length = f"{count(scenario.horizon, 'step')} over {count(scenario.years, 'year')}"
-        parts = [f"synthetic market{kind}", sizes, length, *_SHOWN[scenario.observation.kind]]
-    else:
-        parts = ["history", sizes, f"{split} split {period(task, split)}"]
-    if task.sample is not None:
-        parts.append(f"learnt from one history of {count(task.sample, 'period')}")
-    if task.walk is not None:
-        window = task.walk.window
-        kind = "an expanding window" if window is None else f"a rolling window of {window:,}"
-        parts.append(f"refitted every {count(task.walk.periods, 'period')} on {kind}")
-    if task.frictions.transaction_cost:
-        parts.append(f"trading costs of {1e4 * task.frictions.transaction_cost:g} bp")
-    if task.frictions.price_impact:
-        parts.append(f"price impact of {task.frictions.price_impact:g}")
-    if task.frictions.long_only:
-        parts.append("long only")
-    if task.frictions.max_leverage is not None:
-        parts.append(f"leverage at most {task.frictions.max_leverage:g}")
-    if task.frictions.max_active_risk is not None:
-        parts.append(f"active risk at most {100 * task.frictions.max_active_risk:g}%")
-    return ", ".join(parts)
-
-
-def period(task: RunTask, split: str) -> str:
-    """Return the dates of the first and the last return in a split of a task's history."""
-    history = task.history
-    rows, dates = history.rows(split), history.dates
-    return f"{dates[rows[0]]} to {dates[rows[-1]]}"
-
-
-def count(number: float, noun: str) -> str:
-    """Return a number and its noun, in the singular or the plural."""
-    return f"{number:,.6g} {noun}{'' if number == 1 else 's'}"
 
 
 def warnings(results: Sequence[Result]) -> list[str]:

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
+from rsbench_gym.phrases import counted
 from rsbench_gym.scoring.display import figure
 
 from ..runs.results import Result
-from ..runs.tasks import RunTask
-from .sentences import count
 from .summary import label
 from .tables import Cell, Row, Table
 
@@ -33,25 +32,15 @@ def size_tables(results: Sequence[Result]) -> dict[str, Table]:
     return {"Size of each bet": Table(headings, rows, [METHOD, *reasons])} if rows else {}
 
 
-def fallbacks(task: RunTask, results: Sequence[Result]) -> list[str]:
-    """Return a sentence for each learner, and for the baselines, that hold only the tracker."""
-    sentences, noun = [], "seed" if task.walk is None else "fit"
+def fallbacks(results: Sequence[Result]) -> list[str]:
+    """Return a sentence for each learner that holds only the tracker."""
+    sentences, noun = [], "fit" if any(len(each.sizings) > 1 for each in results) else "seed"
     for agent in dict.fromkeys(result.agent for result in results):
         sizes = [s.size for result in results if result.agent == agent for s in result.sizings]
         if 0 in sizes:
-            often = f" in {sizes.count(0)} of {count(len(sizes), noun)}" * (len(sizes) > 1)
+            often = f" in {sizes.count(0)} of {counted(len(sizes), noun)}" * (len(sizes) > 1)
             sentences.append(f"{agent} fell back to the tracker{often}.")
-    return sentences + baseline_fallback(task)
-
-
-def baseline_fallback(task: RunTask) -> list[str]:
-    """Return a sentence if a calibration has kept nothing of its drifts."""
-    shares = [part.shrinkage for part in task.parts]
-    often = f" in {shares.count(1)} of {count(len(shares), 'piece')}" * (len(shares) > 1)
-    return [
-        f"The calibrated model's bets did not pay on validation{often}, so optimal, kelly and "
-        f"fractional-kelly fell back to the tracker."
-    ] * (1 in shares)
+    return sentences
 
 
 def _cells(result: Result) -> list[Cell]:

@@ -17,6 +17,7 @@ from ..runs.tasks import RunTask
 YARDSTICKS = ("tracker", "equal-weight")
 # Two policies that are the same can differ by this much.
 ROUNDING = 1e-10
+Z95 = float(ndtri(0.975))
 
 
 class Standing(NamedTuple):
@@ -109,21 +110,25 @@ def label(result: Result, among: Sequence[Result]) -> str:
     return f"{result.agent}, seed {result.seed}" if several else result.agent
 
 
+def margin_of(values: Sequence[float], margins: Sequence[float]) -> float:
+    """Return half the 95% interval of a mean over seeds, given that of each seed's score."""
+    seeds, training = len(values), 0.0
+    if seeds > 1 and np.isfinite(values).all():
+        training = float(stdtrit(seeds - 1, 0.975) * np.std(values, ddof=1)) / math.sqrt(seeds)
+    # All seeds are scored on the same episodes, so that error does not average out.
+    return math.hypot(np.mean(margins), training)
+
+
 def _standing(results: Sequence[Result]) -> Standing:
     scores = [result.score for result in results]
     regrets = [regret_bp(score) for score in scores]
-    # All seeds are scored on the same episodes, so that error does not average out.
-    scoring = ndtri(0.975) * np.mean([score.regret_stderr_bp or 0.0 for score in scores])
-    seeds, training = len(scores), 0.0
-    if seeds > 1 and np.isfinite(regrets).all():
-        training = float(stdtrit(seeds - 1, 0.975) * np.std(regrets, ddof=1)) / math.sqrt(seeds)
     values = [score.certainty_equivalent_bp for score in scores]
     return Standing(
         agent=results[0].agent,
         is_baseline=results[0].is_baseline,
         certainty_equivalent=float(np.mean(values)),
         regret=float(np.mean(regrets)),
-        margin=math.hypot(scoring, training),
+        margin=margin_of(regrets, [Z95 * (score.regret_stderr_bp or 0.0) for score in scores]),
         regrets=tuple(regrets),
         is_lower_bound=any(score.is_lower_bound for score in scores),
         is_upper_bound=any(score.is_upper_bound for score in scores),

@@ -8,11 +8,8 @@ from rich import box
 from rich.console import Console, JustifyMethod
 from rich.table import Table as RichTable
 
-from rsbench_gym import History
-from rsbench_gym.history.record import SPLITS
 from rsbench_gym.scoring.display import Grid
 
-from ..runs.tasks import RunTask
 from .view import View
 
 GAP = 2  # between columns: one space of padding, and the box's blank divider
@@ -72,15 +69,7 @@ def print_view(console: Console, view: View) -> None:
     console.print(f"\n{view.answer}")
 
 
-def print_task_notes(console: Console, task: RunTask) -> None:
-    """Print the notes of a task's history, if it has any."""
-    if (history := task.history) is not None and history.notes:
-        print_notes(console, history)
-
-
-def print_notes(console: Console, history: History) -> None:
-    """Print what a history was made from, what was dropped, and its splits."""
-    spans = {split: history.dates[history.rows(split)] for split in SPLITS}
-    splits = [f"{split} {days[0]} to {days[-1]} ({len(days):,})" for split, days in spans.items()]
-    for note in (*history.notes, f"Splits: {', '.join(splits)}."):
-        console.print(note, soft_wrap=True)
+def print_lines(console: Console, lines: Iterable[str]) -> None:
+    """Print lines as they are, however long."""
+    for line in lines:
+        console.print(line, soft_wrap=True)

@@ -7,14 +7,21 @@ from pathlib import Path
 import numpy as np
 
 from rsbench_gym.arrays import Array, Integers
-from rsbench_gym.markets.registry import optimum_of
+from rsbench_gym.markets.registry import has_solver, optimum_of
 from rsbench_gym.markets.solved import Optimum
 
 from ..policies.storage import load
 from ..runs.results import Result, policy_folder
 from ..runs.tasks import RunTask
 from .drawing import Picture, add_legend, colour, grid, new_figure
-from .market_figures import MAX_ASSETS, Policies, by_regime, no_trade_band, one_episode
+from .market_figures import (
+    MAX_ASSETS,
+    Policies,
+    by_regime,
+    no_trade_band,
+    observations_at,
+    one_episode,
+)
 from .view import Drawings
 
 MAX_FACTORS = 4
@@ -23,8 +30,10 @@ PART_COLOURS = ("#D55E00", "#56B4E9", "#009E73")
 
 
 def drawings(task: RunTask, results: Sequence[Result], folder: Path) -> Drawings:
-    """Return the figures of a task's stored policies, of the kind that its optimum asks for."""
-    optimum = optimum_of(task.model)
+    """Return the figures of a task's stored policies, of the kind that any optimum asks for."""
+    if not task.has_market:
+        return {}
+    optimum = optimum_of(task.model) if has_solver(task.model.market) else None
 
     def policies(*, with_memory: bool = False) -> Policies:
         stored = [
@@ -35,7 +44,7 @@ def drawings(task: RunTask, results: Sequence[Result], folder: Path) -> Drawings
         return [each for each in stored if with_memory or not hasattr(each[1], "predict")]
 
     path: Drawings = {"path": lambda: one_episode(task, optimum, policies(with_memory=True))}
-    if optimum.picture == "path":
+    if optimum is None or optimum.picture == "path":
         return {"weights": path["path"]}
     if optimum.picture != "factors":
         draw = {"regimes": by_regime, "band": no_trade_band}[optimum.picture]
@@ -48,8 +57,7 @@ class WeightFigures:
     """Draws around the factors' expected path, for the assets that the optimum holds most of."""
 
     def __init__(self, optimum: Optimum, task: RunTask) -> None:
-        self._optimum, self._frictions, self._allowed = optimum, task.frictions, task.allowed
-        scenario = optimum.scenario
+        self._optimum, self._task, scenario = optimum, task, optimum.scenario
         self._market, self._horizon = scenario.market, scenario.horizon
         self._means, self._spreads = self._market.factor_moments(
             scenario.initial_factors, self._horizon
@@ -61,7 +69,7 @@ class WeightFigures:
 
     def comparison(self, policies: Policies) -> Picture:
         """Draw the weights of the optimum and of the named policies over each factor and time."""
-        middle, bound = self._horizon // 2, self._optimum.scenario.max_weight
+        middle = self._horizon // 2
         sweeps = []
         for index, name in enumerate(self._market.factor_names[:MAX_FACTORS]):
             factors = np.tile(self._means[middle], (41, 1))
@@ -74,8 +82,7 @@ class WeightFigures:
         for column, (name, positions, steps, factors) in enumerate(sweeps):
             observations = self._observations(steps, factors)
             lines = [
-                (agent, self._allowed(act(observations).clip(-bound, bound), factors))
-                for agent, act in policies
+                (agent, self._task.allowed(act(observations), factors)) for agent, act in policies
             ]
             lines.append(("optimal", self._best(steps, factors)))
             for row, asset in zip(panels, self._assets, strict=True):
@@ -99,9 +106,9 @@ class WeightFigures:
             )
         if self._market.num_factors > MAX_FACTORS:
             caption += f" Only the first {MAX_FACTORS} factors are shown."
-        if self._optimum.is_upper_bound or self._frictions != self._optimum.scenario.frictions:
+        if self._optimum.is_upper_bound or self._task.frictions != self._optimum.scenario.frictions:
             caption += " The optimum is that without frictions."
-        if self._frictions.has_costs:
+        if self._task.frictions.has_costs:
             caption += " Learners are shown as if they held it already."
         title = "Learned against optimal weights" if policies else "Optimal weights"
         return Picture(figure, title, caption + self._asset_note())
@@ -136,10 +143,8 @@ class WeightFigures:
         return self._optimum.weights(steps, factors, cash)
 
     def _observations(self, steps: Integers, factors: Array) -> Array:
-        columns = [factors, 1 - steps / self._horizon, np.zeros(len(steps))]
-        if self._frictions.has_costs:
-            columns.append(self._allowed(self._best(steps, factors), factors))
-        return np.column_stack(columns)
+        held = self._task.allowed(self._best(steps, factors), factors)
+        return observations_at(self._task, steps, factors, held)
 
     def _asset_note(self) -> str:
         shown, assets = len(self._assets), self._market.num_assets

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from rsbench_gym import AffinePolicy, Score, evaluate
 from rsbench_gym.arrays import Array
 from rsbench_gym.scoring.attached import AttachedPolicy
 from rsbench_gym.scoring.attaching import attach
-from rsbench_gym.scoring.independence import ROUNDING, TRUSTED
+from rsbench_gym.scoring.independence import ROUNDING, TRUSTED, EpisodeMixingWarning
 from rsbench_gym.scoring.wrappers.randomness import (
     generator_like,
     globals_kept,
@@ -22,12 +22,10 @@ from rsbench_gym.scoring.wrappers.randomness import (
 from rsbench_gym.scoring.wrappers.snapshot import Snapshot
 
 from .results import CurvePoint
-from .tasks import RunTask
+from .tasks import FinalScore, RunTask
 
 # The policy is scored when the steps have grown by this factor since it last was.
 CURVE_SPACING = 1.4
-# Far fewer than for the final score, or scoring would take longer than training.
-CURVE_EPISODES = 512
 
 
 class Scorer:
@@ -42,20 +40,22 @@ class Scorer:
 
     def __init__(self, task: RunTask) -> None:
         self.has_taught = False
-        splits = ["train", "validation"] if task.has_splits else [""]
-        self._envs = {split: task.scoring_env(split) for split in splits}
+        self._envs, self._episodes = task.curve_envs(), task.curve_episodes
 
     def attach(self, policy: Any) -> AttachedPolicy:
         """Return a policy with its wrappers as they are now, on a split that it may see."""
         return attach(policy, next(iter(self._envs.values())))
 
-    def score(self, policy: Any, env: Any, **options: Any) -> Score:
-        """Return the score of `evaluate`, flagged if any so far was."""
-        with warnings.catch_warnings():  # the run warns once, in the process that started it
-            warnings.filterwarnings("ignore", "the policy's actions in one episode depend")
-            score = evaluate(policy, env, **options)
-        self.has_taught |= score.learns_while_scored
-        return replace(score, learns_while_scored=self.has_taught)
+    def score(self, policy: Any, split: str) -> Score:
+        """Return a score on the way."""
+        with _unwarned():
+            return self._flagged(evaluate(policy, self._envs[split], self._episodes))
+
+    def final_score(self, policy: Any, task: RunTask) -> FinalScore:
+        """Return the score of the policy that is handed in."""
+        with _unwarned():
+            final = task.final_score(policy)
+        return final._replace(score=self._flagged(final.score))
 
     def points(self, policy: Any, steps: int) -> list[CurvePoint]:
         """Return a curve's point on a model or, on history, one for training and validation."""
@@ -66,8 +66,7 @@ class Scorer:
         checked = "raise" if type(policy) is AffinePolicy else None
         with np.errstate(over=checked, invalid=checked):  # type: ignore[arg-type]
             points = [
-                CurvePoint.of(steps, split, self.score(attached, env, episodes=CURVE_EPISODES))
-                for split, env in self._envs.items()
+                CurvePoint.of(steps, split, self.score(attached, split)) for split in self._envs
             ]
         # Within a backtest a policy may learn from the past, but not keep that for the next one.
         if (
@@ -77,6 +76,15 @@ class Scorer:
         ):
             self.has_taught = _trades_otherwise(attached, before, after, validation)
         return points
+
+    def _flagged(self, score: Score) -> Score:
+        self.has_taught |= score.learns_while_scored
+        return replace(score, learns_while_scored=self.has_taught)
+
+
+def _unwarned() -> AbstractContextManager[Any]:
+    """The run warns once, in the process that started it."""
+    return warnings.catch_warnings(action="ignore", category=EpisodeMixingWarning)
 
 
 def _snapshot(attached: AttachedPolicy) -> Snapshot | None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rsbench_gym import History, InputError, Score, evaluate, walk_forward
+from rsbench_gym import History, InputError, Score, walk_forward
 from rsbench_gym.scoring.attaching import attach
 
 from ..learners.registry import Agent
@@ -21,7 +21,7 @@ from ..policies.sized import Sizing
 from .folders import new_folder
 from .results import CURVE_FILE, DIVERGED, CurvePoint, Result, policy_folder, read_curve
 from .scores import SCORE_FILE, read_diagnosis, read_score, write_score
-from .tasks import RunTask
+from .tasks import FinalScore, RunTask, WalkForwardTask
 
 
 class DamagedFileWarning(UserWarning):
@@ -79,10 +79,10 @@ def store_baselines(task: RunTask, names: Sequence[str], run_folder: Path) -> No
     """Write the folders that the task's baselines lack. They have no randomness, so only seed 0."""
     for name, policy in task.baselines().items():
         if name in names and not (folder := policy_folder(run_folder, task.name, name, 0)).exists():
-            env = task.scoring_env()
+            attached = attach(policy, task.scoring_env())
             with new_folder(folder) as scratch:
-                describe(scratch, task, name, 0, storage.save(attach(policy, env), scratch))
-                write_score(scratch, evaluate(policy, env))
+                describe(scratch, task, name, 0, storage.save(attached, scratch))
+                write_score(scratch, task.final_score(policy))
 
 
 def describe(folder: Path, task: RunTask, agent: str, seed: int, details: dict[str, Any]) -> None:
@@ -110,7 +110,7 @@ def stored_result(task: RunTask, folder: Path) -> Result:
 
 def _stored_result(task: RunTask, folder: Path) -> Result:
     manifest = storage.read_manifest(folder)
-    score, has_solver_error = _score_in(task, folder, manifest)
+    score, over_tracker_bp, has_solver_error = _score_in(task, folder, manifest)
     curve: list[CurvePoint] = []
     if "steps" in manifest:
         with _doing_without("the training has its score, but no curve"):
@@ -128,6 +128,7 @@ def _stored_result(task: RunTask, folder: Path) -> Result:
         agent=manifest["agent"],
         seed=manifest["seed"],
         score=score,
+        over_tracker_bp=over_tracker_bp,
         steps=manifest.get("steps", 0),
         selected_step=manifest.get("selected_step", 0),
         pretrain=manifest.get("pretrain", 0.0),
@@ -142,16 +143,16 @@ def _stored_result(task: RunTask, folder: Path) -> Result:
     )
 
 
-def _score_in(task: RunTask, folder: Path, manifest: dict[str, Any]) -> tuple[Score, bool]:
+def _score_in(task: RunTask, folder: Path, manifest: dict[str, Any]) -> FinalScore:
     """Return what `read_score` does, from the policy itself if need be."""
     if manifest["kind"] == storage.NOT_STORED_KIND and manifest["agent"] not in BASELINES:
-        return read_score(folder, task.scenario)
+        return read_score(folder, task)
     if (folder / SCORE_FILE).exists():
         with _doing_without("the policy is scored again"):
-            return read_score(folder, task.scenario)
+            return read_score(folder, task)
     if manifest["kind"] == storage.DIVERGED_KIND:
-        return worst_score(task), True
-    return evaluate(storage.load(folder), task.scoring_env()), True
+        return FinalScore(worst_score(task))
+    return task.final_score(storage.load(folder))
 
 
 @contextmanager
@@ -163,9 +164,8 @@ def _doing_without(outcome: str) -> Iterator[None]:
         warnings.warn(f"{error}: {outcome}", DamagedFileWarning, stacklevel=3)
 
 
-def joined_result(task: RunTask, pieces: Sequence[Result], run_folder: Path) -> Result:
+def joined_result(task: WalkForwardTask, pieces: Sequence[Result], run_folder: Path) -> Result:
     """Score the walk forward of one agent and seed, given its result on each fold."""
-    assert task.walk is not None
     agent, seed = pieces[0].agent, pieces[0].seed
     by_fold = {piece.task: piece for piece in pieces}
     notes = [note for piece in pieces for note in piece.notes]
@@ -185,8 +185,7 @@ def joined_result(task: RunTask, pieces: Sequence[Result], run_folder: Path) -> 
     if any(piece.diverged for piece in pieces):
         score = worst_score(task)
     else:
-        env, walk = task.scoring_env(), task.walk
-        score = walk_forward(policy_on, env, walk.periods, window=walk.window)
+        score = walk_forward(policy_on, task.scoring_env(), task.periods, window=task.window)
     score = replace(score, learns_while_scored=any(p.score.learns_while_scored for p in pieces))
     return Result(
         task=task.name,
@@ -206,8 +205,8 @@ def worst_score(task: RunTask) -> Score:
     """Infinite, not missing, so that a mean or a median over seeds cannot leave it out."""
     return Score(
         certainty_equivalent=-math.inf,
-        regret=None if task.has_splits else math.inf,
-        regret_stderr=None if task.has_splits else 0.0,
+        regret=math.inf if task.has_optimum else None,
+        regret_stderr=0.0 if task.has_optimum else None,
         method=DIVERGED,
         years=task.scenario.years,
     )

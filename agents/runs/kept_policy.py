@@ -4,13 +4,13 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from rsbench_gym import InputError, Score, diagnose
+from rsbench_gym import InputError, diagnose
 from rsbench_gym.scoring.attached import AttachedPolicy, FrozenPolicy
 from rsbench_gym.scoring.diagnosis import Diagnosis
 
 from ..policies import storage
-from .curves import CURVE_EPISODES, Scorer
-from .tasks import RunTask
+from .curves import Scorer
+from .tasks import FinalScore, RunTask
 
 
 class KeptPolicy:
@@ -22,8 +22,8 @@ class KeptPolicy:
         What policy.json must say of it.
     """
 
-    def __init__(self, task: RunTask, learnt_from: RunTask, scorer: Scorer, folder: Path) -> None:
-        self._task, self._data, self._scorer, self._folder = task, learnt_from, scorer, folder
+    def __init__(self, task: RunTask, scorer: Scorer, folder: Path) -> None:
+        self._task, self._scorer, self._folder = task, scorer, folder
         self.stored: dict[str, Any] = {}
         self._live: AttachedPolicy | None = None
         self._copy: tuple[FrozenPolicy, float] | None = None
@@ -56,11 +56,10 @@ class KeptPolicy:
         """Put its files in a policy folder."""
         _copy_files(self._folder, folder)
 
-    def score(self) -> Score | None:
+    def score(self) -> FinalScore | None:
         """Return the final score, or None if the copy cannot be trusted to be that policy."""
-        env = self._task.scoring_env()
         if (policy := self._policy()) is not None:
-            return self._scorer.score(policy, env)
+            return self._scorer.final_score(policy, self._task)
         if self._copy is None:
             return None
         # A copy that shares something with the live policy has changed with it. One that draws
@@ -69,12 +68,12 @@ class KeptPolicy:
         now = self._on_validation(frozen)
         if now != then and now == self._on_validation(frozen):
             return None
-        return self._scorer.score(frozen.thawed(), env)
+        return self._scorer.final_score(frozen.thawed(), self._task)
 
     def diagnosis(self) -> Diagnosis | None:
         """Return where the final policy's regret comes from, if its market can say."""
         try:
-            return diagnose(self._policy(), self._task.scoring_env(), CURVE_EPISODES)
+            return diagnose(self._policy(), self._task.scoring_env(), self._task.curve_episodes)
         except InputError:
             return None
 
@@ -82,8 +81,7 @@ class KeptPolicy:
         return storage.rebuild(self._folder, self.stored) if self.is_in_files else self._live
 
     def _on_validation(self, frozen: FrozenPolicy) -> float:
-        env = self._data.scoring_env("validation")
-        return self._scorer.score(frozen.thawed(), env).certainty_equivalent
+        return self._scorer.score(frozen.thawed(), "validation").certainty_equivalent
 
 
 def _copy_files(source: Path, target: Path) -> None:

@@ -10,7 +10,7 @@ from rsbench_gym import InputError, checks, files
 from rsbench_gym.envs.game import game_market
 from rsbench_gym.writing import check_length, replace_text
 
-from ..learners.budgets import first_round_episodes, most_steps
+from ..learners.budgets import step_range
 from ..learners.registry import Agent
 from ..policies.baselines import BASELINES, FIRST_BASELINES
 from ..policies.storage import RUN_FILE, write_manifest
@@ -20,7 +20,7 @@ from .lock import LOCK_FILE, RUNNING_FILE
 from .logs import LOG_FOLDER
 from .results import CURVE_FILE, RESULTS_FILE, policy_folder
 from .source import source_digest
-from .tasks import RunTask
+from .tasks import RunTask, load_task
 
 FORMAT = 1
 REPORT_FILE = "report.html"
@@ -83,11 +83,6 @@ class Request:
         for task in (*self.tasks, *self.parts):
             if task.name.lower() in taken or Path(task.name).name != task.name:
                 raise InputError(f"a task cannot be called {task.name!r}: rename its file")
-        for agent in self.agents:
-            reasons = [obstacle(agent, task) for task in self.tasks]
-            # A benchmark marks the tasks that an agent cannot run on, and does the rest.
-            if (any if self.suite is None else all)(reasons):
-                raise InputError(next(filter(None, reasons), "there is no task"))
 
     @property
     def command(self) -> str:
@@ -120,19 +115,21 @@ class Request:
             if self.suite is None or not obstacle(agent, task)
         ]
 
-    def check_budgets(self) -> None:
-        """Refuse a budget with which a built-in learner could only fail."""
+    def check_agents(self) -> None:
+        """Refuse a task or a budget with which a built-in learner could only fail."""
+        for agent in self.agents:
+            reasons = [obstacle(agent, task) for task in self.tasks]
+            # A benchmark marks the tasks that an agent cannot run on, and does the rest.
+            if (any if self.suite is None else all)(reasons):
+                raise InputError(next(filter(None, reasons), "there is no task"))
         for job in self.jobs():
             if job.seed != self.first_seed or not job.agent.is_built_in:
                 continue
             agent, task, least = job.agent, job.task, 1
             # Outside a benchmark a round may pass the budget, but `pathwise` has no rounds.
+            first, most = step_range(agent.name, agent.settings, task.model, task.is_finite)
             if job.in_suite or agent.name == "pathwise":
-                episodes = first_round_episodes(
-                    agent.name, agent.settings, is_finite=task.is_finite
-                )
-                least = episodes * task.model.horizon
-            most = most_steps(agent.name, task.model, is_finite=task.is_finite)
+                least = first
             if not least <= job.steps <= most:
                 bound = f"needs {least:,}" if job.steps < least else f"can hold at most {most:,}"
                 raise InputError(
@@ -157,6 +154,8 @@ class Request:
 
     def save(self, run_folder: Path) -> None:
         """Write each task's files, and then run.json."""
+        for task in self.parts if self.agents else ():
+            task.packed  # noqa: B018 - refuses a market that cannot reach the workers
         content = {
             "tasks": [task.save(run_folder) for task in self.tasks],
             "learners": {agent.name: agent.record for agent in self.agents},
@@ -182,7 +181,7 @@ class Request:
             content = json.loads(path.read_bytes())
             files.check_format(content, FORMAT)
             return cls(
-                tasks=tuple(RunTask.load(run_folder, entry) for entry in content["tasks"]),
+                tasks=tuple(load_task(run_folder, entry) for entry in content["tasks"]),
                 agents=tuple(Agent.stored(*entry) for entry in content["learners"].items()),
                 **{key: content[key] for key in ("seeds", "pretrain", "tensorboard")},
                 first_seed=content.get("first_seed", 0),

@@ -9,6 +9,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from rsbench_gym import InputError, Score
+from rsbench_gym.scoring.backtest import Interval
 from rsbench_gym.scoring.diagnosis import Diagnosis
 from rsbench_gym.writing import replace_text
 
@@ -35,12 +36,13 @@ _BACKTEST_COLUMNS = {
 }
 _ENDS = ("", "_low", "_high")
 _SCORE_COLUMNS = ("certainty_equivalent_bp", "regret_bp", "regret_stderr_bp")
+_LEAD_COLUMNS = tuple(f"over_tracker{end}_bp" for end in _ENDS)
 _RESULT_COLUMNS = (
     *("task", "agent", "seed", "steps", *_SCORE_COLUMNS),
     *("method", "is_lower_bound", "ignores_bounds", "has_frictions", "ruined", "selected_step"),
     *(column.format(end) for column, _ in _BACKTEST_COLUMNS.values() for end in _ENDS),
     *("outside_assignment", "is_upper_bound", "worst_return", "worst_date", "bet_size"),
-    *("learns_while_scored", "solver_error_bp"),
+    *("learns_while_scored", "solver_error_bp", *_LEAD_COLUMNS),
 )
 
 
@@ -70,6 +72,8 @@ class Result:
 
     Attributes
     ----------
+    over_tracker_bp
+        On a market without a solver, the lead over the tracker on the same paths.
     steps
         The periods that training played or recorded. 0 for a baseline.
     selected_step
@@ -96,6 +100,7 @@ class Result:
     agent: str
     seed: int
     score: Score
+    over_tracker_bp: Interval | None = None
     steps: int = 0
     selected_step: int = 0
     pretrain: float = 0.0
@@ -155,7 +160,12 @@ def results_sheet(results: Iterable[Result]) -> Sheet:
     """Return the content of results.csv."""
     own = ["task", "agent", "seed", "steps", "selected_step", "outside_assignment", "bet_size"]
     own += ["solver_error_bp"]
-    rows = [{key: getattr(each, key) for key in own} | _score_cells(each.score) for each in results]
+    rows = [
+        {key: getattr(each, key) for key in own}
+        | _score_cells(each.score)
+        | dict(zip(_LEAD_COLUMNS, each.over_tracker_bp or (), strict=False))
+        for each in results
+    ]
     return Sheet(_RESULT_COLUMNS, rows)
 
 

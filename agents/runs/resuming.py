@@ -10,7 +10,7 @@ from importlib.machinery import all_suffixes
 from pathlib import Path
 from typing import Any
 
-from rsbench_gym import InputError
+from rsbench_gym import InputError, Scenario
 
 from ..learners.registry import UNCHECKED, Agent
 from ..policies.storage import RUN_FILE, read_manifest
@@ -24,8 +24,9 @@ class OtherSourceWarning(UserWarning):
     """A run goes on under another source of this project than the one that began it."""
 
 
-def ready_to_resume(request: Request, folder: Path) -> Request:
-    """Return the request with its agents' arguments as they are now, unless it cannot go on."""
+def ready_to_resume(request: Request, folder: Path, scenario: Scenario | None = None) -> Request:
+    """Return the request with the user's code as it is now, unless it cannot go on."""
+    request = replace(request, tasks=tuple(task.resumed(scenario) for task in request.tasks))
     jobs = request.jobs()
     for job in jobs:  # or it would be trained, and then could not be stored
         for place in (job.folder(folder), checkpoints_of(job.folder(folder))):

@@ -15,7 +15,7 @@ from .jobs import Job, joined_result, store_baselines, stored_result
 from .lock import LOCK_FILE, locked
 from .request import Request
 from .results import RESULTS_FILE, Result, policy_folder, results_sheet
-from .tasks import RunTask
+from .tasks import RunTask, WalkForwardTask
 from .workers import JobError, LocalWorkers, Workers
 
 DEFAULT_PARENT = Path("runs")
@@ -43,7 +43,7 @@ class RunState:
     @classmethod
     def start(cls, request: Request, folder: Path | None) -> Self:
         """Claim a folder, even against a run that starts at the same moment."""
-        request.check_budgets()
+        request.check_agents()
         wanted = folder or DEFAULT_PARENT / datetime.now().strftime("%Y-%m-%d-%H%M%S")
         request.check_names(wanted)
         refuse_broken_link(wanted, "choose another --out")
@@ -147,12 +147,12 @@ class RunState:
 
     def _add(self, results: list[Result]) -> None:
         self.results += results
-        for task in self.request.tasks:
-            names = [part.name for part in task.parts]
-            for key in {(r.agent, r.seed) for r in results if task.walk and r.task in names}:
+        for walk in (task for task in self.request.tasks if isinstance(task, WalkForwardTask)):
+            names = [fold.name for fold in walk.folds]
+            for key in {(r.agent, r.seed) for r in results if r.task in names}:
                 pieces = [r for r in self.results if r.task in names and (r.agent, r.seed) == key]
                 if len(pieces) == len(names):
-                    self.results.append(joined_result(task, pieces, self.folder))
+                    self.results.append(joined_result(walk, pieces, self.folder))
         tasks = [task.name for task in (*self.request.tasks, *self.request.parts)]
         agents = [*(agent.name for agent in self.request.agents), *BASELINES]
         self.results.sort(key=lambda r: (tasks.index(r.task), agents.index(r.agent), r.seed))

@@ -4,16 +4,18 @@ import json
 import math
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from rsbench_gym import InputError, Scenario, Score, files
+from rsbench_gym import InputError, Score, files
 from rsbench_gym.scoring.backtest import Backtest, Interval, sharpe_ratio
 from rsbench_gym.scoring.diagnosis import Diagnosis
 from rsbench_gym.scoring.evaluation import scoring_rng
 from rsbench_gym.scoring.resampling import certainty_bounds
 from rsbench_gym.writing import replace_text
+
+from .tasks import FinalScore, HistoryTask, RunTask
 
 FORMAT = 1
 SCORE_FILE = "score.json"
@@ -24,28 +26,27 @@ _INFINITIES = ("inf", "-inf")  # JSON has no such numbers
 _UNREADABLE = (OSError, KeyError, TypeError, ValueError)
 
 
-def write_score(folder: Path, score: Score) -> None:
+def write_score(folder: Path, final: FinalScore) -> None:
     """Write a score that `read_score` returns exactly."""
-    content = {"format": FORMAT, **_encoded(asdict(score))}
+    content = {"format": FORMAT, **_encoded(asdict(final.score))}
+    if final.over_tracker_bp is not None:
+        content["over_tracker_bp"] = _encoded(final.over_tracker_bp)
     (content["backtest"] or {}).pop("asset_names", None)  # the task has them
-    if not score.wrappers:
+    if not final.score.wrappers:
         del content["wrappers"]
     replace_text(folder / SCORE_FILE, json.dumps(content) + "\n")
 
 
-def read_score(folder: Path, scenario: Scenario) -> tuple[Score, bool]:
-    """Return the score that a folder holds, and whether its solver's error was measured."""
+def read_score(folder: Path, task: RunTask) -> FinalScore:
+    """Return the score that a folder holds."""
     path = folder / SCORE_FILE
     try:
         content = _content(path)
-        if (backtest := content["backtest"]) is not None:
-            backtest |= {key: np.array(backtest[key], kind) for key, kind in _SERIES.items()}
-            backtest |= {k: Interval(*ends) for k, ends in backtest.items() if type(ends) is list}
-            if "sharpe_ratio" not in backtest:  # as 4093f63 stored them
-                backtest |= _todays_intervals(backtest, scenario)
-            content["backtest"] = Backtest(**backtest, asset_names=scenario.market.asset_names)
+        if isinstance(task, HistoryTask) and content["backtest"] is not None:
+            content["backtest"] = _backtest(content["backtest"], task)
         content["wrappers"] = tuple(content.get("wrappers", ()))
-        return Score(**content), "solver_error" in content
+        lead = content.pop("over_tracker_bp", None)
+        return FinalScore(Score(**content), lead and Interval(*lead), "solver_error" in content)
     except _UNREADABLE as error:
         raise InputError(f"cannot read {path} ({error})") from None
 
@@ -69,18 +70,26 @@ def read_diagnosis(folder: Path, asset_names: tuple[str, ...]) -> Diagnosis | No
         raise InputError(f"cannot read {path} ({error})") from None
 
 
-def _todays_intervals(backtest: dict[str, Any], scenario: Scenario) -> dict[str, Interval]:
+def _backtest(content: dict[str, Any], task: HistoryTask) -> Backtest:
+    content |= {key: np.array(content[key], kind) for key, kind in _SERIES.items()}
+    content |= {key: Interval(*ends) for key, ends in content.items() if type(ends) is list}
+    if "sharpe_ratio" not in content:  # as 4093f63 stored them
+        content |= _todays_intervals(content, task)
+    return Backtest(**content, asset_names=task.history.asset_names)
+
+
+def _todays_intervals(backtest: dict[str, Any], task: HistoryTask) -> dict[str, Interval]:
     """Return the interval that 4093f63 lacked, and the one that it drew too narrow.
 
     They take their resamples in the order of a backtest, and so are what one would give now.
     """
-    returns, market, rng = backtest["log_excess_returns"], scenario.market, scoring_rng(0)
-    ratio = sharpe_ratio(returns, cast(Any, market).history, rng)
-    ends = certainty_bounds(returns, np.zeros(len(returns)), scenario.risk_sensitivity, rng)
+    returns, history, rng = backtest["log_excess_returns"], task.history, scoring_rng(0)
+    ratio = sharpe_ratio(returns, history, rng)
+    ends = certainty_bounds(returns, np.zeros(len(returns)), task.model.risk_sensitivity, rng)
     value = backtest["certainty_equivalent"].value
     return {
         "sharpe_ratio": ratio,
-        "certainty_equivalent": Interval(value, *(end / market.dt for end in ends)),
+        "certainty_equivalent": Interval(value, *(end / history.dt for end in ends)),
     }
 
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -22,7 +21,6 @@ from ..learners.training_envs import (
     TrainingGame,
     Uncopyable,
 )
-from ..policies.sizing import size_bet
 from .tasks import RunTask
 
 Played = TypeVar("Played", TrainingEnv, TrainingEnvs)
@@ -72,7 +70,7 @@ class StepCounter(Uncopyable):
             make_envs=lambda *arguments, **keywords: self.envs(*arguments, **keywords),
             make_game=lambda num_envs: self.game(num_envs),
             read_history=lambda: self.history(),
-            size_bet=lambda policy, **keywords: self.sized(policy, **keywords),
+            size_bet=lambda policy, **keywords: self._task.sized(policy, **keywords),
             record_paths=lambda *arguments, **keywords: self.record(*arguments, **keywords),
             risk_sensitivity=self._task.model.risk_sensitivity,
             horizon=self._task.model.horizon,
@@ -82,17 +80,9 @@ class StepCounter(Uncopyable):
 
     def history(self) -> History | None:
         """Return the history without its test split, if the task has one."""
-        if not self._task.has_splits:
-            return None
-        past = self._past.history
-        self.periods_read = len(past.dates) - 1
-        return cast(History, past)
-
-    def sized(self, policy: Any, **keywords: Any) -> Any:
-        """Return a policy with its bet sized on that history, if there is one."""
-        if not self._task.has_splits:
-            return policy
-        return size_bet(policy, self._past.scoring_env("validation"), **keywords)
+        if (past := self._task.past) is not None:
+            self.periods_read = len(past.dates) - 1
+        return past
 
     def record(
         self, episodes: int = 1, seed: int | None = None, split: str = "train"
@@ -102,7 +92,7 @@ class StepCounter(Uncopyable):
         env = self._task.training_env("log", split)
         count = checks.integer("episodes", episodes, at_least=1) * env.horizon
         self.has_recorded = True
-        if not self._task.has_splits:
+        if self._task.past is None:
             return cast(PathRecord, self._take(record_paths, count, count, env, episodes, seed))
         record = record_paths(env)
         self.periods_read = max(self.periods_read, record.factors.shape[1])
@@ -188,10 +178,6 @@ class StepCounter(Uncopyable):
             reset=reset,
             step=step,
         )
-
-    @cached_property
-    def _past(self) -> RunTask:
-        return self._task.before_test()
 
     def _choice(self, make: Callable[[RunTask], Any]) -> "_EitherMarket":
         own = make(self._task)

@@ -9,7 +9,7 @@ from typing import Any
 from rsbench_gym import Frictions, checks, files, load_history, load_scenario
 
 from ..policies.baselines import FIRST_BASELINES
-from .tasks import RunTask
+from .tasks import HistoryTask, RunTask, SampleTask, SyntheticTask
 
 FORMAT = 1
 # What runs if no suite is named stays as it was released.
@@ -82,7 +82,10 @@ def load_suite(name: str = STANDARD) -> Suite:
 def _task(folder: Path, name: str, entry: Mapping[str, Any]) -> RunTask:
     scenario = replace(load_scenario(folder / f"{entry.get('scenario', name)}.toml"), name=name)
     if "dataset" not in entry:
-        return RunTask(scenario, sample=entry.get("sample"))
+        fields: dict[str, Any] = {"model": scenario, "frictions": scenario.frictions}
+        sample = entry.get("sample")
+        return SyntheticTask(**fields) if sample is None else SampleTask(**fields, sample=sample)
     history = replace(load_history(entry["dataset"]), name=name)
     frictions = Frictions(transaction_cost=entry.get("transaction_cost", 0.0))
-    return RunTask(scenario, history, entry["shrinkage"], frictions)
+    shrinkage = entry["shrinkage"]
+    return HistoryTask(model=scenario, frictions=frictions, history=history, shrinkage=shrinkage)

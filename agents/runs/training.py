@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from rsbench_gym import InputError, Score
+from rsbench_gym import InputError
 from rsbench_gym.phrases import listed
 from rsbench_gym.scoring.diagnosis import Diagnosis
 
@@ -30,6 +30,7 @@ from .logs import Log, open_log
 from .results import CURVE_FILE, SIGHTS, CurvePoint, Result, read_curve, write_curve
 from .scores import write_diagnosis, write_score
 from .step_counter import StepCounter
+from .tasks import FinalScore
 
 STATE_FILE = "state.npz"
 AGENT_FILES = "files"
@@ -84,7 +85,7 @@ class _Training:
         self._files, self._marker = temporary / AGENT_FILES, temporary / "outside"
         self._data = data = job.task.learnt_from(job.random_seed)
         self._scorer = Scorer(data)
-        self._kept = KeptPolicy(job.task, data, self._scorer, temporary / "kept")
+        self._kept = KeptPolicy(job.task, self._scorer, temporary / "kept")
         self._counter = StepCounter(
             data, job.random_seed, on_model=job.pretrain > 0, before_step=self._before_step
         )
@@ -101,7 +102,7 @@ class _Training:
         if self._last is not None:
             self._take_up(self._last)
 
-    def run(self, log: Log) -> Score:
+    def run(self, log: Log) -> FinalScore:
         """Follow the agent to its end. Only then does a policy see what it is tested on."""
         job, self._log = self._job, log
         with watching(self._marker):
@@ -116,13 +117,13 @@ class _Training:
             self._keep(trains_on=False)
             score = self._kept.score()
         assert score is not None
-        if not self._data.has_splits:  # more accurate than a point of the curve
-            self._extend_curve([CurvePoint.of(self._counter.steps, "", score)])
+        if not self._data.keeps_best:  # more accurate than a point of the curve
+            self._extend_curve([CurvePoint.of(self._counter.steps, "", score.score)])
             if not job.in_suite:  # whose hundreds of trainings it would slow
                 self._diagnosis = self._kept.diagnosis()
         return score
 
-    def finish(self, score: Score | None) -> None:
+    def finish(self, score: FinalScore | None) -> None:
         """Write the job's folder: with the kept policy, or with none if there is no score."""
         with new_folder(self._folder) as scratch:
             if score is None:
@@ -131,7 +132,7 @@ class _Training:
             else:
                 self._kept.write_to(scratch)
             self._write_records(scratch, {})
-            write_score(scratch, score or worst_score(self._job.task))
+            write_score(scratch, score or FinalScore(worst_score(self._job.task)))
             if self._diagnosis is not None:
                 write_diagnosis(scratch, self._diagnosis)
 
@@ -206,7 +207,7 @@ class _Training:
         """Score the latest policy if that is due, and keep it if it is the one to hand in."""
         job, position, steps = self._job, self.position, self._counter.used
         self._is_worth_storing = False
-        if is_final and not self._data.has_splits:
+        if is_final and not self._data.keeps_best:
             self._keep(trains_on=False)
         elif is_final or steps >= position.due:
             since = steps - position.phase_start
@@ -230,7 +231,7 @@ class _Training:
 
     def _store_checkpoint(self, learner: Learner) -> None:
         """Replace the last one, unless it would lose the policy that validation has chosen."""
-        if not self._data.has_splits:
+        if not self._data.keeps_best:
             self._keep(trains_on=False)
         elif not self._kept.is_in_files:
             self._clock_in()

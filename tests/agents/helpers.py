@@ -1,5 +1,6 @@
 """Training without a run folder."""
 
+import re
 from collections.abc import Iterator
 from types import SimpleNamespace
 
@@ -8,10 +9,14 @@ import numpy as np
 from rsbench_agents.learners.registry import choose_agents
 from rsbench_agents.policies import storage
 from rsbench_agents.runs.step_counter import StepCounter
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import SyntheticTask
 from rsbench_agents.sb3 import VecMovingAverages
 from rsbench_gym import evaluate
 from rsbench_gym.scoring.attaching import attach
+from tests.helpers import ROOT
+
+_OWN_MARKET = (ROOT / "docs" / "own-market.md").read_text(encoding="utf-8")
+[COIN] = re.findall(r"```py\n(# coin.py.*?)```", _OWN_MARKET, re.DOTALL)
 
 
 def store(policy, env, folder):
@@ -21,7 +26,7 @@ def store(policy, env, folder):
 
 class Trainee:
     def __init__(self, agent, scenario, steps, *overrides, seed=0, **frictions):
-        self.task = RunTask.synthetic(scenario, **frictions)
+        self.task = SyntheticTask.of(scenario, **frictions)
         self.counter, self.steps, self.seed = StepCounter(self.task, seed), steps, seed
         [agent] = choose_agents(agent, overrides)
         assignment = self.counter.assignment(

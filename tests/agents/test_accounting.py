@@ -5,7 +5,7 @@ import torch
 from numpy.testing import assert_allclose
 
 from rsbench_agents import Accounting
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import SyntheticTask
 from rsbench_gym import InputError, record_paths
 from tests.helpers import HISTORICAL, SYNTHETIC
 
@@ -55,7 +55,7 @@ def test_it_does_on_history_too_even_through_a_ruin(size, is_ruined):
 
 
 def test_price_impact_on_a_sample_is_charged_as_its_environment_does():
-    task = RunTask.synthetic("impact", horizon=20, exploration_cov=0).sampled(30).learnt_from(0)
+    task = SyntheticTask.of("impact", horizon=20, exploration_cov=0).sampled(30).learnt_from(0)
     envs = task.training_envs(1, "log")
     rewards, traded, _ = both_ways(envs, record_paths(envs))
     assert_allclose(traded, rewards, atol=1e-12)

@@ -15,8 +15,9 @@ from rsbench_gym.phrases import for_shell
 from .. import source
 from ..folders import checkpoints_of, new_folder
 from ..jobs import Job
+from ..tasks.own_market import files_of
 from .interface import JobError
-from .process import JobProcess
+from .process import JobProcess, Order
 
 
 class ClusterWorkers:
@@ -38,10 +39,11 @@ class ClusterWorkers:
         """See `Workers`. Only finished jobs come back, so a stopped one starts again."""
         from distributed import KilledWorker, as_completed
 
-        sources = {agent: agent.files() for agent in {job.agent for job in jobs}}
+        agents = {agent: agent.files() for agent in {job.agent for job in jobs}}
+        tasks = {task: files_of(task.model.market) for task in {job.task for job in jobs}}
         with self._connect() as client:
             # As bytes, since Dask would take a dataclass or a dict apart to look for its futures.
-            orders = [pickle.dumps((job, sources[job.agent])) for job in jobs]
+            orders = [pickle.dumps((Order.of(j), agents[j.agent] | tasks[j.task])) for j in jobs]
             futures = client.map(_train_remotely, orders, release=source.release(), pure=False)
             pending = dict(zip(futures, jobs, strict=True))
             for future in as_completed(futures, loop=client.loop):  # type: ignore[no-untyped-call]
@@ -76,13 +78,13 @@ class ClusterWorkers:
             raise InputError(f"no Dask scheduler answers at {self._address!r}: {error}") from None
 
 
-def _train_remotely(order: bytes, release: str) -> bytes | tuple[str, str]:
+def _train_remotely(content: bytes, release: str) -> bytes | tuple[str, str]:
     """On a worker, return the job's files by their paths, pickled, or a `JobError`'s arguments."""
     from distributed import get_worker
 
     if (own := source.release()) != release:
         return f"its worker has rsbench-gym {own}, and this machine {release}: install the same", ""
-    job, sources = pickle.loads(order)
+    order, sources = pickle.loads(content)
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
     with tempfile.TemporaryDirectory(dir=worker.local_directory) as temporary:
@@ -92,11 +94,11 @@ def _train_remotely(order: bytes, release: str) -> bytes | tuple[str, str]:
         try:
             with JobProcess(home) as process:
                 # Dask cannot stop a thread, but it marks a task that nobody waits for.
-                if not process.train(job, run_folder, lambda _: task.state != "cancelled"):
+                if not process.train(order, run_folder, lambda _: task.state != "cancelled"):
                     return "it was cancelled", ""
         except JobError as error:
             return str(error), error.details
-        folder = job.folder(run_folder)
+        folder = run_folder / order.folder
         files = filter(Path.is_file, folder.rglob("*"))
         return pickle.dumps({f.relative_to(folder).as_posix(): f.read_bytes() for f in files})
 

@@ -13,7 +13,7 @@ from rsbench_gym import checks
 
 from ..jobs import Job
 from .interface import JobError
-from .process import JobProcess
+from .process import JobProcess, Order
 
 MAX_WORKERS = 1024
 POLL_SECONDS = 0.2  # Windows cannot interrupt an endless wait
@@ -35,6 +35,7 @@ class LocalWorkers:
     ) -> None:
         """See `Workers`. On Ctrl-C each running job stores a checkpoint first."""
         waiting, stop = deque(jobs), threading.Event()
+        orders = {job: Order.of(job) for job in jobs}
         calls: SimpleQueue[Callable[[], None]] = SimpleQueue()  # for the caller's thread to make
 
         def go_on(job: Job, steps: int) -> bool:
@@ -45,7 +46,7 @@ class LocalWorkers:
             with JobProcess() as process:
                 while not stop.is_set() and (job := _take(waiting)):
                     try:
-                        if process.train(job, run_folder, partial(go_on, job)):
+                        if process.train(orders[job], run_folder, partial(go_on, job)):
                             calls.put(partial(on_done, job, None))
                     except JobError as error:
                         calls.put(partial(on_done, job, error))

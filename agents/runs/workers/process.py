@@ -17,11 +17,12 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 from queue import SimpleQueue
-from typing import IO, Any, Self
+from typing import IO, Any, NamedTuple, Self
 
 from rsbench_gym import InputError
 
 from ..jobs import Job
+from ..tasks.own_market import unpacked
 from ..training import train
 from .interface import JobError
 
@@ -40,6 +41,28 @@ _START = (
 )
 
 
+class Order(NamedTuple):
+    """A job on its way. Only the child unpacks its task, which may hold the user's code.
+
+    `folder` is the job's, within the run's.
+    """
+
+    task: bytes
+    fields: dict[str, Any]
+    folder: Path
+    needs_new_process: bool
+
+    @classmethod
+    def of(cls, job: Job) -> "Order":
+        """Return the order for a job."""
+        fields = {key: value for key, value in vars(job).items() if key != "task"}
+        return cls(job.task.packed, fields, job.folder(Path()), job.agent.needs_new_process)
+
+    def job(self) -> Job:
+        """Return that job."""
+        return Job(task=unpacked(self.task), **self.fields)
+
+
 class JobProcess:
     """Starts on demand. It is reused where an agent allows, because loading torch takes seconds.
 
@@ -56,23 +79,21 @@ class JobProcess:
     def __exit__(self, *_: object) -> None:
         self._close()
 
-    def train(self, job: Job, run_folder: Path, go_on: Callable[[int], bool]) -> bool:
+    def train(self, order: Order, run_folder: Path, go_on: Callable[[int], bool]) -> bool:
         """Run `train` in the child, and return whether the job finished. Raises `JobError`."""
         try:
-            return self._converse(job, run_folder, go_on)
+            return self._converse(order, run_folder, go_on)
         except (EOFError, OSError, pickle.UnpicklingError) as error:
             raise JobError(_ending(self._close(), error)) from None
         except JobError:
             self._close()
             raise
         finally:
-            if (
-                job.agent.needs_new_process
-            ):  # what a user's module remembers must not reach the next job
+            if order.needs_new_process:  # what a user's module remembers must not reach the next
                 self._close()
 
-    def _converse(self, job: Job, run_folder: Path, go_on: Callable[[int], bool]) -> bool:
-        if job.agent.needs_new_process or self._child is None or self._child.poll() is not None:
+    def _converse(self, order: Order, run_folder: Path, go_on: Callable[[int], bool]) -> bool:
+        if order.needs_new_process or self._child is None or self._child.poll() is not None:
             self._close()
             paths = [*map(str, filter(None, [self._home])), *sys.path]
             self._child = subprocess.Popen(
@@ -85,7 +106,7 @@ class JobProcess:
         orders, replies = self._child.stdin, self._child.stdout
         assert orders is not None
         assert replies is not None
-        _send(orders, (job, run_folder.absolute()))
+        _send(orders, (order, run_folder.absolute()))
         while True:
             kind, content = pickle.load(replies)
             if kind == "error":
@@ -123,9 +144,9 @@ def serve() -> None:
         return bool(inbox.get())
 
     while True:
-        job, run_folder = inbox.get()
+        order, run_folder = inbox.get()
         try:
-            result = train(job, run_folder, go_on)
+            result = train(order.job(), run_folder, go_on)
             _reply(replies, "finished", result is not None)
         except BaseException as error:  # an agent's sys.exit() is a failure too
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "

@@ -12,7 +12,7 @@ from rsbench_agents import load_run, train
 from rsbench_agents.cli import main
 from rsbench_agents.learners.plug_in import fit_history
 from rsbench_agents.learners.settings import learner_names
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import SyntheticTask
 from rsbench_gym import (
     calibrate,
     evaluate,
@@ -87,7 +87,7 @@ def test_a_sample_is_scored_on_the_true_market_and_reported_over_samples():
 
 
 def test_pretraining_and_the_game_use_the_samples_model_and_not_the_true_one():
-    task = RunTask.synthetic("predictable").sampled(90).learnt_from(3)
+    task = SyntheticTask.of("predictable").sampled(90).learnt_from(3)
     fitted = calibrate(simulate_sample(load_scenario("predictable"), 90, 3)).scenario.market
     for model in (task.on_model().model, task.game_model):
         assert_array_equal(model.market.asset_loadings, fitted.asset_loadings)

@@ -7,7 +7,7 @@ import pytest
 from rsbench_agents import baseline
 from rsbench_agents.report.backtest_view import backtest_view
 from rsbench_agents.runs.results import Result
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import HistoryTask
 from rsbench_gym import evaluate, load_history
 from tests.helpers import BASELINES
 
@@ -17,7 +17,7 @@ def answer(task, results):
 
 
 def test_a_ruin_is_named_and_never_averaged():
-    task = RunTask.historical("us-industries")
+    task = HistoryTask.of("us-industries")
     results = {}
     for name in BASELINES:
         score = evaluate(baseline(name, task.model), task.scoring_env())
@@ -32,7 +32,7 @@ def test_a_ruin_is_named_and_never_averaged():
 def test_a_near_ruin_is_called_worse_and_its_period_is_shown():
     history = load_history("us-industries")
     task, month = (
-        RunTask.historical(history),
+        HistoryTask.of(history),
         history.dates.astype(str).tolist().index("2008-10-31"),
     )
     tracker, bill = baseline("tracker", task.model), history.risk_free_returns[month]

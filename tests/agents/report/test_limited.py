@@ -4,7 +4,7 @@ from rsbench_agents import train
 from rsbench_agents.cli import main
 from rsbench_agents.report.limited import moved_baselines
 from rsbench_agents.runs.results import Result
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import SyntheticTask
 from rsbench_gym import Score
 
 SCORE = Score(certainty_equivalent=0, regret=0, regret_stderr=0, method="exact", years=1)
@@ -22,7 +22,7 @@ SCORE = Score(certainty_equivalent=0, regret=0, regret_stderr=0, method="exact",
     ],
 )
 def test_only_the_baselines_that_a_limit_moves_are_named(scenario, keywords, expected):
-    task = RunTask.synthetic(scenario, horizon=6, **keywords)
+    task = SyntheticTask.of(scenario, horizon=6, **keywords)
     names = ["cash", "equal-weight", "optimal"]
     results = [Result(task=scenario, agent=name, seed=0, score=SCORE) for name in names]
     assert moved_baselines(task, results) == expected

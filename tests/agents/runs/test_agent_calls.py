@@ -5,7 +5,7 @@ import pytest
 from rsbench_agents import load
 from rsbench_agents.learners.registry import choose_agents
 from rsbench_agents.runs.jobs import Job
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import HistoryTask, SyntheticTask
 from rsbench_agents.runs.training import train
 from rsbench_gym import InputError, evaluate
 from tests.helpers import SYNTHETIC
@@ -13,7 +13,7 @@ from tests.helpers import SYNTHETIC
 
 def trained(factory, folder, task=None, seed=0, go_on=lambda _: True):
     [agent] = choose_agents({"own": f"tests.agents.own_agents:{factory}"})
-    job = Job(task=task or RunTask.synthetic("merton"), agent=agent.with_budget(1000), seed=seed)
+    job = Job(task=task or SyntheticTask.of("merton"), agent=agent.with_budget(1000), seed=seed)
     return train(job, folder, go_on), job.folder(folder)
 
 
@@ -35,7 +35,7 @@ def test_an_algorithm_that_seeds_nothing_is_repeatable_and_differs_by_seed(tmp_p
 
 
 def test_steps_add_up_over_environments_and_resets_are_free(tmp_path):
-    task = RunTask.synthetic("merton", horizon=4)
+    task = SyntheticTask.of("merton", horizon=4)
     assert trained("two_pools", tmp_path, task)[0].steps == 1 + 10 * 5
 
 
@@ -49,7 +49,7 @@ def test_any_callable_is_scored_and_the_algorithms_files_are_kept(tmp_path):
 
 
 def test_on_history_validation_chooses_among_the_policies(tmp_path):
-    result, folder = trained("good_then_bad", tmp_path, RunTask.historical("us-industries"))
+    result, folder = trained("good_then_bad", tmp_path, HistoryTask.of("us-industries"))
     assert (result.selected_step, result.steps) == (10, 15)
     assert load(folder).intercepts == pytest.approx([1 / 12] * 12)
 
@@ -69,7 +69,7 @@ def test_actions_that_are_not_finite_are_a_divergence(factory, tmp_path):
 
 
 def test_a_policy_yielded_before_any_step_competes_on_validation(tmp_path):
-    _, folder = trained("good_at_once", tmp_path, RunTask.historical("us-industries"))
+    _, folder = trained("good_at_once", tmp_path, HistoryTask.of("us-industries"))
     assert load(folder).intercepts == pytest.approx([1 / 12] * 12)
 
 
@@ -86,7 +86,7 @@ def test_a_stopped_training_leaves_nothing(tmp_path):
 
 
 def test_a_live_policy_sees_no_test_period_and_its_best_state_is_the_one_scored(tmp_path):
-    task = RunTask.historical("us-industries")
+    task = HistoryTask.of("us-industries")
     result, folder = trained("remembering", tmp_path, task)
     assert result.selected_step == 10
     assert (result.score.backtest.weights == 1 / 12).all()

@@ -13,7 +13,7 @@ from rsbench_agents.learners.registry import choose_agents
 from rsbench_agents.runs import training
 from rsbench_agents.runs.jobs import DamagedFileWarning, Job
 from rsbench_agents.runs.lock import locked
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import SyntheticTask
 from rsbench_gym import AffinePolicy, InputError, load_scenario, save_scenario
 from tests.helpers import FIXTURES
 
@@ -31,7 +31,7 @@ def drop_last_line(path):
 
 def job_of(agent, steps=600):
     [agent] = choose_agents(agent)
-    return Job(task=RunTask.synthetic("merton", horizon=4), agent=agent.with_budget(steps), seed=0)
+    return Job(task=SyntheticTask.of("merton", horizon=4), agent=agent.with_budget(steps), seed=0)
 
 
 def constant(assignment):

@@ -13,12 +13,12 @@ from rsbench_agents.learners.registry import choose_agents
 from rsbench_agents.runs import training
 from rsbench_agents.runs.jobs import Job
 from rsbench_agents.runs.scores import write_score
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import FinalScore, HistoryTask, SyntheticTask
 from rsbench_gym import AffinePolicy, load_scenario
 from tests.helpers import FIXTURES
 
 SEEN = replace(load_scenario("merton"), observation="returns", horizon=4)
-HISTORY = RunTask.historical(FIXTURES / "format-1/recipe.toml", horizon=6)
+HISTORY = HistoryTask.of(FIXTURES / "format-1/recipe.toml", horizon=6)
 
 
 class Averaging:
@@ -98,14 +98,15 @@ class Reformed:
 
 def test_the_flag_outlasts_a_checkpoint(tmp_path):
     [agent] = choose_agents(lambda assignment: assignment.in_rounds(Reformed))
-    job = Job(task=RunTask.synthetic(SEEN), agent=agent.with_budget(3), seed=0)
+    job = Job(task=SyntheticTask.of(SEEN), agent=agent.with_budget(3), seed=0)
     assert training.train(job, tmp_path, lambda steps: steps < 2) is None
     assert training.train(job, tmp_path, lambda _: True).score.learns_while_scored
 
 
 def test_the_solvers_error_is_in_both_tables(tmp_path):
     score = train([], scenario="merton", out=tmp_path, progress=False).score(agent="cash")
-    write_score(tmp_path / "merton/cash/seed-0", replace(score, solver_error=score.years * 3e-4))
+    final = FinalScore(replace(score, solver_error=score.years * 3e-4))
+    write_score(tmp_path / "merton/cash/seed-0", final)
     run = load_run(tmp_path)
     for frame in (run.results, run.leaderboard):
         assert_allclose(frame["solver_error_bp"], 3 * (frame["agent"] == "cash"), atol=1e-3)

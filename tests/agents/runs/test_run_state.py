@@ -7,13 +7,13 @@ from rsbench_agents.report.overview import views_of
 from rsbench_agents.report.page import write_report
 from rsbench_agents.runs.request import Request
 from rsbench_agents.runs.run_state import RunState
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import HistoryTask, SyntheticTask
 from rsbench_gym import InputError
 from tests.helpers import csv_rows
 
 
 def request(agents=(), seeds=1, **changes):
-    task = RunTask.synthetic("merton", **changes)
+    task = SyntheticTask.of("merton", **changes)
     return Request(
         tasks=(task,), agents=choose_agents(agents, ["steps=500"] * bool(agents)), seeds=seeds
     )
@@ -67,7 +67,7 @@ def test_a_failed_job_is_reported_and_resuming_redoes_it_alone(tmp_path):
 
 
 def test_divergence_is_named_in_every_table_and_is_never_nan(tmp_path):
-    tasks = (RunTask.synthetic("merton"), RunTask.historical("us-industries"))
+    tasks = (SyntheticTask.of("merton"), HistoryTask.of("us-industries"))
     [agent] = choose_agents(["actor-critic"], ["steps=2000"])
     run = RunState.start(Request(tasks=tasks, agents=(agent,), seeds=2), tmp_path)
     wild = agent.record | {

@@ -12,13 +12,13 @@ from rsbench_agents.learners.registry import Agent, choose_agents
 from rsbench_agents.learners.settings import learner_names
 from rsbench_agents.runs.jobs import Job
 from rsbench_agents.runs.step_counter import StepCounter
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import HistoryTask, SyntheticTask
 from rsbench_agents.runs.training import train
 from rsbench_gym import History, Scenario, Solution
 from rsbench_gym.markets.interface import BaseMarket
 
-SHORT = RunTask.synthetic("predictable", horizon=6)
-INDUSTRIES = RunTask.historical("us-industries")
+SHORT = SyntheticTask.of("predictable", horizon=6)
+INDUSTRIES = HistoryTask.of("us-industries")
 
 
 def reachable(start):

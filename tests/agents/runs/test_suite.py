@@ -25,7 +25,7 @@ HISTORY = ("dt", "asset_returns", "benchmark_returns", "risk_free_returns", "fac
 
 def digest(task):
     """Return a hash of the numbers that make a task what it is."""
-    scenario, market, history = task.model, task.model.market, task.history
+    scenario, market, history = task.model, task.model.market, getattr(task, "history", None)
     numbers = [getattr(scenario, name) for name in MANDATE]
     numbers += [getattr(market, f.name) for f in fields(market) if not f.name.endswith("_names")]
     assert (task.frictions.price_impact, scenario.observation.kind) == (0, "factors")
@@ -59,6 +59,6 @@ def test_the_files_of_standard_v2_never_change():
 
 def test_no_task_of_standard_v2_has_its_optimum_where_learners_start():
     for task in load_suite("standard-v2").tasks.values():
-        if not task.has_splits:
+        if task.has_optimum:
             start = task.baselines()["equal-weight"]
             assert evaluate(start, task.scoring_env(), 32).regret_bp > 50, task.name

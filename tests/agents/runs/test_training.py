@@ -10,13 +10,13 @@ from rsbench_agents.learners.registry import choose_agents
 from rsbench_agents.learners.settings import learner_names
 from rsbench_agents.runs import training
 from rsbench_agents.runs.jobs import Job
-from rsbench_agents.runs.tasks import RunTask
+from rsbench_agents.runs.tasks import HistoryTask, SyntheticTask
 from rsbench_agents.runs.training import train
 from rsbench_gym import InputError, evaluate, load_history
 from tests.helpers import slow
 
-MERTON = RunTask.synthetic("merton", horizon=4)
-INDUSTRIES = RunTask.historical("us-industries")
+MERTON = SyntheticTask.of("merton", horizon=4)
+INDUSTRIES = HistoryTask.of("us-industries")
 LIKE_PPO = ("a2c", "recurrent-ppo", "sac", "td3")
 UNSIZED = ("risk_budget=off", "sizing=off")
 
@@ -34,7 +34,7 @@ def test_on_history_validation_picks_the_policy_and_the_test_split_plays_no_part
     history = load_history("us-industries")
     returns = history.asset_returns.copy()
     returns[history.rows("test").start :] *= -1
-    tasks = [INDUSTRIES, RunTask.historical(replace(history, asset_returns=returns))]
+    tasks = [INDUSTRIES, HistoryTask.of(replace(history, asset_returns=returns))]
     jobs = [make_job(task, "actor-critic", 10_000, *UNSIZED) for task in tasks]
     ours, theirs = (train(job, tmp_path / str(i), always) for i, job in enumerate(jobs))
     policies = [load(job.folder(tmp_path / str(i))) for i, job in enumerate(jobs)]

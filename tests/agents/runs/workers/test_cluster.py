@@ -6,9 +6,12 @@ import signal
 import socket
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from importlib.metadata import version
 
 import dask
+import gymnasium as gym
+import numpy as np
 import psutil
 import pytest
 from distributed import LocalCluster
@@ -17,7 +20,10 @@ from rsbench_agents import train
 from rsbench_agents.cli import main
 from rsbench_agents.runs.source import source_digest
 from rsbench_agents.runs.workers.cluster import _train_remotely
-from tests.helpers import csv_rows, start_rsbench, wait_until
+from rsbench_gym import CustomMarket, Scenario, evaluate
+from rsbench_gym.markets.registry import KINDS
+from tests.agents.helpers import COIN
+from tests.helpers import SYNTHETIC, csv_rows, start_rsbench, wait_until
 
 OWN = "tests.agents.own_agents"
 MINE = """
@@ -107,6 +113,28 @@ def test_a_function_trains_on_a_cluster_with_the_callers_modules(cluster, tmp_pa
 
     where = {"scheduler": cluster.scheduler_address, "out": tmp_path / "run"}
     assert train(mine, scenario="merton", seeds=1, **where).score().regret_bp == pytest.approx(100)
+
+
+@pytest.mark.slow
+def test_own_markets_train_on_a_cluster_that_lacks_their_modules(cluster, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(KINDS, "coin", KINDS["linear"])  # so that it is gone again afterwards
+    (tmp_path / "my_coin.py").write_text(COIN)
+    (tmp_path / "my_drift.py").write_text("DRIFT = 0.005")
+
+    def draw(rng, episodes, horizon):
+        from my_drift import DRIFT
+
+        returns = DRIFT + rng.uniform(-0.05, 0.05, (episodes, horizon, 1))
+        return np.zeros((episodes, horizon + 1, 0)), returns, 0 * returns[..., 0]
+
+    coin = import_module("my_coin").Coin(rise=0.06, fall=0.05, dt=1 / 12)
+    for name, market in {"coin": coin, "custom": CustomMarket(draw, 1 / 12)}.items():
+        scenario = Scenario(market=market, risk_sensitivity=1, horizon=6, initial_factors=[])
+        where = {"scheduler": cluster.scheduler_address, "out": tmp_path / name}
+        run = train("plug-in", scenario=scenario, steps=6000, seeds=1, **where)
+        assert run.score() == evaluate(run.policy(), gym.make(SYNTHETIC, scenario=scenario))
+        assert (run.score().regret is None) == (name == "custom")
 
 
 def test_the_run_of_a_killed_worker_is_done_again(cluster, gate, started, tmp_path):

@@ -1,0 +1,337 @@
+"""What a run may ask of a task, whatever its kind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from rsbench_gym import (
+    Frictions,
+    History,
+    InputError,
+    Scenario,
+    Score,
+    checks,
+    evaluate,
+    load_scenario,
+    save_scenario,
+)
+from rsbench_gym.arrays import Array, Observations
+from rsbench_gym.envs.single import PortfolioEnv
+from rsbench_gym.envs.task import Task, traded_with
+from rsbench_gym.envs.vector import PortfolioVectorEnv
+from rsbench_gym.markets.registry import has_solver, optimum_of
+from rsbench_gym.markets.scenario import MANDATE
+from rsbench_gym.phrases import counted
+from rsbench_gym.scoring.backtest import Interval
+from rsbench_gym.scoring.origin import Origin
+
+from ...policies.baselines import baseline, baselines_of
+from ...policies.storage import SCENARIO_FILE
+from .own_market import packed_with_kind
+
+# Far fewer than for the final score, or scoring would take longer than training.
+CURVE_EPISODES = 512
+# The states in which baselines are tried against the limits, and the least move that counts.
+PERIODS_TRIED, LEAST_MOVE = 500, 1e-4
+
+
+class FinalScore(NamedTuple):
+    """The score that a run keeps.
+
+    Attributes
+    ----------
+    over_tracker_bp
+        On a market without a solver, the lead over the tracker on the same paths.
+    has_solver_error
+        False for a score of the releases that did not measure it.
+    """
+
+    score: Score
+    over_tracker_bp: Interval | None = None
+    has_solver_error: bool = True
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RunTask(ABC):
+    """A market to play, and a model of it. The defaults are for one whose paths never run out.
+
+    Attributes
+    ----------
+    model
+        The mandate, and the model that the baselines know: the true one, or the calibrated one.
+    frictions
+        Those that are traded.
+    is_finite
+        Whether each training has one history to learn from, real or sampled.
+    keeps_best
+        Whether the policy that did best on validation is handed in, and not the final one.
+    """
+
+    model: Scenario
+    frictions: Frictions
+
+    is_finite: ClassVar[bool] = False
+    keeps_best: ClassVar[bool] = False
+
+    @property
+    def name(self) -> str:
+        """The scenario's or the dataset's name."""
+        return self.model.name
+
+    @property
+    def mandate(self) -> dict[str, Any]:
+        """The investor's side of the model."""
+        return {key: getattr(self.model, key) for key in MANDATE}
+
+    @property
+    def scenario(self) -> Scenario:
+        """What agents train on."""
+        return self.model
+
+    @property
+    def has_market(self) -> bool:
+        """Whether it can be played. A run that is read back may lack the code for that."""
+        return True
+
+    @property
+    def has_optimum(self) -> bool:
+        """Whether scores have a regret."""
+        return False
+
+    @property
+    def origin(self) -> Origin:
+        """What a policy that is made for this task must remember of it."""
+        return Origin.of(self._played)
+
+    def changed(self, **keywords: Any) -> Self:
+        """Return the task with other frictions or fields of the scenario, if it can be run."""
+        limits = {key: keywords.pop(key) for key in asdict(self.frictions) if key in keywords}
+        frictions = replace(self.frictions, **limits)
+        model = traded_with(replace(self.model, **keywords), frictions)
+        return replace(self, model=model, frictions=frictions).checked()
+
+    def checked(self) -> Self:
+        """Return the task, unless its Ψ is past its bound or its frictions cannot be traded."""
+        if has_solver(self.model.market):
+            optimum_of(self.model)
+        self._played.terms  # noqa: B018
+        return self
+
+    def sampled(self, periods: int) -> "RunTask":
+        """Return the task in which each seed has one history of the model to learn from."""
+        raise InputError("--sample draws from a scenario: a dataset is one sample already")
+
+    def walked_forward(self, periods: int, window: int | None) -> "RunTask":
+        """Return the task as a walk forward, with the model calibrated anew on each fold."""
+        raise InputError("--walk-forward is for a history: give --dataset or --prices")
+
+    # Training
+
+    @property
+    def parts(self) -> tuple["RunTask", ...]:
+        """The tasks that agents train on."""
+        return (self,)
+
+    def learnt_from(self, seed: int) -> "RunTask":
+        """Return the task whose environments an agent with this seed is given."""
+        return self
+
+    @property
+    def past(self) -> History | None:
+        """The history that an agent may read, without its test split."""
+        return None
+
+    def sized(self, policy: Any, **keywords: Any) -> Any:
+        """Return a policy with its bet sized on that history, or as it is."""
+        return policy
+
+    def on_model(self) -> "RunTask":
+        """Return the task in which the model is played."""
+        return self
+
+    @property
+    def game_model(self) -> Scenario:
+        """What the game is played on. It has no frictions."""
+        return replace(self.on_model().model, frictions=Frictions())
+
+    def training_env(
+        self, reward: str = "utility", split: str = "train", **options: Any
+    ) -> PortfolioEnv:
+        """Return one environment to learn in."""
+        return PortfolioEnv(self._env_task(self._trained_on(split), reward=reward, **options), None)
+
+    def training_envs(
+        self,
+        num_envs: int,
+        reward: str,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        split: str = "train",
+        **options: Any,
+    ) -> PortfolioVectorEnv:
+        """Return a batch of those."""
+        task = self._env_task(self._trained_on(split), reward=reward, **options)
+        return PortfolioVectorEnv(task, num_envs, None, autoreset_mode)
+
+    # Scoring
+
+    def scoring_env(self, split: str | None = None) -> PortfolioEnv:
+        """Return the environment to pass to `evaluate`: on a history, by default the test split."""
+        return PortfolioEnv(self._env_task(self._scored_on(split)), None)
+
+    def curve_envs(self) -> dict[str, PortfolioEnv]:
+        """Return where a policy is scored as it trains, by the name of the split."""
+        return {"": self.scoring_env()}
+
+    @property
+    def curve_episodes(self) -> int:
+        """How many are simulated for that."""
+        return CURVE_EPISODES
+
+    def final_score(self, policy: Any) -> FinalScore:
+        """Return the score of a policy that is handed in."""
+        return FinalScore(evaluate(policy, self.scoring_env()))
+
+    def baselines(self) -> dict[str, Any]:
+        """Return the reference policies, by name."""
+        return baselines_of(self.model)
+
+    def baseline(self, name: str) -> Any:
+        """Return one of them, as `rsbench_agents.baseline` does."""
+        return baseline(name, self.model)
+
+    def allowed(self, weights: Array, factors: Array) -> Array:
+        """Return a batch of weights as they would be traded, given what the market shows."""
+        bound = self.model.max_weight
+        return self._played.allowed(weights.clip(-bound, bound), factors)
+
+    def moved_baselines(self) -> Sequence[str]:
+        """Return those that a limit moves, in a sample of the states."""
+        env = self.scoring_env()
+        observations, starts = [env.reset(seed=0)[0]], [True]
+        while len(observations) < PERIODS_TRIED:
+            observation, _, ended, *_ = env.step(np.zeros(self.model.num_assets))
+            observations.append(env.reset()[0] if ended else observation)
+            starts.append(ended)
+        seen = np.array(observations)
+        factors = self._played.layout.split(seen).factors.astype(float)
+        asked = {name: _asked(policy, seen, starts) for name, policy in self.baselines().items()}
+        return [
+            name
+            for name, weights in asked.items()
+            if np.abs(self.allowed(weights, factors) - weights).max() > LEAST_MOVE
+        ]
+
+    # Words
+
+    def describe(self, split: str | None = None) -> str:
+        """Return its kind, sizes and frictions in one line."""
+        frictions = self.frictions
+        leverage, risk = frictions.max_leverage or 0, frictions.max_active_risk or 0
+        clauses = {
+            f"trading costs of {1e4 * frictions.transaction_cost:g} bp": frictions.transaction_cost,
+            f"price impact of {frictions.price_impact:g}": frictions.price_impact,
+            "long only": frictions.long_only,
+            f"leverage at most {leverage:g}": leverage,
+            f"active risk at most {100 * risk:g}%": risk,
+        }
+        return ", ".join([self._summary(split), *filter(clauses.get, clauses)])
+
+    def data_notes(self) -> list[str]:
+        """Return what its data was made from."""
+        return []
+
+    def baseline_notes(self) -> list[str]:
+        """Return what a reader must know of the baselines that bet."""
+        return []
+
+    # Storing and sending
+
+    def save(self, run_folder: Path) -> dict[str, Any]:
+        """Write the task's files, and return the entry that `load` needs."""
+        path = run_folder / self.name / SCENARIO_FILE
+        path.parent.mkdir()
+        entry: dict[str, Any] = {"name": self.name, "kind": "scenario", "shrinkage": None}
+        entry |= {"frictions": asdict(self.frictions), "walk": None, "sample": None}
+        entry |= self._saved(path.parent)
+        return entry | {"scenario_lines": _lines(path)}
+
+    @classmethod
+    def load(cls, run_folder: Path, entry: Mapping[str, Any]) -> Self:
+        """Return a task that `save` wrote."""
+        path = run_folder / entry["name"] / SCENARIO_FILE
+        # What is left of a file that was cut short can be another scenario, without its frictions.
+        if path.exists() and _lines(path) < entry.get("scenario_lines", 0):
+            raise InputError(f"{path} has lost its end: put back a copy")
+        return cls(frictions=Frictions(**entry["frictions"]), **cls._loaded(path.parent, entry))
+
+    def resumed(self, scenario: Scenario | None) -> Self:
+        """Return a stored task ready to go on, with the market that the run could not store."""
+        if scenario is not None:
+            raise InputError(
+                "--resume takes no other flag but --workers or --scheduler, and got --scenario: "
+                "the run keeps its own settings"
+            )
+        return self
+
+    @cached_property
+    def packed(self) -> bytes:
+        """The task for another process, with any code of the user's that its market is."""
+        return packed_with_kind(self, self.model.market)
+
+    # What the kinds fill in
+
+    @abstractmethod
+    def _summary(self, split: str | None) -> str:
+        """Return the description but for the frictions."""
+
+    def _saved(self, folder: Path) -> dict[str, Any]:
+        save_scenario(self.model, folder / SCENARIO_FILE)
+        return {}
+
+    @classmethod
+    def _loaded(cls, folder: Path, entry: Mapping[str, Any]) -> dict[str, Any]:
+        return {"model": replace(load_scenario(folder / SCENARIO_FILE), name=entry["name"])}
+
+    def _trained_on(self, split: str) -> Scenario:
+        checks.choice("split to train on", split, ("train", "all"))
+        return self.scenario
+
+    def _scored_on(self, split: str | None) -> Scenario:
+        if split is not None:
+            raise InputError("--split is for a history: give --dataset too, or leave it out")
+        return self.scenario
+
+    @property
+    def _sizes(self) -> str:
+        market = self.model.market
+        return (
+            f"{counted(market.num_assets, 'asset')}, {counted(market.num_factors, 'factor')}, "
+            f"risk sensitivity {self.model.risk_sensitivity:g}"
+        )
+
+    @cached_property
+    def _played(self) -> Task:
+        return self._env_task(self.scenario)
+
+    def _env_task(self, scenario: Scenario, **options: Any) -> Task:
+        return Task(scenario, frictions=self.frictions, **options)
+
+
+def _lines(path: Path) -> int:
+    return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def _asked(policy: Any, seen: Observations, starts: Sequence[bool]) -> Array:
+    if not hasattr(policy, "predict"):
+        return np.asarray(policy(seen))
+    rows, state = [], None
+    for observation, start in zip(seen, starts, strict=True):
+        weights, state = policy.predict(observation[None], state, np.array([start]), True)
+        rows.append(weights)
+    return np.vstack(rows)
