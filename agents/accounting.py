@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from rsbench_gym import InputError, PathRecord, checks
-from rsbench_gym.accounting.criterion import certainty_equivalent
-from rsbench_gym.accounting.layout import Parts
-from rsbench_gym.envs.recorded_paths import Periods, Replayer
+from rsbench_gym.for_agents.learning import Parts, Periods, Replayer, certainty_equivalent
 
 
 def as_tensor(values: ArrayLike, dtype: torch.dtype = torch.float32) -> Tensor:
@@ -37,8 +35,6 @@ class Accounting:
 
     Attributes
     ----------
-    factors : tensor of shape (B, K, n)
-        The record's.
     time_left : tensor of shape (K,)
         The clock of the observation before each period.
 
@@ -65,8 +61,13 @@ class Accounting:
             )
         convert, steps = partial(as_tensor, dtype=dtype), np.arange(record.factors.shape[1])
         self._replayer, self._periods = Replayer(record, convert), Periods.of(record, convert)
-        self.factors: Tensor = self._periods.factors
         self.time_left = convert(1 - steps % record.horizon / record.horizon)
+
+    @property
+    def factors(self) -> Tensor:
+        """The record's, of shape (B, K, n)."""
+        factors: Tensor = self._periods.factors
+        return factors
 
     def __len__(self) -> int:
         return len(self.factors)
@@ -74,8 +75,7 @@ class Accounting:
     def __getitem__(self, episodes: slice | ArrayLike | Tensor) -> Self:
         part = copy(self)
         rows = episodes if isinstance(episodes, slice) else torch.as_tensor(episodes).reshape(-1)
-        part._periods = self._periods.at(rows)
-        part.factors = part._periods.factors
+        part._periods = self._periods.at(rows)  # noqa: SLF001 (its own copy)
         return part
 
     def trade(self, weights: Tensor) -> Tensor:

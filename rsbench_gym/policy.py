@@ -1,6 +1,5 @@
 """What counts as a policy, and what our own have in common."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -27,7 +26,7 @@ class Predictor(Protocol):
 Policy = Callable[[Any], Any] | Predictor
 
 
-class Remembering(ABC):
+class Remembering:
     """A policy with a memory, which has Stable-Baselines3's `predict`.
 
     Called as a function, it keeps its own memory, and takes an episode to have begun wherever the
@@ -35,6 +34,8 @@ class Remembering(ABC):
     """
 
     num_factors: int
+    # From observations, a state and which episodes start, to the weights and the next state.
+    _act: Callable[..., tuple[Array, Any]]
     _state: Any = None
     _time_left: Any = None
 
@@ -55,9 +56,6 @@ class Remembering(ABC):
     ) -> tuple[Array, Any]:
         """Return the weights and the next state, as a recurrent model does."""
         return self._act(observations, state, False if episode_start is None else episode_start)
-
-    @abstractmethod
-    def _act(self, observations: ArrayLike, state: Any, starts: Any) -> tuple[Array, Any]: ...
 
 
 def checked_observations(observations: ArrayLike, factors: int, holdings: int = 0) -> Array:

@@ -7,21 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rsbench_gym import Frictions, History, InputError, checks, load_history
-from rsbench_gym.accounting.layout import Parts
-from rsbench_gym.accounting.terms import layout_of
+from rsbench_gym import Frictions, History, InputError, Scenario, checks, load_history
 from rsbench_gym.arrays import Array
-from rsbench_gym.envs.single import PortfolioEnv
-from rsbench_gym.envs.task import Task
-from rsbench_gym.history.datasets import HistoryLike
-from rsbench_gym.history.replay import Replay
+from rsbench_gym.for_agents.learning import Parts
+from rsbench_gym.for_agents.scoring import Origin, PolicyRunner, attach, origin_of, own_history
+from rsbench_gym.for_agents.tasks import HistoryLike, PortfolioEnv, Replay, Task
 from rsbench_gym.importing.price_files import PriceFiles
-from rsbench_gym.markets.scenario import Scenario
 from rsbench_gym.phrases import listed
-from rsbench_gym.scoring.attaching import attach
 from rsbench_gym.scoring.display import Grid, Tabular, as_printed, figure
-from rsbench_gym.scoring.origin import Origin, origin_of, own_history
-from rsbench_gym.scoring.runner import PolicyRunner
 
 from ..policies import storage
 from ..policies.sized import SizedPolicy
@@ -194,12 +187,11 @@ def _next_weights(policy: Any, origin: Origin, data: History, held: Array) -> Ar
     frictions, last = replace(origin.frictions, max_active_risk=None), len(data.dates) - 1
     task = _task(origin, data, frictions)
     attached = attach(policy, PortfolioEnv(task, None))
-    layout = layout_of(frictions, len(data.factor_names), len(held))
     first = max(0, last - origin.horizon // 2) if attached.may_remember else last
     with PolicyRunner(attached, 0) as runner:
         for step, factors in enumerate(data.scaled_factors[first:, None]):
             seen = Parts(factors, (origin.horizon - step) / origin.horizon, 0.0, held)
-            chosen = runner(layout.rows(seen), None, {})
+            chosen = runner(task.layout.rows(seen), None, {})
     if origin.frictions.max_active_risk is None or isinstance(policy, SizedPolicy):
         return np.asarray(frictions.project(chosen)[0])
     return _within_active_risk(policy, origin, chosen[0], data)

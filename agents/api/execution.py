@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rsbench_gym import InputError, checks
-from rsbench_gym.markets.scenario_file import ScenarioLike
+from rsbench_gym.for_agents.tasks import ScenarioLike
 from rsbench_gym.phrases import for_shell
 
 from ..learners.registry import AgentsLike, with_functions

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rsbench_gym import InputError, checks
-from rsbench_gym.history.datasets import HistoryLike
+from rsbench_gym.for_agents.tasks import HistoryLike, ScenarioLike
 from rsbench_gym.importing.price_files import PriceFiles
-from rsbench_gym.markets.scenario_file import ScenarioLike
 
 from ..learners.registry import AgentsLike, choose_agents
 from ..learners.settings import as_overrides, split_override

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 
 from rsbench_gym import InputError, Score, checks, diagnose
+from rsbench_gym.for_agents.scoring import Diagnosis
 from rsbench_gym.phrases import counted
-from rsbench_gym.scoring.diagnosis import Diagnosis
 from rsbench_gym.scoring.display import UNITS, as_printed
 
 from ..learners.registry import AgentLike, agent_name

@@ -9,9 +9,7 @@ from rich.console import Console
 
 import rsbench_gym
 from rsbench_gym import History, InputError, RegimeMarket
-from rsbench_gym.history.calibration import Calibration
-from rsbench_gym.history.estimates import Estimates
-from rsbench_gym.markets.regimes import chain_of
+from rsbench_gym.for_agents.tasks import Calibration, Estimates, chain_of
 from rsbench_gym.scoring.display import figure
 from rsbench_gym.writing import check_free, numbered
 

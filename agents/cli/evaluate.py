@@ -6,9 +6,8 @@ from typing import Any
 
 import rsbench_gym
 from rsbench_gym import InputError, Score, checks
-from rsbench_gym.scoring.display import Grid, figure
-from rsbench_gym.scoring.origin import origin_of
-from rsbench_gym.scoring.score import remarks
+from rsbench_gym.for_agents.scoring import origin_of, remarks
+from rsbench_gym.scoring.display import Grid, figure, grid_of
 
 from ..policies import storage
 from ..policies.baselines import BASELINES
@@ -81,7 +80,7 @@ def evaluate(
         raise InputError("--against takes none of --method, --exploration and --diagnose")
     else:
         comparison = rsbench_gym.compare(players[0], players[1], env, episodes, seed)
-        scores, grid = [*comparison.scores], comparison._grid()
+        scores, grid = [*comparison.scores], grid_of(comparison)
     diagnosis = rsbench_gym.diagnose(players[0], env, episodes, seed) if diagnose else None
 
     print_lines(console, task.data_notes())
@@ -99,7 +98,7 @@ def evaluate(
         console.print(note)
     if diagnosis is not None:
         print_heading(console, "Where the regret comes from")
-        print_figures(console, diagnosis._grid())
+        print_figures(console, grid_of(diagnosis))
 
 
 def _stored(folder: str) -> Any:
@@ -133,7 +132,7 @@ def _own_task(folder: Path, flags: TaskFlags) -> RunTask:
 
 def _score_grid(score: Score, episodes: int) -> Grid:
     if score.backtest is not None:
-        return score.backtest._grid()
+        return grid_of(score.backtest)
     figures = {
         "certainty equivalent": score.certainty_equivalent,
         "regret": score.regret,

@@ -8,12 +8,14 @@ from rich.console import Console
 
 import rsbench_gym
 from rsbench_gym import InputError, files
-from rsbench_gym.history.datasets import load_recipe
+from rsbench_gym.for_agents.tasks import load_recipe
 from rsbench_gym.phrases import for_shell
 from rsbench_gym.writing import check_free, new_file
 
 from ..report.terminal import make_console, print_grid, print_lines
 from ..runs.tasks.historical import history_notes
+
+RECIPE_FORMAT = 1  # that of the keys which are written here
 
 
 def fetch(
@@ -68,8 +70,7 @@ def _fetch_tickers(
     end: str | None,
     out: Path | None,
 ) -> Path:
-    from rsbench_gym.importing.recipes.recipe import FORMAT  # loads pandas
-    from rsbench_gym.importing.yahoo import checked_tickers
+    from rsbench_gym.importing.yahoo import checked_tickers  # loads pandas
 
     out = out or Path("prices.csv")
     if out.suffix.lower() != ".csv":
@@ -82,7 +83,8 @@ def _fetch_tickers(
     check_free(recipe)
     first, last = _download(console, symbols, out, start, end)
     source = {"file": out.name, "tickers": symbols, "start": first, "end": last}
-    content: dict[str, object] = {"format": FORMAT, "frequency": "daily", "benchmark": benchmark}
+    content: dict[str, object] = {"format": RECIPE_FORMAT, "frequency": "daily"}
+    content |= {"benchmark": benchmark}
     content |= {"sources": {"yahoo": source}, "assets": {"columns": assets}}
     with new_file(recipe) as file:
         tomli_w.dump(content, file)

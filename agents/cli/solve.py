@@ -9,9 +9,9 @@ from cyclopts import Parameter
 from rich.console import Console
 
 import rsbench_gym
-from rsbench_gym import Solution
+from rsbench_gym import Frictions, Solution
 from rsbench_gym.arrays import Array
-from rsbench_gym.markets.linear import linear_market
+from rsbench_gym.for_agents.tasks import game_market, has_papers_form
 from rsbench_gym.scoring.display import Grid, figure
 
 from ..report.limited import moved_baselines
@@ -54,7 +54,7 @@ def solve(
 
     console, task = make_console(), SyntheticTask.of(solution.scenario)
     console.print(f"{task.name}: {task.describe()}", style="bold")
-    if solution._has_papers_form:
+    if has_papers_form(solution):
         _print_values(console, solution)
         _print_weights(console, solution, step, state)
         _print_game(console, solution, step, state)
@@ -114,7 +114,7 @@ def _print_weights(console: Console, solution: Solution, step: int, state: Array
 
 
 def _print_game(console: Console, solution: Solution, step: int, state: Array) -> None:
-    market = linear_market(solution.scenario.market, "the game")
+    market = game_market(replace(solution.scenario, frictions=Frictions()))
     print_heading(console, "Nature's reply: shifts of the market noise and the exploration noise")
     noises = [str(index + 1) for index in range(market.num_noises)]
     _print_columns(console, "noise", noises, {"γ*": solution.noise_shift(step, state)})

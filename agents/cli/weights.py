@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rsbench_gym import InputError
+from rsbench_gym.scoring.display import grid_of
 
 from .. import api
 from ..report.terminal import make_console, print_figures
@@ -35,7 +36,7 @@ def weights(
     """
     held = None if holdings is None else _shares(holdings)
     found = api.weights(policy, dataset=dataset, holdings=held, **given(data))
-    print_figures(make_console(), found._grid())
+    print_figures(make_console(), grid_of(found))
 
 
 def _shares(texts: tuple[str, ...]) -> dict[str, float]:

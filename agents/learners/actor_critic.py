@@ -36,7 +36,7 @@ class ActorCritic(PolicyGradient):
             states[:, :calm], played.rewards[:, :calm], played.running[:-1, :calm], rate
         )
         errors = self.critic.errors(states[:, calm:], played.rewards[:, calm:])
-        return self._climb(states[:-1, calm:], noise[:, calm:], errors, rounds)
+        return self._update_actor(states[:-1, calm:], noise[:, calm:], errors, rounds)
 
 
 def train(assignment: Assignment) -> Iterator[AffinePolicy]:

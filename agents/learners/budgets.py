@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rsbench_gym import Scenario, limits
-from rsbench_gym.envs.path_record import MAX_NUMBERS
+from rsbench_gym import Scenario
+from rsbench_gym.for_agents.learning import most_periods
 
 from .settings import MAX_COUNT, OFF
 
@@ -36,6 +36,4 @@ def step_range(
     first = first_round_episodes(learner, settings, is_finite=is_finite) * scenario.horizon
     if learner != "pathwise" or is_finite:
         return first, MAX_COUNT
-    width = scenario.observed.width
-    episodes = limits.MAX_BATCH_NUMBERS // width
-    return first, min(MAX_NUMBERS // (width + scenario.num_assets), episodes * scenario.horizon)
+    return first, most_periods(scenario)

@@ -19,7 +19,7 @@ class KellyNPG(PolicyGradient):
 
     def learn_round(self, seed: int, progress: float) -> dict[str, float]:
         played, states, noise = self._play(seed, calm=0)
-        return self._climb(states[:-1], noise, played.rewards, self._count_round())
+        return self._update_actor(states[:-1], noise, played.rewards, self._count_round())
 
 
 def train(assignment: Assignment) -> Iterator[AffinePolicy]:

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rsbench_gym import AffinePolicy
-from rsbench_gym.accounting.layout import Layout
 from rsbench_gym.arrays import Array, covariance_root, row_dot
-from rsbench_gym.optimum.affine_policy import from_rules
+from rsbench_gym.for_agents.learning import Layout, from_rules
 
 from .affine.base import AffineLearner
 from .affine.control import Control, investor
@@ -84,7 +83,7 @@ class GameNPG(AffineLearner):
             # Nature's reply raises the investor's curvature to about θ + 1.
             damping = self._theta + 1 if control is self.weights else 1
             moves.append(
-                control.climb(states, own, self._surprise(states, payoffs), rate / damping)
+                control.gradient_step(states, own, self._residuals(states, payoffs), rate / damping)
             )
         cost = float(played.costs[:, GROUPS[0]].sum(axis=0).mean())
         return {"train/game_cost": cost, "train/actor_step": moves[0]}
@@ -98,7 +97,7 @@ class GameNPG(AffineLearner):
             steps.append((states, costs, info["weights"]))
         return _Plays(*map(np.array, zip(*steps, strict=True)))
 
-    def _surprise(self, states: Array, payoffs: Array) -> Array:
+    def _residuals(self, states: Array, payoffs: Array) -> Array:
         """Return what of the payoffs a quadratic in the state does not explain."""
         features = quadratic_features(states)
         expected = features @ self._baseline.regress(features, payoffs[..., None]).mT

@@ -7,9 +7,7 @@ import numpy as np
 
 from rsbench_gym import AffinePolicy, History, InputError, Market, Scenario, solve
 from rsbench_gym.arrays import covariance_root, symmetric, with_constant
-from rsbench_gym.history.covariance import estimated_risk
-from rsbench_gym.history.record import log_returns
-from rsbench_gym.optimum.affine_policy import from_rules
+from rsbench_gym.for_agents.learning import estimated_risk, from_rules, log_returns
 
 from .affine.base import AffineLearner
 from .assignment import Assignment

@@ -9,7 +9,7 @@ import numpy as np
 
 from rsbench_gym import InputError, PathRecord
 from rsbench_gym.arrays import Array
-from rsbench_gym.envs.path_record import joined
+from rsbench_gym.for_agents.learning import joined
 
 from ..memory import with_averages
 from .assignment import Assignment

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from functools import cached_property, partial
 from typing import Any
 
-from rsbench_gym.scoring.attached import AdjustedPolicy, adjusted_parts
+from rsbench_gym.for_agents.learning import AdjustedPolicy, adjusted_parts
 
 from .assignment import AgentFunction, Assignment
 from .settings import OFF, RISK_CONTROL

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsbench_gym.accounting.layout import parts_of
 from rsbench_gym.arrays import Array, Mask
+from rsbench_gym.for_agents.learning import parts_of
 
 from .assignment import Assignment
 

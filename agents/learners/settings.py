@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rsbench_gym import InputError, checks, files
-from rsbench_gym.accounting.frictions import yearly_risk
+from rsbench_gym.for_agents.learning import yearly_risk
 
 from ..policies.sized import RISK_BUDGET
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from rsbench_gym import InputError
 from rsbench_gym.arrays import Array, Observations
-from rsbench_gym.envs.game import GameStep
+from rsbench_gym.for_agents.learning import GameStep
 
 ONE_PROCESS = (
     "a run counts the steps of its environments, so they cannot be copied or used in another "

@@ -5,13 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rsbench_gym import AffinePolicy, History, calibrate, checks, load_scenario
+from rsbench_gym import AffinePolicy, History, Scenario, calibrate, checks, load_scenario
 from rsbench_gym.arrays import Array
-from rsbench_gym.history.covariance import refuse_riskless, trusted_covariance
-from rsbench_gym.markets.registry import has_solver, optimum_of
-from rsbench_gym.markets.scenario import Scenario, risk_of
-from rsbench_gym.markets.scenario_file import ScenarioLike
-from rsbench_gym.optimum.affine_policy import constant_policy
+from rsbench_gym.for_agents.learning import constant_policy, past_covariance
+from rsbench_gym.for_agents.tasks import ScenarioLike, has_solver, optimum_of, risk_of
 
 BASELINES = {
     "optimal": "the best policy there is",
@@ -100,13 +97,8 @@ def baselines_of(scenario: Scenario, history: History | None = None) -> dict[str
 
 
 def min_variance(history: History) -> AffinePolicy:
-    """Fit to the simple returns over cash of all the periods before the test split."""
-    rows = range(1, history.rows("validation").stop)
-    returns = history.asset_returns[rows] - history.risk_free_returns[rows, None]
-    residuals, m = returns - returns.mean(axis=0), len(history.asset_names)
-    refuse_riskless(residuals, history.asset_names)
-    covariance = trusted_covariance(residuals, len(rows) - 1, m, periods_per_asset=1)
-    return _least_variance(covariance, len(history.factor_names))
+    """Fit to all the periods before the test split."""
+    return _least_variance(past_covariance(history), len(history.factor_names))
 
 
 def _least_variance(covariance: Array, factors: int) -> AffinePolicy:

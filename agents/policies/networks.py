@@ -15,11 +15,8 @@ from stable_baselines3.common.save_util import load_from_zip_file, save_to_zip_f
 
 from rsbench_gym import InputError, checks
 from rsbench_gym.arrays import Array, Mask
-from rsbench_gym.envs.episode_batch import Episodes
-from rsbench_gym.policy import Remembering
-from rsbench_gym.scoring.attached import AttachedPolicy
-from rsbench_gym.scoring.attaching import attach
-from rsbench_gym.scoring.runner import PolicyRunner
+from rsbench_gym.for_agents.learning import Remembering
+from rsbench_gym.for_agents.scoring import AttachedPolicy, act_alike, attach
 
 from ..sb3.network import ScaledState, policy_kwargs
 from .scaling import describe_layers, scaled_actions, scaled_observations
@@ -33,7 +30,6 @@ FIXED_KINDS: dict[str, tuple[str, dict[str, Any]]] = {
     "sb3-sac": ("stable_baselines3.sac.policies.SACPolicy", _OFF_POLICY),
     "sb3-td3": ("stable_baselines3.td3.policies.TD3Policy", _OFF_POLICY),
 }
-CHECKED_EPISODES = 8
 
 
 class NetworkPolicy:
@@ -68,8 +64,6 @@ class NetworkPolicy:
 class NetworkPolicyWithMemory(Remembering, NetworkPolicy):
     """A recurrent network, or one on stacked frames or moving averages."""
 
-    _act = NetworkPolicy._act
-
 
 def save_network(attached: AttachedPolicy, path: Path) -> dict[str, Any]:
     """Write a model and return its description, or raise `InputError` if it would not rebuild."""
@@ -96,7 +90,8 @@ def save_network(attached: AttachedPolicy, path: Path) -> dict[str, Any]:
         rebuilt = load_network(path, description)
     except (RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"its network is not the one that its arguments build ({error})") from None
-    _check_same(attached, attach(rebuilt, attached.env))
+    if not act_alike(attached, attach(rebuilt, attached.env)):
+        raise InputError("its network and scaling alone do not give its actions")
     return description
 
 
@@ -131,21 +126,6 @@ def fixed_description(
         "observations": [],
         "actions": [],
     }
-
-
-def _check_same(original: AttachedPolicy, rebuilt: AttachedPolicy) -> None:
-    """Compare their weights on some episodes, or on one step if nothing has a memory."""
-    task, size = original.task, CHECKED_EPISODES
-    is_plain = not original.layers and not hasattr(rebuilt.policy, "predict")
-    episodes, rewards = Episodes(task, size), None
-    episodes.restart(np.random.default_rng(0))
-    info = episodes.calendar()
-    with PolicyRunner(original, 0) as first, PolicyRunner(rebuilt, 0) as second:
-        for _ in range(min(2, task.scenario.horizon) if is_plain else task.scenario.horizon):
-            weights, again = (act(episodes.observe(), rewards, info) for act in (first, second))
-            if not np.allclose(weights, again, rtol=1e-4, atol=1e-4):
-                raise InputError("its network and scaling alone do not give its actions")
-            rewards, _, info = episodes.step(weights)
 
 
 def _encoded(value: Any) -> Any:

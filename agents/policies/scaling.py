@@ -11,10 +11,9 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from gymnasium.vector import VectorActionWrapper
 
 from rsbench_gym import InputError
-from rsbench_gym.accounting.layout import parts_of
 from rsbench_gym.arrays import Mask
-from rsbench_gym.scoring.wrappers.layers import COUNTING, Layer, spaces_of
-from rsbench_gym.scoring.wrappers.snapshot import Snapshot
+from rsbench_gym.for_agents.learning import parts_of
+from rsbench_gym.for_agents.scoring import Layer, action_map
 
 from ..memory import moved_on
 from ..sb3.averages import VecMovingAverages
@@ -32,7 +31,7 @@ def describe_layers(layers: Sequence[Layer]) -> dict[str, list[Step]]:
     observations, actions = list[Step](), list[Step]()
     for layer in layers:
         wrapper, name = layer.wrapper, layer.library_name
-        if layer.is_for_the_learner or name in ("FlattenObservation", *COUNTING):
+        if layer.is_idle:
             continue
         if name in ("VecNormalize", "NormalizeObservation"):
             scale = np.sqrt(layer.statistics.var + wrapper.epsilon)
@@ -90,13 +89,7 @@ def scaled_actions(steps: Sequence[Step], actions: np.ndarray) -> np.ndarray:
 
 
 def _action_step(layer: Layer) -> Step:
-    wrapper, space = Snapshot(layer.wrapper).restore(), spaces_of(layer.wrapper)[1]
-
-    def image(action: Any) -> np.ndarray:
-        if layer.interface == "single":
-            return np.array(wrapper.action(action))
-        return np.array(wrapper.actions(np.array([action] * wrapper.num_envs))[0])
-
+    space, image = action_map(layer)
     if isinstance(space, Discrete | MultiDiscrete):
         sizes = np.ravel(space.n if isinstance(space, Discrete) else space.nvec).tolist()
         if math.prod(sizes) <= MAX_CHOICES:

@@ -10,13 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rsbench_gym import Frictions, checks
-from rsbench_gym.accounting.active_risk import RiskLimit, RiskModel
 from rsbench_gym.arrays import Array
+from rsbench_gym.for_agents.learning import (
+    AdjustedPolicy,
+    Remembering,
+    RiskLimit,
+    RiskModel,
+    checked_observations,
+)
+from rsbench_gym.for_agents.scoring import AttachedPolicy, PolicyRunner
 from rsbench_gym.phrases import counted
-from rsbench_gym.policy import Remembering, checked_observations
-from rsbench_gym.scoring.attached import AdjustedPolicy, AttachedPolicy
 from rsbench_gym.scoring.display import figure
-from rsbench_gym.scoring.runner import PolicyRunner
 
 RISK_BUDGET = 0.05
 
@@ -198,7 +202,7 @@ class SizedPolicy(AdjustedPolicy):
 
 
 class _WithMemory(Remembering, SizedPolicy):
-    _act = SizedPolicy._act
+    """A sized policy whose own may have a memory."""
 
 
 def sized_policy(policy: Any, bet: Bet) -> SizedPolicy:

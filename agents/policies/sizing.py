@@ -8,18 +8,10 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import History, InputError, checks
-from rsbench_gym.accounting.active_risk import RiskLimit
-from rsbench_gym.accounting.criterion import certainty_equivalent
-from rsbench_gym.accounting.frictions import yearly_risk
 from rsbench_gym.arrays import Array
-from rsbench_gym.envs.task import Task
-from rsbench_gym.history.folds import past_of
-from rsbench_gym.history.replay import Replay
-from rsbench_gym.markets.scenario import risk_of
-from rsbench_gym.policy import Policy
-from rsbench_gym.scoring.attached import AttachedPolicy
-from rsbench_gym.scoring.attaching import attach
-from rsbench_gym.scoring.backtest import walk_through
+from rsbench_gym.for_agents.learning import Policy, RiskLimit, certainty_equivalent, yearly_risk
+from rsbench_gym.for_agents.scoring import AttachedPolicy, attach, walk_through
+from rsbench_gym.for_agents.tasks import Replay, Task, past_of, risk_of
 
 from .sized import RISK_BUDGET, Bet, Evidence, SizedPolicy, sized_policy
 

@@ -28,10 +28,8 @@ from rsbench_gym import (
 )
 from rsbench_gym.arrays import Array
 from rsbench_gym.checks import NotFiniteError
-from rsbench_gym.envs.task import Task
-from rsbench_gym.history.replay import Replay
-from rsbench_gym.scoring.attached import AttachedPolicy
-from rsbench_gym.scoring.origin import Origin
+from rsbench_gym.for_agents.scoring import AttachedPolicy, Origin
+from rsbench_gym.for_agents.tasks import Replay, Task
 
 from .baselines import BASELINES, baseline
 from .sized import Bet, sized_policy

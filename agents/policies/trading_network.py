@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from rsbench_gym import checks
-from rsbench_gym.accounting.layout import parts_of
 from rsbench_gym.arrays import Array
-from rsbench_gym.policy import Remembering, checked_observations
+from rsbench_gym.for_agents.learning import Remembering, checked_observations, parts_of
 
 from ..accounting import as_tensor
 from ..memory import moved_on
@@ -139,7 +138,7 @@ class PathwisePolicy:
 
 
 class _WithMemory(Remembering, PathwisePolicy):
-    _act = PathwisePolicy._act
+    """One with moving averages."""
 
 
 def pathwise_policy(network: TradingNetwork) -> PathwisePolicy:

@@ -6,21 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from rsbench_gym.for_agents.scoring import Interval
 from rsbench_gym.phrases import counted
-from rsbench_gym.scoring.backtest import Interval
 from rsbench_gym.scoring.display import STATISTICS, WORST_PERIOD, figure
 
 from ..runs.results import DIVERGED, Result
 from ..runs.tasks import HistoryTask, WalkForwardTask
-from .limited import limited_names, limited_notes, moved_baselines
-from .sentences import (
-    WORST_PERIOD_NOTE,
-    figure_labels,
-    sight_notes,
-    training_notes,
-    warnings,
-)
-from .sizes import fallbacks, size_tables
+from .limited import limited_notes, moved_baselines
+from .sentences import WORST_PERIOD_NOTE, sight_notes, training_notes
+from .sizes import size_tables
 from .summary import YARDSTICKS, backtest_of, label, leads, outcome
 from .tables import Cell, Row, Table, span
 from .view import Drawings, View
@@ -65,16 +59,9 @@ def backtest_view(task: HistoryTask, results: Sequence[Result], folder: Path) ->
     moved = moved_baselines(task, results)
     tables["Scores"].notes.extend(limited_notes(moved))
     answer += limited_notes([name for name in moved if name in YARDSTICKS])
-    return View(
-        name=task.name,
-        description=task.describe(),
-        answer=" ".join([*answer, *fallbacks(results), *task.baseline_notes(), *warnings(results)]),
-        method=_method(task),
-        notes=task.history.notes,
-        tables={title: table.renamed(limited_names(moved)) for title, table in tables.items()},
-        agents=[result.agent for result in results],
-        labels=figure_labels(results) | limited_names(moved),
-        drawings=drawings,
+    words = {"method": _method(task), "notes": task.history.notes}
+    return View.of_task(
+        task, results, moved, answer=answer, tables=tables, drawings=drawings, **words
     )
 
 

@@ -6,10 +6,9 @@ from typing import Any, cast
 import numpy as np
 
 from rsbench_gym import RegimeMarket
-from rsbench_gym.accounting.layout import Parts, parts_of
 from rsbench_gym.arrays import Array, Integers
-from rsbench_gym.markets.regimes import chain_of
-from rsbench_gym.markets.solved import Optimum
+from rsbench_gym.for_agents.learning import Parts, parts_of
+from rsbench_gym.for_agents.tasks import Optimum, chain_of
 
 from ..policies.storage import CallablePolicy
 from ..runs.tasks import RunTask

@@ -4,22 +4,14 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from rsbench_gym.for_agents.scoring import NEGLIGIBLE_BP, UPPER_BOUND_NOTE
 from rsbench_gym.phrases import counted
-from rsbench_gym.scoring.diagnosis import NEGLIGIBLE_BP
 from rsbench_gym.scoring.display import figure
-from rsbench_gym.scoring.score import UPPER_BOUND_NOTE
 
 from ..runs.results import Result
 from ..runs.tasks import RunTask
 from .limited import limited_names, limited_notes, moved_baselines
-from .sentences import (
-    figure_labels,
-    marked,
-    sight_notes,
-    solver_error,
-    training_notes,
-    warnings,
-)
+from .sentences import marked, sight_notes, solver_error, training_notes
 from .summary import label, median_seeds, standings
 from .tables import Cell, Row, Table, regret_cell
 from .view import Drawings, View
@@ -52,15 +44,9 @@ def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
     tables = {"Scores": regret_table(results, moved)}
     if (causes := _causes(results)).rows:
         tables["Where the regret comes from"] = causes
-    return View(
-        name=task.name,
-        description=task.describe(),
-        answer=" ".join([*_answer(task, results), *warnings(results)]),
-        method=METHOD,
-        tables=tables,
-        agents=[result.agent for result in results],
-        labels=figure_labels(results) | limited_names(moved),
-        drawings=drawings,
+    answer = _answer(results)
+    return View.of_task(
+        task, results, moved, answer=answer, method=METHOD, tables=tables, drawings=drawings
     )
 
 
@@ -121,7 +107,7 @@ def _causes(results: Sequence[Result]) -> Table:
     return Table(["a constant shift", "rescaling the moves", "the rest"], rows, notes)
 
 
-def _answer(task: RunTask, results: Sequence[Result]) -> list[str]:
+def _answer(results: Sequence[Result]) -> list[str]:
     found = {standing.agent: standing for standing in standings(results)}
     is_bound = found["optimal"].is_upper_bound
     best = "an upper bound on the optimum" if is_bound else "the optimum"

@@ -11,10 +11,10 @@ from rsbench_gym.scoring.display import figure
 
 from ..runs.results import Result
 from ..runs.tasks import SampleTask
-from .limited import limited_names, moved_baselines
+from .limited import moved_baselines
 from .regret_view import regret_table
-from .sentences import figure_labels, marked, sight_notes, training_notes, warnings
-from .sizes import fallbacks, size_tables
+from .sentences import marked, sight_notes, training_notes
+from .sizes import size_tables
 from .summary import Standing, standings
 from .tables import Cell, Row, Table
 from .unsolved_view import unsolved_view
@@ -46,22 +46,12 @@ def sample_view(task: SampleTask, results: Sequence[Result], folder: Path) -> Vi
         }
 
     tables = {
-        "Regret over samples (bp a year)": _spread(learners, tracker, results).renamed(
-            limited_names(moved)
-        )
-    }
-    tables["Baselines, which know the model"] = regret_table(given, moved)
-    return View(
-        name=task.name,
-        description=task.describe(),
-        answer=" ".join(
-            [*_answer(task, learners, tracker), *fallbacks(results), *warnings(results)]
-        ),
-        method=method,
-        tables=tables | size_tables(results),
-        agents=[result.agent for result in results],
-        labels=figure_labels(results) | limited_names(moved),
-        drawings=drawings,
+        "Regret over samples (bp a year)": _spread(learners, tracker, results),
+        "Baselines, which know the model": regret_table(given, moved),
+    } | size_tables(results)
+    answer = _answer(task, learners, tracker)
+    return View.of_task(
+        task, results, moved, answer=answer, method=method, tables=tables, drawings=drawings
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from rsbench_gym import Score
-from rsbench_gym.scoring.backtest import Backtest, Interval, advantage
+from rsbench_gym.for_agents.scoring import Backtest, Interval, advantage
 
 from ..runs.results import DIVERGED, Result
 from ..runs.tasks import RunTask

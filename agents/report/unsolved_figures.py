@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from rsbench_gym.scoring.backtest import Interval
+from rsbench_gym.for_agents.scoring import Interval
 
 from ..runs.results import DIVERGED, Result
 from .drawing import (

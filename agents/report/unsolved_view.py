@@ -6,16 +6,16 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
+from rsbench_gym.for_agents.scoring import Interval
 from rsbench_gym.phrases import counted
-from rsbench_gym.scoring.backtest import Interval
 from rsbench_gym.scoring.display import figure
 
 from ..runs.results import DIVERGED, Result
 from ..runs.tasks import RunTask
 from ..runs.tasks.synthetic import FINAL_EPISODES
-from .limited import limited_names, limited_notes, moved_baselines
-from .sentences import figure_labels, marked, sight_notes, training_notes, warnings
-from .sizes import fallbacks, size_tables
+from .limited import limited_notes, moved_baselines
+from .sentences import marked, sight_notes, training_notes
+from .sizes import size_tables
 from .summary import Z95, margin_of, verdict
 from .tables import Cell, Row, Table, span
 from .view import Drawings, View
@@ -82,15 +82,9 @@ def unsolved_view(
             ["over tracker (bp)", "verdict"], [_lead_row(each) for each in others], [PAIRING_NOTE]
         ),
     } | size_tables(results)
-    return View(
-        name=task.name,
-        description=task.describe(),
-        answer=" ".join([*_answer(means), NO_REGRET, *fallbacks(results), *warnings(results)]),
-        method=f"{training} {METHOD}",
-        tables={title: table.renamed(limited_names(moved)) for title, table in tables.items()},
-        agents=[result.agent for result in results],
-        labels=figure_labels(results) | limited_names(moved),
-        drawings=drawings,
+    answer, method = [*_answer(means), NO_REGRET], f"{training} {METHOD}"
+    return View.of_task(
+        task, results, moved, answer=answer, method=method, tables=tables, drawings=drawings
     )
 
 

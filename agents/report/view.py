@@ -2,8 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
+from ..runs.results import Result
+from ..runs.tasks import RunTask
+from .limited import limited_names
+from .sentences import figure_labels, warnings
+from .sizes import fallbacks
 from .tables import Table
 
 if TYPE_CHECKING:
@@ -40,6 +45,31 @@ class View:
     agents: Sequence[str]
     labels: Mapping[str, str] = field(default_factory=dict)
     drawings: Callable[[], Drawings]
+
+    @classmethod
+    def of_task(
+        cls,
+        task: RunTask,
+        results: Sequence[Result],
+        moved: Sequence[str],
+        *,
+        answer: Sequence[str],
+        tables: Mapping[str, Table],
+        **others: Any,
+    ) -> Self:
+        """Return a task's view, with its flags and the names of the baselines that limits moved."""
+        names = limited_names(moved)
+        return cls(
+            name=task.name,
+            description=task.describe(),
+            answer=" ".join(
+                [*answer, *fallbacks(results), *task.baseline_notes(), *warnings(results)]
+            ),
+            tables={title: table.renamed(names) for title, table in tables.items()},
+            agents=[result.agent for result in results],
+            labels=figure_labels(results) | names,
+            **others,
+        )
 
     def pictures(self, names: Sequence[str] | None = None) -> "Iterator[Picture]":
         """Draw the named figures, or all, leaving out those with nothing to show."""

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rsbench_gym.arrays import Array, Integers
-from rsbench_gym.markets.registry import has_solver, optimum_of
-from rsbench_gym.markets.solved import Optimum
+from rsbench_gym.for_agents.tasks import Optimum, has_solver, optimum_of
 
 from ..policies.storage import load
 from ..runs.results import Result, policy_folder

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import InputError
-from rsbench_gym.envs.usage import MARKER_VARIABLE
+from rsbench_gym.for_agents.tasks import MARKER_VARIABLE
 
 from ..learners.assignment import AgentFunction, Assignment
 

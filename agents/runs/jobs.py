@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import History, InputError, Score, walk_forward
-from rsbench_gym.scoring.attaching import attach
+from rsbench_gym.for_agents.scoring import attach
 
 from ..learners.registry import Agent
 from ..policies import storage

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rsbench_gym import InputError, diagnose
-from rsbench_gym.scoring.attached import AttachedPolicy, FrozenPolicy
-from rsbench_gym.scoring.diagnosis import Diagnosis
+from rsbench_gym.for_agents.scoring import AttachedPolicy, Diagnosis, FrozenPolicy
 
 from ..policies import storage
 from .curves import Scorer

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from rsbench_gym import InputError, checks, files
-from rsbench_gym.envs.game import game_market
+from rsbench_gym.for_agents.tasks import game_market
 from rsbench_gym.writing import check_length, replace_text
 
 from ..learners.budgets import step_range

@@ -9,8 +9,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from rsbench_gym import InputError, Score
-from rsbench_gym.scoring.backtest import Interval
-from rsbench_gym.scoring.diagnosis import Diagnosis
+from rsbench_gym.for_agents.scoring import Diagnosis, Interval
 from rsbench_gym.writing import replace_text
 
 from ..policies.baselines import BASELINES

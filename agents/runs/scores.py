@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import InputError, Score, files
-from rsbench_gym.scoring.backtest import Backtest, Interval, sharpe_ratio
-from rsbench_gym.scoring.diagnosis import Diagnosis
-from rsbench_gym.scoring.evaluation import scoring_rng
-from rsbench_gym.scoring.resampling import certainty_bounds
+from rsbench_gym.for_agents.scoring import Backtest, Diagnosis, Interval, backtest_intervals
 from rsbench_gym.writing import replace_text
 
 from .tasks import FinalScore, HistoryTask, RunTask
@@ -73,24 +70,11 @@ def read_diagnosis(folder: Path, asset_names: tuple[str, ...]) -> Diagnosis | No
 def _backtest(content: dict[str, Any], task: HistoryTask) -> Backtest:
     content |= {key: np.array(content[key], kind) for key, kind in _SERIES.items()}
     content |= {key: Interval(*ends) for key, ends in content.items() if type(ends) is list}
-    if "sharpe_ratio" not in content:  # as 4093f63 stored them
-        content |= _todays_intervals(content, task)
+    if "sharpe_ratio" not in content:  # 4093f63 lacked that interval, and drew this one too narrow
+        returns, value = content["log_excess_returns"], content["certainty_equivalent"].value
+        ratio, ends = backtest_intervals(returns, task.history, task.model.risk_sensitivity)
+        content |= {"sharpe_ratio": ratio, "certainty_equivalent": Interval(value, *ends)}
     return Backtest(**content, asset_names=task.history.asset_names)
-
-
-def _todays_intervals(backtest: dict[str, Any], task: HistoryTask) -> dict[str, Interval]:
-    """Return the interval that 4093f63 lacked, and the one that it drew too narrow.
-
-    They take their resamples in the order of a backtest, and so are what one would give now.
-    """
-    returns, history, rng = backtest["log_excess_returns"], task.history, scoring_rng(0)
-    ratio = sharpe_ratio(returns, history, rng)
-    ends = certainty_bounds(returns, np.zeros(len(returns)), task.model.risk_sensitivity, rng)
-    value = backtest["certainty_equivalent"].value
-    return {
-        "sharpe_ratio": ratio,
-        "certainty_equivalent": Interval(value, *(end / history.dt for end in ends)),
-    }
 
 
 def _content(path: Path) -> dict[str, Any]:

@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike
 
-from rsbench_gym import Game, History, InputError, PathRecord, checks, record_paths
+from rsbench_gym import History, InputError, PathRecord, checks, record_paths
 from rsbench_gym.arrays import Array, Observations
-from rsbench_gym.envs.game import game_market
+from rsbench_gym.for_agents.tasks import game_market, unreported_game
 
 from ..learners.assignment import Assignment
 from ..learners.training_envs import (
@@ -159,8 +159,7 @@ class StepCounter(Uncopyable):
     def game(self, num_envs: int) -> TrainingGame:
         """Return plays of the game on the task's model."""
         model = self._task.game_model
-        game, market = Game(model, num_envs), game_market(model)
-        game._reports_use = False
+        game, market = unreported_game(model, num_envs), game_market(model)
 
         def reset(seed: int) -> Observations:
             return game.reset(seed=seed)

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import InputError
+from rsbench_gym.for_agents.scoring import Diagnosis
 from rsbench_gym.phrases import listed
-from rsbench_gym.scoring.diagnosis import Diagnosis
 
 from ..learners.assignment import Assignment, Learner
 from ..learners.divergence import is_divergence
@@ -251,7 +251,7 @@ class _Training:
         self.position = _Position(**manifest["position"])
         self._curve = read_curve(checkpoint / CURVE_FILE, manifest)
         self._kept.take_from(checkpoint, self.position.stored)
-        self._scorer.has_taught = manifest.get("learns_while_scored", False)
+        self._scorer.learns_while_scored = manifest.get("learns_while_scored", False)
         if manifest.get("outside_assignment"):
             self._marker.touch()
         copy_readable(checkpoint / AGENT_FILES, self._files)
@@ -289,7 +289,7 @@ class _Training:
             "curve_points": len(self._curve),
             "seconds": round(position.seconds, 1),
             "outside_assignment": self._marker.exists(),
-            "learns_while_scored": self._scorer.has_taught,
+            "learns_while_scored": self._scorer.learns_while_scored,
             "sees": self._sees(),
             "notes": notes,
         }

@@ -8,8 +8,8 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from rsbench_gym import InputError, checks
-from rsbench_gym.accounting.layout import parts_of
 from rsbench_gym.arrays import Array, Mask
+from rsbench_gym.for_agents.learning import parts_of
 
 from ..memory import HALF_LIVES, moved_on
 

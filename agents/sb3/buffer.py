@@ -7,7 +7,7 @@ import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 
 from rsbench_gym import checks
-from rsbench_gym.accounting.criterion import exponential_utility
+from rsbench_gym.for_agents.learning import exponential_utility
 
 # Below this value of θδ the backup continues as a straight line, so that one ruinous step cannot
 # overflow float32.

@@ -10,8 +10,7 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from rsbench_gym import InputError, Score, checks, evaluate
-from rsbench_gym.envs.common import task_of
-from rsbench_gym.scoring.wrappers.layers import bare_environment, take_apart
+from rsbench_gym.for_agents.scoring import task_behind
 
 BEST_FILE = "best_model.zip"
 
@@ -86,8 +85,7 @@ class RegretCallback(BaseCallback):
         self._folder = None if best_model_save_path is None else Path(best_model_save_path)
         if self._folder is None:
             return
-        market = task_of(bare_environment(env, take_apart(env)[1])).scenario.market
-        if getattr(market, "split", None) == "test":
+        if (replay := task_behind(env).replay) and replay.split == "test":
             raise InputError("the test split must not choose a model: pass the validation split")
         if (self._folder / BEST_FILE).exists():
             raise InputError(f"{self._folder / BEST_FILE} exists already: choose another folder")

@@ -9,8 +9,8 @@ from gymnasium.spaces import Box
 from scipy.linalg import block_diag
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from rsbench_gym.accounting.layout import Layout
 from rsbench_gym.arrays import Array
+from rsbench_gym.for_agents.learning import Layout
 
 
 # Stored models name these classes by their module path: keep them importable from here.

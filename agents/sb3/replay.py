@@ -10,7 +10,7 @@ from stable_baselines3.common.noise import VectorizedActionNoise
 from stable_baselines3.common.type_aliases import ReplayBufferSamples
 from stable_baselines3.common.vec_env import VecNormalize
 
-from rsbench_gym.accounting.criterion import exponential_utility
+from rsbench_gym.for_agents.learning import exponential_utility
 
 from .buffer import ERROR_FLOOR
 

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from rsbench_gym import Frictions, InputError, Scenario
-from rsbench_gym.envs.task import Options
+from rsbench_gym.for_agents.tasks import Options
 
 # All environments share it, so writing to it must fail.
 _NO_INFO: Any = MappingProxyType({})

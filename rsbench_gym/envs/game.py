@@ -213,6 +213,13 @@ class Game:
         return np.asarray(market.dt * rate - cost)
 
 
+def unreported_game(scenario: Scenario, num_envs: int) -> Game:
+    """Return a game whose steps a run counts itself: see `usage`."""
+    game = Game(scenario, num_envs)
+    game._reports_use = False  # noqa: SLF001 (the one way in, which keeps it out of the public class)
+    return game
+
+
 def game_market(scenario: Scenario) -> Market:
     """Return a scenario's market, if it is the paper's problem, which alone has a game."""
     if scenario.frictions or not isinstance(scenario.observed, Market):

@@ -11,6 +11,7 @@ from ..accounting.frictions import Frictions
 from ..arrays import Array, Integers
 from ..checks import InputError
 from ..markets.paths import Paths
+from ..markets.scenario import Scenario
 from ..phrases import counted
 from .common import TaskView, task_of
 from .episode_batch import Episodes
@@ -220,3 +221,10 @@ class _Kinds:
     def matrices(self, size: int) -> Array | None:
         numbers = np.frombuffer(bytearray().join(self._places))
         return numbers.reshape(-1, size, size) if self._places else None
+
+
+def most_periods(scenario: Scenario) -> int:
+    """Return how many one record of a simulated market can hold."""
+    width = scenario.observed.width
+    episodes = limits.MAX_BATCH_NUMBERS // width
+    return min(MAX_NUMBERS // (width + scenario.num_assets), episodes * scenario.horizon)

@@ -69,3 +69,12 @@ def refuse_riskless(residuals: Array, names: tuple[str, ...]) -> None:
             f"asset {names[riskless[0]]!r} has no risk on the training split, so it is redundant "
             f"beside cash: drop it"
         )
+
+
+def past_covariance(history: History) -> Array:
+    """Return that of one period's simple returns over cash, from all before the test split."""
+    rows = range(1, history.rows("validation").stop)
+    returns = history.asset_returns[rows] - history.risk_free_returns[rows, None]
+    residuals, m = returns - returns.mean(axis=0), len(history.asset_names)
+    refuse_riskless(residuals, history.asset_names)
+    return trusted_covariance(residuals, len(rows) - 1, m, periods_per_asset=1)

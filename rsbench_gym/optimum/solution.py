@@ -446,3 +446,8 @@ def solve(scenario: ScenarioLike) -> Solution:
     if isinstance(optimum, Checked):  # the solver's own result, if it passes
         optimum = optimum.source
     return Solution(optimum.scenario, optimum.policy, optimum)
+
+
+def has_papers_form(solution: Solution) -> bool:
+    """Return whether a solution has the paper's decompositions and game."""
+    return solution._has_papers_form  # noqa: SLF001 (the one way in)

@@ -234,3 +234,8 @@ def _check_usable(layers: Sequence[Layer]) -> None:
                 f"scaling to apply: pass the one that the policy was trained in, or load its "
                 f"statistics"
             )
+
+
+def task_behind(env: Any) -> Task:
+    """Return the task of an environment in any wrappers."""
+    return task_of(bare_environment(env, take_apart(env)[1]))

@@ -64,6 +64,11 @@ class Tabular:
         raise NotImplementedError
 
 
+def grid_of(result: Tabular) -> Grid:
+    """Return the table that a result shows."""
+    return result._grid()  # noqa: SLF001 (the one way in, which keeps it out of public classes)
+
+
 def as_printed(result: object, printer: Any, cycle: bool) -> None:
     """Serve as a class's `_repr_pretty_`, which IPython does not inherit past a `__repr__`."""
     printer.text(str(result))

@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 
 from .. import checks, limits
+from ..arrays import Array
 from ..checks import InputError
 from ..envs.task import Task
 from ..envs.usage import report_use
+from ..history.record import History
 from ..markets.registry import has_solver, optimum_of
 from ..policy import Policy
 from . import regret
 from .attached import AttachedPolicy
 from .attaching import attach
-from .backtest import run_backtest
+from .backtest import Interval, run_backtest, sharpe_ratio
 from .independence import EpisodeMixingWarning, RecordingRunner
 from .regret import Scored
+from .resampling import certainty_bounds
 from .score import Score
 
 METHODS = ("auto", "exact", "tilted", "monte-carlo")
@@ -130,6 +133,15 @@ def backtest_score(legs: Iterable[tuple[AttachedPolicy, Task]], seed: int) -> Sc
         backtest=backtest,
         wrappers=_wrapper_names(attached),
     )
+
+
+def backtest_intervals(
+    returns: Array, history: History, risk_sensitivity: float
+) -> tuple[Interval, list[float]]:
+    """Return the Sharpe ratio and the certainty equivalent's bounds, as `evaluate` would."""
+    ratio = sharpe_ratio(returns, history, rng := scoring_rng(0))
+    ends = certainty_bounds(returns, np.zeros(len(returns)), risk_sensitivity, rng)
+    return ratio, [end / history.dt for end in ends]
 
 
 def _simulated(

@@ -63,7 +63,7 @@ class Control:
         """Return the control for a batch of states and draws of ε."""
         return np.asarray((states @ self.rules[step].T + self.spread * noise) @ self._unit[step].T)
 
-    def climb(
+    def gradient_step(
         self, states: Array, noise: Array, payoffs: Array, rate: float, *, cautious: bool = False
     ) -> float:
         """Take a step up the sampled gradient, and return the step's root mean square.

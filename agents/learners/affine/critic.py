@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rsbench_gym.accounting.criterion import exponential_utility, marginal_utility
 from rsbench_gym.arrays import Array, Mask, symmetric
+from rsbench_gym.for_agents.learning import exponential_utility, marginal_utility
 
 from ..divergence import require_finite
 from ..scales import MarketScales

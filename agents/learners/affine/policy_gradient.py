@@ -3,9 +3,8 @@
 import numpy as np
 
 from rsbench_gym import AffinePolicy
-from rsbench_gym.accounting.criterion import exponential_utility
 from rsbench_gym.arrays import Array
-from rsbench_gym.optimum.affine_policy import from_rules
+from rsbench_gym.for_agents.learning import exponential_utility, from_rules
 
 from ..assignment import Assignment
 from ..rollout import Rollout, episodes_per_round, roll_out
@@ -50,11 +49,17 @@ class PolicyGradient(AffineLearner):
         played = roll_out(self._envs, self._horizon, seed, act)
         return played, self._scales.states(played.factors) * played.running[..., None], noise
 
-    def _climb(self, states: Array, noise: Array, gains: Array, rounds: int) -> dict[str, float]:
+    def _update_actor(
+        self, states: Array, noise: Array, gains: Array, rounds: int
+    ) -> dict[str, float]:
         """Move the actor towards the noise that came with the larger gains."""
         running = states[..., -1] != 0
         utilities = exponential_utility(gains - gains[running].mean(), self._theta, ERROR_FLOOR)
         payoffs = utilities - utilities[running].mean()
         # In the actor's units the certainty equivalent has a curvature of about θ + 1.
         rate = self._actor.rate(rounds, self._envs.num_envs) / (self._theta + 1)
-        return {"train/actor_step": self._actor.climb(states, noise, payoffs, rate, cautious=True)}
+        return {
+            "train/actor_step": self._actor.gradient_step(
+                states, noise, payoffs, rate, cautious=True
+            )
+        }

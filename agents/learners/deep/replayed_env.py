@@ -6,9 +6,8 @@ from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from rsbench_gym import PathRecord
-from rsbench_gym.accounting.step import observed
 from rsbench_gym.arrays import Array
-from rsbench_gym.envs.recorded_paths import Periods, Replayer
+from rsbench_gym.for_agents.learning import Periods, Replayer, observed
 
 from ...accounting import as_tensor
 

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rsbench_gym import InputError
-from rsbench_gym.history.datasets import HistoryLike
-from rsbench_gym.markets.scenario_file import ScenarioLike
+from rsbench_gym.for_agents.tasks import HistoryLike, ScenarioLike
 
 from .base import FinalScore, RunTask
 from .historical import HistoryTask, WalkForwardTask

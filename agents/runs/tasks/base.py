@@ -22,14 +22,17 @@ from rsbench_gym import (
     save_scenario,
 )
 from rsbench_gym.arrays import Array, Observations
-from rsbench_gym.envs.single import PortfolioEnv
-from rsbench_gym.envs.task import Task, traded_with
-from rsbench_gym.envs.vector import PortfolioVectorEnv
-from rsbench_gym.markets.registry import has_solver, optimum_of
-from rsbench_gym.markets.scenario import MANDATE
+from rsbench_gym.for_agents.scoring import Interval, Origin
+from rsbench_gym.for_agents.tasks import (
+    MANDATE,
+    PortfolioEnv,
+    PortfolioVectorEnv,
+    Task,
+    has_solver,
+    optimum_of,
+    traded_with,
+)
 from rsbench_gym.phrases import counted
-from rsbench_gym.scoring.backtest import Interval
-from rsbench_gym.scoring.origin import Origin
 
 from ...policies.baselines import baseline, baselines_of
 from ...policies.storage import SCENARIO_FILE

@@ -7,11 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from rsbench_gym import History, InputError, Scenario, calibrate, load_history, save_history
-from rsbench_gym.envs.single import PortfolioEnv
-from rsbench_gym.history.datasets import HistoryLike
-from rsbench_gym.history.folds import folds, past_of
-from rsbench_gym.history.record import SPLITS
-from rsbench_gym.history.replay import Replay, replayed_scenario
+from rsbench_gym.for_agents.tasks import (
+    SPLITS,
+    HistoryLike,
+    PortfolioEnv,
+    Replay,
+    folds,
+    past_of,
+    replayed_scenario,
+)
 from rsbench_gym.phrases import counted
 
 from ...policies.baselines import baseline, baselines_of

@@ -8,7 +8,7 @@ import numpy as np
 
 from rsbench_gym import BaseMarket, CustomMarket, InputError, Market, RegimeMarket, Scenario
 from rsbench_gym.arrays import Array
-from rsbench_gym.markets.registry import BUILT_IN, KINDS, has_solver, kind_name, optimum_of
+from rsbench_gym.for_agents.tasks import KINDS, has_solver, kind_name, optimum_of
 
 from ...learners import user_code
 
@@ -92,7 +92,8 @@ def fingerprint_of(scenario: Scenario) -> list[float]:
 
 def packed_with_kind(cargo: object, market: BaseMarket) -> bytes:
     """Pickle something that holds a market, for `unpacked` in a process that does not know it."""
-    kinds = {k: v for k, v in KINDS.items() if k not in BUILT_IN and isinstance(market, v.market)}
+    known = KINDS.items() if is_own(market) else ()
+    kinds = {k: v for k, v in known if isinstance(market, v.market)}
     function = market.draw if isinstance(market, CustomMarket) else None
     return user_code.pickled((cargo, kinds), function, f"the market ({label_of(market)})")
 

@@ -12,11 +12,15 @@ from typing import Any, Self
 import numpy as np
 
 from rsbench_gym import InputError, Scenario, calibrate, checks, compare, load_scenario
-from rsbench_gym.history.simulation import LEAST_PERIODS, simulate_sample, training_periods
-from rsbench_gym.markets.registry import has_solver
-from rsbench_gym.markets.scenario_file import ScenarioLike
+from rsbench_gym.for_agents.scoring import Interval
+from rsbench_gym.for_agents.tasks import (
+    LEAST_PERIODS,
+    ScenarioLike,
+    has_solver,
+    simulate_sample,
+    training_periods,
+)
 from rsbench_gym.phrases import counted
-from rsbench_gym.scoring.backtest import Interval
 
 from ...learners.user_code import import_object
 from .base import FinalScore, RunTask

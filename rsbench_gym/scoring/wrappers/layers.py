@@ -92,6 +92,11 @@ class Layer:
         )
 
     @property
+    def is_idle(self) -> bool:
+        """Whether a flat observation and an action pass it unchanged."""
+        return self.is_for_the_learner or self.library_name in ("FlattenObservation", *COUNTING)
+
+    @property
     def takes_any_size(self) -> bool:
         """Whether one copy of it can play any number of episodes, each on its own."""
         is_marked = vars(type(self.wrapper)).get("_takes_any_size", False)

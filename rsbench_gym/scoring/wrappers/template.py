@@ -1,14 +1,14 @@
 """Wrappers of one interface as they are now, from which to make a copy for each episode."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from ...checks import InputError
-from .layers import Layer, chain, is_environment, link_name, names_of
+from .layers import Layer, chain, is_environment, link_name, names_of, spaces_of
 from .randomness import generator_like, is_generator
 from .snapshot import Snapshot, fill
 from .stand_ins import STAND_INS, StandIn
@@ -124,3 +124,15 @@ def _resize(state: dict[str, Any], size: int) -> None:
         state["returns"] = np.zeros(size)
     if stack := state.get("stacked_obs"):
         stack.stacked_obs = np.zeros((size, *stack.stacked_obs.shape[1:]), stack.stacked_obs.dtype)
+
+
+def action_map(layer: Layer) -> tuple[Any, Callable[[Any], Any]]:
+    """Return an action wrapper's space, and what a copy of it makes of one action."""
+    wrapper = Snapshot(layer.wrapper).restore()
+
+    def image(action: Any) -> Any:
+        if layer.interface == "single":
+            return np.array(wrapper.action(action))
+        return np.array(wrapper.actions(np.array([action] * wrapper.num_envs))[0])
+
+    return spaces_of(layer.wrapper)[1], image

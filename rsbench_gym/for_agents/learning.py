@@ -1,0 +1,15 @@
+"""For learners and their policies. Nothing here leads to a market's model or its optimum."""
+
+from ..accounting.active_risk import RiskLimit, RiskModel
+from ..accounting.criterion import certainty_equivalent, exponential_utility, marginal_utility
+from ..accounting.frictions import yearly_risk
+from ..accounting.layout import Layout, Parts, parts_of
+from ..accounting.step import observed
+from ..envs.game import GameStep
+from ..envs.path_record import joined, most_periods, taken
+from ..envs.recorded_paths import Periods, Replayer
+from ..history.covariance import estimated_risk, past_covariance
+from ..history.record import log_returns
+from ..optimum.affine_policy import constant_policy, from_rules
+from ..policy import Policy, Remembering, checked_observations
+from ..scoring.attached import AdjustedPolicy, adjusted_parts

@@ -1,0 +1,20 @@
+"""For setting tasks and describing them: markets, their optima, histories and environments."""
+
+from ..envs.game import game_market, unreported_game
+from ..envs.single import PortfolioEnv
+from ..envs.task import Options, Task, traded_with
+from ..envs.usage import MARKER_VARIABLE
+from ..envs.vector import PortfolioVectorEnv
+from ..history.calibration import Calibration
+from ..history.datasets import HistoryLike, load_recipe
+from ..history.estimates import Estimates
+from ..history.folds import folds, past_of
+from ..history.record import SPLITS
+from ..history.replay import Replay, replayed_scenario
+from ..history.simulation import LEAST_PERIODS, simulate_sample, training_periods
+from ..markets.regimes import chain_of
+from ..markets.registry import KINDS, has_solver, kind_name, optimum_of
+from ..markets.scenario import MANDATE, risk_of
+from ..markets.scenario_file import ScenarioLike
+from ..markets.solved import Optimum
+from ..optimum.solution import has_papers_form
