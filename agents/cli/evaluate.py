@@ -22,6 +22,7 @@ from ..report.terminal import (
 from ..runs.request import Request
 from ..runs.results import Result
 from ..runs.tasks import DEFAULT_SCENARIO, RunTask, SyntheticTask
+from ..runs.tasks.synthetic import is_reference, scenario_of
 from .options import NO_FLAGS, TaskFlags
 from .sources import NO_FILES, DataFlags
 
@@ -66,6 +67,8 @@ def evaluate(
     diagnose
         Also say where the regret comes from.
     """
+    if is_reference(flags.scenario):  # a stored baseline may need the kind that it registers
+        scenario_of(str(flags.scenario))
     names = [policy] if against is None else [policy, against]
     stored = {name: _stored(name) for name in names if name not in BASELINES}
     task = _task(stored, flags, data)

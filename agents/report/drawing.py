@@ -164,7 +164,8 @@ def interval_rows(rows: Sequence[tuple[str, str, Any]], xlabel: str) -> tuple[Fi
             axes.text(0.01, row, shown, va="center", transform=axes.get_yaxis_transform())
             continue
         value, low, high = shown
-        axes.hlines(row, low, high, color=colour(agent))
+        if math.isfinite(high - low):
+            axes.hlines(row, low, high, color=colour(agent))
         axes.plot(value, row, "o", color=colour(agent))
     is_wide = np.abs(axes.get_xlim()).max() > 5 * LINEAR_BP
     if is_wide:  # one wild policy would squeeze the rest

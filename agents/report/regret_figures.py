@@ -1,4 +1,4 @@
-"""Figures of how far agents are from the optimum of a synthetic market."""
+"""Figures of how far agents are from the optimum of a synthetic market, or else the tracker."""
 
 import math
 import statistics
@@ -7,7 +7,9 @@ from typing import Any
 
 from matplotlib.ticker import PercentFormatter
 
-from ..runs.results import Result
+from rsbench_gym.for_agents.scoring import Interval
+
+from ..runs.results import DIVERGED, Result
 from .drawing import (
     LEGEND_NOTE,
     Picture,
@@ -15,12 +17,13 @@ from .drawing import (
     called,
     colour,
     grid,
+    interval_rows,
     log_scale,
     new_figure,
     plain_numbers,
     steps_scale,
 )
-from .summary import Standing, label, median_seeds, standings
+from .summary import YARDSTICKS, Standing, label, median_seeds, standings
 from .tables import regret_cell
 
 _PARTS = {"a constant shift": "#E69F00", "rescaling the moves": "#56B4E9", "the rest": "#BBBBBB"}
@@ -61,6 +64,18 @@ def regret_intervals(results: Sequence[Result]) -> Picture:
     )
 
 
+def leads_over_tracker(leads: Sequence[tuple[str, Interval | None]]) -> Picture:
+    """Draw each agent's lead over the tracker, which one that diverged does not have."""
+    rows = [(agent, agent, lead or DIVERGED) for agent, lead in leads]
+    figure, scale_note = interval_rows(rows, "certainty equivalent over the tracker (bp a year)")
+    return Picture(
+        figure,
+        "Against the tracker",
+        "The tracker is at 0, and further right is better. Lines are 95% intervals of the "
+        f"difference on the same paths. A dot alone has no bounded interval.{scale_note}",
+    )
+
+
 def regret_over_samples(learners: Sequence[Standing], tracker: Standing | None) -> Picture | None:
     """Draw the share of each learner's samples that end within each regret."""
     regrets = [regret for each in learners for regret in each.regrets if regret < math.inf]
@@ -98,47 +113,37 @@ def regret_over_samples(learners: Sequence[Standing], tracker: Standing | None) 
 
 
 def learning_curves(results: Sequence[Result]) -> Picture | None:
-    """Draw the certainty equivalent and the regret of each seed as it trains."""
-    if not any(point.steps for result in results for point in result.curve):
+    """Draw each seed's certainty equivalent and any regret, as it trains on the market itself."""
+    if not any(point.steps and not point.split for result in results for point in result.curve):
         return None
-    figure = new_figure(3.8)
-    look: dict[str, Any]
-    [[value, regret]] = grid(figure, 1, 2, sharex="all")
-    for result in results:
-        if curve := [point for point in result.curve if point.steps]:  # the scale has no 0
-            steps, _, values, regrets, *_ = zip(*curve, strict=True)
-            look = {"color": colour(result.agent), "label": result.agent, "marker": "."}
-            value.plot(steps, values, **look)
-            regret.plot(steps, regrets, **look)
-    for standing in standings(results):
-        if standing.agent in ("optimal", "fractional-kelly", "naive", "tracker"):
-            dashes = "-" if standing.agent == "optimal" else "--"
-            look = {"color": colour(standing.agent), "label": standing.agent, "linestyle": dashes}
-            value.axhline(standing.certainty_equivalent, **look)
-            if standing.regret > 0.01:  # a logarithmic scale has no room for the optimum
-                regret.axhline(standing.regret, **look)
+    figure, has_regret = new_figure(3.8), results[0].score.regret is not None
+    [panels] = grid(figure, 1, 1 + has_regret, sharex="all")
+    lines = ("optimal", "fractional-kelly", "naive", "tracker")
+    for axes, column in zip(panels, ("certainty_equivalent_bp", "regret_bp"), strict=False):
+        for result in results:
+            look: dict[str, Any] = {"color": colour(result.agent), "label": result.agent}
+            level = getattr(result.score, column)
+            if curve := {p.steps: getattr(p, column) for p in result.curve if p.steps}:  # no 0
+                axes.plot(list(curve), list(curve.values()), marker=".", **look)
+            elif result.agent in (lines if has_regret else YARDSTICKS) and (
+                axes is panels[0] or level > 0.01  # a logarithmic scale has no room for the optimum
+            ):
+                axes.axhline(level, linestyle="-" if result.agent == "optimal" else "--", **look)
+        steps_scale(axes)
     # A learner's first attempts can be far worse than cash, and would flatten all else.
-    floor = min(
-        standing.certainty_equivalent
-        for standing in standings(results)
-        if standing.agent in ("cash", "tracker")
-    )
-    low, high = value.get_ylim()
+    values = [(result.agent, result.score.certainty_equivalent_bp) for result in results]
+    floor = min(value for agent, value in values if agent in ("cash", "tracker"))
+    top, (low, high) = max(value for _, value in values), panels[0].get_ylim()
     if low < floor - 1:
-        top = standings(results)[0].certainty_equivalent
-        value.set_ylim(floor - 1, min(high, top + 0.05 * (top - floor) + 1))
-    value.set_ylabel("certainty equivalent (bp a year)")
-    regret.set_ylabel("regret (bp a year)")
-    log_scale(regret)
-    steps_scale(value)
-    steps_scale(regret)
-    add_legend(figure, [value])
-    return Picture(
-        figure,
-        "Learning curves",
-        "One line for each seed: the deterministic policy, scored as it trains. The right panel "
-        f"is the gap to {_best(results)}. {LEGEND_NOTE}",
-    )
+        panels[0].set_ylim(floor - 1, min(high, top + 0.05 * (top - floor) + 1))
+    panels[0].set_ylabel("certainty equivalent (bp a year)")
+    for axes in panels[1:]:
+        axes.set_ylabel("regret (bp a year)")
+        log_scale(axes)
+    add_legend(figure, panels[:1])
+    gap = f" The right panel is the gap to {_best(results)}." * has_regret
+    caption = "One line for each seed: the deterministic policy, scored as it trains."
+    return Picture(figure, "Learning curves", f"{caption}{gap} {LEGEND_NOTE}")
 
 
 def diagnoses(results: Sequence[Result]) -> Picture | None:

@@ -55,12 +55,13 @@ def unsolved_view(
     others = [each for each in means if each.agent != "tracker"]
 
     def drawings() -> Drawings:
-        from . import backtest_figures, unsolved_figures, weight_figures
+        from . import backtest_figures, regret_figures, weight_figures
 
+        leads = [(each.agent, each.lead) for each in others]
         return {
-            "scores": lambda: unsolved_figures.leads([(e.agent, e.lead) for e in others]),
+            "scores": lambda: regret_figures.leads_over_tracker(leads),
             "curves": lambda: (
-                unsolved_figures.learning_curves(results)
+                regret_figures.learning_curves(results)
                 or backtest_figures.selection_curves(results)
             ),
             **weight_figures.drawings(task, results, folder),
@@ -144,7 +145,7 @@ def _lead_row(mean: _Mean) -> Row:
 
 
 def _answer(means: Sequence[_Mean]) -> list[str]:
-    sentences = []
+    sentences, last = [], []
     for mean in means:
         seeds, worth = counted(len(mean.results), "seed"), _cell(mean.value).text
         if mean.lead is None:
@@ -157,5 +158,6 @@ def _answer(means: Sequence[_Mean]) -> list[str]:
                 f"{mean.agent} has a certainty equivalent of {worth} bp a year, which less the "
                 f"tracker's on the same paths is {lead} ({evidence})."
             )
-    [tracker] = (_cell(mean.value).text for mean in means if mean.agent == "tracker")
-    return [*sentences, f"The tracker is worth {tracker} bp a year over the benchmark."]
+        elif mean.agent == "tracker":
+            last = [f"The tracker is worth {worth} bp a year over the benchmark."]
+    return sentences + last

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from rsbench_gym import BaseMarket, CustomMarket, InputError, Market, RegimeMarket, Scenario
+from rsbench_gym import BaseMarket, CustomMarket, InputError, Market, RegimeMarket, Scenario, checks
 from rsbench_gym.arrays import Array
 from rsbench_gym.for_agents.tasks import KINDS, has_solver, kind_name, optimum_of
 
@@ -36,6 +36,9 @@ class MarketOutline(BaseMarket):
     has_optimum: bool
     moved: Sequence[str]
     fingerprint: Sequence[float]
+
+    def __post_init__(self) -> None:
+        checks.store(self, asset_names=(*self.asset_names,), factor_names=(*self.factor_names,))
 
     @property
     def start(self) -> Array:
