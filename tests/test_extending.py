@@ -101,7 +101,8 @@ def test_old_and_new_learners_train_on_the_new_market(project):
     flags = "--agent hill-climb ppo plug-in --set spread=0.3 --steps 60000 --seeds 1 --out run"
     rsbench(f"train --scenario coin.toml {flags}", project)
     regrets = {r["agent"]: float(r["regret_bp"]) for r in csv_rows(project / "run/results.csv")}
-    assert list(regrets) == ["hill-climb", "ppo", "plug-in", "optimal", "equal-weight", "cash"]
+    baselines = ["optimal", "tracker", "equal-weight", "min-variance", "cash"]
+    assert list(regrets) == ["hill-climb", "ppo", "plug-in", *baselines]
     assert regrets["hill-climb"] < regrets["cash"] / 2
     assert (project / "run/report.html").read_text(encoding="utf-8").count("<img") == 3
     assert "monte-carlo" in rsbench("evaluate run/coin/optimal/seed-0", project)

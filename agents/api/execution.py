@@ -22,7 +22,7 @@ from ..runs.tasks.own_market import is_own
 from ..runs.tasks.synthetic import scenario_of
 from ..runs.workers import ClusterWorkers, LocalWorkers, Workers
 from .progress import progress_of
-from .run import Run, as_path, leaderboard_sheet
+from .run import Run, as_path, leaderboard_sheet, sections_of
 
 _FLAG = re.compile(r"(?<![\w/'-])(?<!train )(?<!benchmark )--([a-z][a-z-]*)")
 
@@ -151,7 +151,7 @@ def _execute(state: RunState, workers: Workers, progress: bool) -> Run:
     run = Run(state)
     if state.request.suite is not None:
         leaderboard_sheet(state).write(state.folder / LEADERBOARD_FILE)
-    write_report(state, run.views)
+    write_report(state, sections_of(run))
     return run
 
 

@@ -184,7 +184,7 @@ class Run:
         """
         state = self._state
         tasks = state.request.tasks if task is None else [self._task(task)]
-        views = [*(self.views if task is None else ())]
+        views = [*(self._views if task is None else ())]
         views += [task_view(state, each) for each in tasks[:1] if state.has_baselines(each)]
         offered = [list(view.drawings()) for view in views]
         kinds = dict.fromkeys(name for names in offered for name in names)
@@ -205,7 +205,7 @@ class Run:
         text = io.StringIO()
         plain: dict[str, Any] = {"markup": False, "emoji": False, "color_system": None}
         console = Console(file=text, width=TEXT_WIDTH, force_jupyter=False, **plain)
-        for view in self.views:
+        for view in self._views:
             print_view(console, view)
         lines = [*text.getvalue().splitlines(), "", *self._footnotes()]
         return "\n".join(line.rstrip() for line in lines).strip()
@@ -214,7 +214,7 @@ class Run:
 
     def _repr_html_(self) -> str:
         parts = []
-        for view in self.views:
+        for view in self._views:
             parts.append(
                 f"<h3>{escape(view.name)}</h3><p><small>{escape(view.description)}</small></p>"
             )
@@ -224,8 +224,7 @@ class Run:
         return "".join(parts + [f"<p><small>{escape(n)}</small></p>" for n in self._footnotes()])
 
     @cached_property
-    def views(self) -> list[View]:
-        """The sections of the report. Not part of the public interface."""
+    def _views(self) -> list[View]:
         return views_of(self._state)
 
     def _footnotes(self) -> list[str]:
@@ -262,6 +261,11 @@ class Run:
                 f"{label}has not finished",
             )
         )
+
+
+def sections_of(run: Run) -> list[View]:
+    """Return the sections of a run's report."""
+    return run._views  # noqa: SLF001 (the one way in, which keeps it out of the public class)
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:

@@ -19,6 +19,7 @@ def call(command: str, keywords: Mapping[str, Any]) -> int:
 
     from .. import api  # slow to import, and `--help` does without
     from ..api.execution import RunInterrupted, RunNotWritten, TrainingError, TrainingWarning
+    from ..api.run import sections_of
     from ..report.terminal import make_console, print_view
     from ..runs.request import REPORT_FILE
     from ..runs.results import RESULTS_FILE
@@ -38,7 +39,7 @@ def call(command: str, keywords: Mapping[str, Any]) -> int:
         print(f"To go on: {way_on(stop.folder)}", file=sys.stderr)
         raise
     console = make_console()
-    for view in run.views:
+    for view in sections_of(run):
         print_view(console, view)
     console.print(f"\n{UNITS}")
     console.print(f"Report:  {run.folder / REPORT_FILE}", soft_wrap=True)

@@ -26,7 +26,7 @@ def run(tmp_path_factory):
 
 
 def rows_of(run, title):
-    return {row.name: [cell.text for cell in row.cells] for row in run.views[0].tables[title].rows}
+    return {row.name: [cell.text for cell in row.cells] for row in run._views[0].tables[title].rows}
 
 
 def test_an_agent_that_cannot_run_on_a_task_is_marked_and_not_ranked(run):
