@@ -27,9 +27,8 @@ _CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 def _pattern(decimal: str) -> str:
     """Return the pattern of a number with a decimal mark, and the signs and units around it."""
     group = "(?:[" + ("," if decimal == "." else ".") + f"'’]|{_SPACE})"
-    whole = (
-        f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:(?:{group}[0-9]{{3}})+|(?:,[0-9]{{2}})+{group}[0-9]{{3}}))"
-    )
+    lakhs = "(?:,[0-9]{2})*" if decimal == "." else ""  # India's groups, as in 12,34,567
+    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:(?:{group}[0-9]{{3}})+|{lakhs}{group}[0-9]{{3}}))"
     digits = f"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
     money = f"(?:{_SPACE}*{_CURRENCY}{_SPACE}*)?"
     amount = f"{digits}(?:[eE][-+]?[0-9]+|{_SPACE}?[KkMBT])?"

@@ -101,3 +101,9 @@ def test_any_cell_settles_the_mark_for_all_columns(write):
 def test_percent_signs_on_part_of_a_column(column):
     assert "'0.02' (line 3, column 'A') has none" in refusal(column("1.5%", "0.02"))
     assert values(read_table(column("1.5%", "0"))) == {"A": [1.5, 0]}
+
+
+@pytest.mark.parametrize("cell", ["101,59'109,97", "1,23.456"])
+def test_a_decimal_comma_never_groups_digits(write, cell):
+    path = write(f"date;x\n2024-01-02;1,5\n2024-01-03;{cell}\n")
+    assert "line 3, column 'x') is not a finite number" in refusal(path)
