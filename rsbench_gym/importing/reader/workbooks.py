@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import io
 import re
+import struct
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -21,6 +22,9 @@ from .grid import Grid, Sheet, as_cell, from_rows
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 # Excel 2 to 4 and many exporters have no container, and start with the first record.
 XLS = re.compile(_COMPOUND_FILE + rb"|\x09[\0\x02\x04\x08][\x04\x06\x08\x10\x14]\0")
+_XLS_CELLS = 65_536 * 256
+# The kinds of record that hold values. Each begins with a row and a column.
+_CELL_RECORDS = {0x6, 0xBD, 0xD6, 0xFD, 0x203, 0x204, 0x205, 0x27E}
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 # Calamine gives this for a date before 1900, which some programs store as a negative number.
 _NO_DAY = str(datetime.time())
@@ -38,10 +42,11 @@ def workbook_sheets(content: bytes) -> list[Sheet]:
 def xls_sheets(content: bytes, encoding: str | None) -> list[Sheet]:
     """Return those of an xls file. xlrd reads the oldest, and those that bend the format."""
     with contextlib.suppress(InputError):
-        return workbook_sheets(content)
+        if not _is_too_wide(content):
+            return workbook_sheets(content)
     with _reading():
         book = xlrd.open_workbook(
-            file_contents=_stream(content) if content.startswith(_COMPOUND_FILE) else content,
+            file_contents=_stream(content),
             logfile=io.StringIO(),
             encoding_override=encoding,
             ragged_rows=True,
@@ -50,8 +55,23 @@ def xls_sheets(content: bytes, encoding: str | None) -> list[Sheet]:
     return [Sheet(partial(_xls_grid, sheet, book.datemode), sheet.name) for sheet in sheets]
 
 
+def _is_too_wide(content: bytes) -> bool:
+    """Say whether cells reach far past an xls sheet's size. Calamine would fill in all between."""
+    rows = columns = start = 0
+    with contextlib.suppress(Exception):  # at the last record, or if only Calamine can open it
+        stream = _stream(content)
+        while True:
+            kind, size, row, column = struct.unpack_from("<4H", stream, start)
+            if kind in _CELL_RECORDS:
+                rows, columns = max(rows, row), max(columns, column)
+            start += 4 + size
+    return rows * columns > _XLS_CELLS
+
+
 def _stream(content: bytes) -> bytes:
     """Return the workbook inside its container, where xlrd would follow a loop for ever."""
+    if not content.startswith(_COMPOUND_FILE):
+        return content
 
     class Links(dict[int, int]):
         def __getitem__(self, sector: int) -> int:
