@@ -183,14 +183,11 @@ class Trainer:
         aims, slacks = network(inputs, is_linear)
         if network.shape["costs"] == "none":
             return self._replayer.excess_returns(aims, periods)
-        # Only the holdings are found step by step. The returns are quicker all at once.
-        held, chosen = self._replayer.start((len(aims),)).holdings, []
-        for aim, slack, now in zip(
-            aims.unbind(1), slacks.unbind(1), periods.by_step(), strict=True
-        ):
-            chosen.append(network.weights(aim, slack, held))
-            held = self._replayer.holdings_after(chosen[-1], now)
-        return self._replayer.excess_returns(torch.stack(chosen, dim=1), periods)
+        aims, slacks = aims.unbind(1), slacks.unbind(1)
+        weights = self._replayer.held_in_turn(
+            lambda step, held: network.weights(aims[step], slacks[step], held), periods
+        )
+        return self._replayer.returns_of(weights, periods)
 
     def _utilities(self, errors: Tensor) -> Any:
         return exponential_utility(errors.double().numpy(), self._theta, ERROR_FLOOR)

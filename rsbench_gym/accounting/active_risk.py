@@ -1,74 +1,18 @@
-"""Active risk, the volatility of a bet around the tracker, and a bound on it."""
+"""A bound on active risk that scales a bet down, where `JointLimits` would turn it as well."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
-from .frictions import Frictions, fixed_limits
+from .frictions import JOINT, Frictions, any_on, joint_limits, released_limits, without
 from .limits import Limit, MaxWeight, nearest, within
 from .namespace import AnyArray, dot, namespace_of, times, variance
+from .risk import RiskModel, state_of
 
 MAX_ITERATIONS = 20_000
-
-
-@dataclass(frozen=True, eq=False)
-class RiskModel:
-    """What is known before a period of the risk of any weights.
-
-    Attributes
-    ----------
-    tracker
-        The weights that follow the benchmark most closely. Shape (m,).
-    covariance
-        V, a year. Shape (m, m).
-    states
-        If risk changes and the factors show how: each value of them, with the model that then
-        holds. The two fields above are then the long run's.
-
-    Examples
-    --------
-    >>> import numpy as np, rsbench_gym
-    >>> risk = rsbench_gym.load_scenario("merton").market.risk_model()
-    >>> round(float(risk.active_risk(np.array([0.5]))), 4)
-    0.1
-    """
-
-    tracker: Array
-    covariance: Array
-    states: tuple[tuple[Array, "RiskModel"], ...] = ()
-
-    @classmethod
-    def of(cls, joint: Array) -> "RiskModel":
-        """Return it from the yearly covariance of the assets and, last, the benchmark.
-
-        Parameters
-        ----------
-        joint : array of shape (m + 1, m + 1)
-            That covariance.
-
-        Returns
-        -------
-        RiskModel
-        """
-        covariance = joint[:-1, :-1]
-        return cls(np.linalg.solve(covariance, joint[:-1, -1]).astype(np.float64), covariance)
-
-    def active_risk(self, weights: Array) -> Array:
-        """Return √((h - tracker)'V(h - tracker)) for each row of weights.
-
-        Parameters
-        ----------
-        weights : array of shape (m,) or (batch, m)
-            Shares of wealth.
-
-        Returns
-        -------
-        array of shape () or (batch,)
-        """
-        return np.asarray(np.sqrt(variance(weights - self.tracker, self.covariance).clip(min=0.0)))
 
 
 class RiskLimit:
@@ -88,7 +32,13 @@ class RiskLimit:
         self, risk: RiskModel, bound: float, frictions: Frictions, max_weight: float = math.inf
     ) -> None:
         self.risk, self.bound, self.frictions, self.max_weight = risk, bound, frictions, max_weight
-        self._others = others = (MaxWeight(max_weight), *fixed_limits(frictions))
+        others: tuple[Limit, ...] = (MaxWeight(max_weight), *released_limits(frictions))
+        if any_on(frictions, JOINT):
+            steady = without(frictions, ["max_active_risk", "max_turnover"])
+            others = (
+                joint_limits(steady, len(risk.tracker), max_weight, replace(risk, states=())),
+            )
+        self._others = others
         self.safest = _safest(risk, others)
         # The arrays below have a row for each of the model's states, or else one.
         models = [each for _, each in risk.states] or [risk]
@@ -102,13 +52,11 @@ class RiskLimit:
         self._room = (bound**2 - least).clip(min=0.0)
         self.least_risk = math.sqrt(least.max())
 
-    def project(self, weights: AnyArray, factors: AnyArray | None = None) -> AnyArray:
+    def project(
+        self, weights: AnyArray, factors: AnyArray = None, holdings: AnyArray = None
+    ) -> AnyArray:
         """Return weights with their bet scaled down as far as needed. Shape (..., m)."""
-        state = 0
-        if len(self._shown) > 1:
-            assert factors is not None
-            distances = [abs(factors - shown).sum(-1) for shown in self._shown]
-            state = namespace_of(factors).stack(distances).argmin(0)
+        state = state_of(self._shown, factors)
         return self._scaled_down(within(self._others, self._scaled_down(weights, state)), state)
 
     def _scaled_down(self, weights: AnyArray, state: AnyArray) -> AnyArray:

@@ -1,8 +1,9 @@
-"""Limits on the weights, with a class for each. That on active risk has a file of its own."""
+"""Limits on the weights h, with a class for each. Those on risk have a file of their own."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -13,27 +14,66 @@ MAX_ROUNDS = 10_000
 
 
 class Limit(Protocol):
-    """A convex set of allowed weights h."""
+    """What moves weights into a set, which may depend on the holdings and what the market shows."""
 
-    def project(self, weights: AnyArray, factors: AnyArray | None = None) -> AnyArray:
-        """Move each row of weights into the set, which may depend on what the market shows."""
+    def project(
+        self, weights: AnyArray, factors: AnyArray = None, holdings: AnyArray = None
+    ) -> AnyArray:
+        """Return allowed weights for each row."""
 
 
-@dataclass(frozen=True)
-class MaxWeight:
+class Convex(Protocol):
+    """A convex set of weights, which `JointLimits` meets together with others."""
+
+    @property
+    def name(self) -> str:
+        """As a user wrote it."""
+
+    def excess(self, weights: Array, factors: AnyArray = None, holdings: AnyArray = None) -> Array:
+        """Return by how much each row breaks the limit: 0 if it binds, and less if it is slack."""
+
+
+class _Box:
+    """lower <= h <= upper, for each asset."""
+
+    lower: AnyArray
+    upper: AnyArray
+
+    def excess(self, weights: Array, factors: AnyArray = None, holdings: AnyArray = None) -> Array:
+        return np.asarray(np.maximum(self.lower - weights, weights - self.upper).max(-1))
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds(_Box):
+    """Each bound is a number, or one for each asset."""
+
+    name: str
+    lower: AnyArray = -math.inf
+    upper: AnyArray = math.inf
+
+
+class MaxWeight(_Box):
     """|h| <= bound, for each asset."""
 
-    bound: float
+    name = "max_weight"
 
-    def project(self, weights: AnyArray, factors: AnyArray | None = None) -> AnyArray:
-        return weights.clip(-self.bound, self.bound)
+    def __init__(self, bound: float) -> None:
+        self.lower, self.upper = -bound, bound
+
+    def project(
+        self, weights: AnyArray, factors: AnyArray = None, holdings: AnyArray = None
+    ) -> AnyArray:
+        return weights.clip(self.lower, self.upper)
 
 
-@dataclass(frozen=True)
-class LongOnly:
+class LongOnly(_Box):
     """h >= 0."""
 
-    def project(self, weights: AnyArray, factors: AnyArray | None = None) -> AnyArray:
+    name, lower, upper = "long_only", 0.0, math.inf
+
+    def project(
+        self, weights: AnyArray, factors: AnyArray = None, holdings: AnyArray = None
+    ) -> AnyArray:
         return weights.clip(min=0.0)
 
 
@@ -42,23 +82,69 @@ class MaxLeverage:
     """Σ|h| <= cap. It keeps each sign and shrinks each size, so it breaks neither limit above."""
 
     cap: float
+    name: ClassVar[str] = "max_leverage"
 
-    def project(self, weights: AnyArray, factors: AnyArray | None = None) -> AnyArray:
-        xp, assets = namespace_of(weights), weights.shape[-1]
-        if assets == 1:
-            return MaxWeight(self.cap).project(weights)
-        # Every size falls by the same amount, down to no less than 0. That amount is the largest
-        # of those that would bring the j largest sizes to the cap.
-        sizes = abs(weights)
-        excess = (-xp.sort(-sizes, axis=-1)).cumsum(-1) - self.cap
-        cut = xp.max(excess / xp.arange(1, assets + 1), axis=-1, keepdims=True).clip(min=0.0)
-        return weights - xp.sign(weights) * xp.minimum(sizes, cut)
+    def excess(self, weights: Array, factors: AnyArray = None, holdings: AnyArray = None) -> Array:
+        return np.asarray(abs(weights).sum(-1) - self.cap)
+
+    def project(
+        self, weights: AnyArray, factors: AnyArray = None, holdings: AnyArray = None
+    ) -> AnyArray:
+        if weights.shape[-1] == 1:
+            return weights.clip(-self.cap, self.cap)
+        return shrunk_to(weights, self.cap)
 
 
-def within(limits: Iterable[Limit], weights: AnyArray, factors: AnyArray | None = None) -> AnyArray:
+@dataclass(frozen=True)
+class Total:
+    """least <= the sum of the members' weights <= most: a group, or full investment."""
+
+    name: str
+    members: tuple[int, ...]
+    least: float
+    most: float
+
+    def excess(self, weights: Array, factors: AnyArray = None, holdings: AnyArray = None) -> Array:
+        total = weights[..., self.members].sum(-1)
+        return np.asarray(np.maximum(self.least - total, total - self.most))
+
+
+@dataclass(frozen=True)
+class MaxTurnover:
+    """Σ|h - g| <= cap, for the holdings g. It gives way where the other limits need more."""
+
+    cap: float
+    name: ClassVar[str] = "max_turnover"
+
+    def excess(self, weights: Array, factors: AnyArray = None, holdings: AnyArray = None) -> Array:
+        return np.asarray(abs(weights - holdings).sum(-1) - self.cap)
+
+
+def box_of(limits: Iterable[Convex], assets: int) -> tuple[Array, Array]:
+    """Return the tightest of the lower bounds and of the upper ones. Shapes (m,)."""
+    lower, upper = np.full(assets, -math.inf), np.full(assets, math.inf)
+    for limit in limits:
+        if isinstance(limit, _Box):
+            lower, upper = np.maximum(lower, limit.lower), np.minimum(upper, limit.upper)
+    return lower, upper
+
+
+def shrunk_to(rows: AnyArray, cap: AnyArray) -> AnyArray:
+    """Return the nearest rows whose sizes add up to no more than the cap."""
+    # Every size falls by the same amount, down to no less than 0. That amount is the largest of
+    # those that would bring the j largest sizes to the cap.
+    xp, sizes = namespace_of(rows), abs(rows)
+    excess = (-xp.sort(-sizes, axis=-1)).cumsum(-1) - cap
+    cut = xp.max(excess / xp.arange(1, rows.shape[-1] + 1), axis=-1, keepdims=True).clip(min=0.0)
+    return rows - xp.sign(rows) * xp.minimum(sizes, cut)
+
+
+def within(
+    limits: Iterable[Limit], weights: AnyArray, factors: AnyArray = None, holdings: AnyArray = None
+) -> AnyArray:
     """Apply limits in turn. None may break one that came before it."""
     for limit in limits:
-        weights = limit.project(weights, factors)
+        weights = limit.project(weights, factors, holdings)
     return weights
 
 

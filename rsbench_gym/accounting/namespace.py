@@ -5,7 +5,7 @@ from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
-from array_api_compat import array_namespace
+from array_api_compat import array_namespace, is_torch_array
 
 from ..arrays import row_dot
 
@@ -25,10 +25,40 @@ def namespace_of(array: AnyArray) -> Any:
 
 def converted(part: Part, convert: Convert) -> Part:
     """Return a copy of an object whose arrays are another library's."""
+    if hasattr(part, "converted"):
+        return part.converted(convert)  # type: ignore[no-any-return]
     arrays = {name: x for name, x in vars(part).items() if isinstance(x, np.ndarray)}
     result = copy(part)
     vars(result).update({name: convert(array) for name, array in arrays.items()})
     return result
+
+
+def constant(array: AnyArray) -> AnyArray:
+    """Return an array of torch or JAX, through which no gradient passes."""
+    if is_torch_array(array):
+        return array.detach()
+    from jax.lax import stop_gradient
+
+    return stop_gradient(array)
+
+
+def in_numpy(function: Callable[..., list[Any]], *arrays: AnyArray) -> list[AnyArray]:
+    """Call a function of NumPy's on arrays of torch or JAX, in the first's precision.
+
+    It must take any leading axes as a batch. No gradient passes through it.
+    """
+    first, arrays = arrays[0], tuple(map(constant, arrays))
+    if is_torch_array(first):
+        return [first.new_tensor(each) for each in function(*(x.cpu().numpy() for x in arrays))]
+    import jax
+
+    def call(*given: AnyArray) -> list[Any]:
+        return [each.astype(first.dtype) for each in function(*map(np.asarray, given))]
+
+    batch = first.shape[:-1]
+    of_one = call(*(np.zeros(each.shape[len(batch) :]) for each in arrays))
+    shapes = [jax.ShapeDtypeStruct((*batch, *each.shape), first.dtype) for each in of_one]  # type: ignore[no-untyped-call]
+    return list(jax.pure_callback(call, shapes, *arrays, vmap_method="broadcast_all"))
 
 
 def dot(left: AnyArray, right: AnyArray) -> AnyArray:

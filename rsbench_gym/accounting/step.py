@@ -58,13 +58,13 @@ class Outcome(NamedTuple):
 
 
 def first_state(terms: Terms, steps_left: AnyArray, convert: Convert = np.asarray) -> State:
-    """Return accounts that start in cash, with one for each of the NumPy array `steps_left`."""
+    """Return new accounts, with one for each of the NumPy array `steps_left`."""
     shape = np.shape(steps_left)
     state = State(
         steps_left=steps_left,
         running=np.zeros(shape),
         utility=np.zeros(shape),
-        holdings=np.zeros((*shape, terms.layout.num_holdings)),
+        holdings=np.zeros((*shape, terms.layout.num_holdings)) + terms.first_holdings,
         is_ruined=np.zeros(shape, dtype=bool),
     )
     return State(*map(convert, state))
@@ -94,7 +94,7 @@ def step(
     charge
         A further loss of log return: the mean cost of exploring.
     """
-    position = hold(terms, weights, period, factors)
+    position = hold(terms, within(terms.limits, weights, factors, state.holdings), period)
     change = excess_return(terms, position, period, state.holdings, state.is_ruined, charge)
     running, steps_left = state.running + change, state.steps_left - 1
     reward, utility, theta = change, state.utility, terms.risk_sensitivity
@@ -109,11 +109,10 @@ def step(
     return after, Outcome(reward, terminated, change, position.weights, position.ruined)
 
 
-def hold(terms: Terms, weights: AnyArray, period: Period, factors: AnyArray | None) -> Position:
-    """Move weights inside the limits, and hold them for a period."""
-    weights = within(terms.limits, weights, factors)
+def hold(terms: Terms, weights: AnyArray, period: Period) -> Position:
+    """Hold allowed weights for a period."""
     growth, ruined = growth_of(weights, period)
-    if terms.needs_drift:
+    if terms.has_drift:
         return Position(weights, growth, ruined, drifted(weights, period.asset_log_returns, growth))
     return Position(weights, growth, ruined, weights[..., : terms.layout.num_holdings])
 

@@ -17,11 +17,11 @@ class Portfolios:
         self.terms, self.state = terms, first_state(terms, np.full(size, terms.horizon))
 
     def restart(self, which: Mask, lengths: Integers | int) -> None:
-        """Give the marked investors new episodes of these lengths, starting in cash."""
+        """Give the marked investors new episodes of these lengths."""
         rows = which.nonzero()  # quicker than the mask, once it is used twice
         for array in self.state:
             array[rows] = 0
-        self.state.steps_left[rows] = lengths
+        self.state.steps_left[rows], self.state.holdings[rows] = lengths, self.terms.first_holdings
 
     def observe(self, factors: Array) -> Observations:
         """Return what each investor sees."""

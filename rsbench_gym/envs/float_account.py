@@ -6,7 +6,6 @@ holds this file to the definition.
 """
 
 from collections.abc import Callable
-from functools import partial
 from math import exp, expm1, inf, log1p
 from operator import mul, sub
 from typing import Any
@@ -15,7 +14,9 @@ import numpy as np
 from numpy import float64
 
 from ..accounting.costs import Cost, PriceImpact, ProportionalCost
+from ..accounting.joint_limits import JointLimits
 from ..accounting.limits import Limit, LongOnly, MaxLeverage, within
+from ..accounting.nested_totals import NestedTotals
 from ..accounting.period import WORST_GAIN, WORST_GROWTH, Period
 from ..accounting.step import UTILITY_FLOOR
 from ..accounting.terms import Terms
@@ -25,6 +26,7 @@ from ..arrays import Array
 FEW_ASSETS = 8
 
 Fields = tuple[Any, ...]  # those of a `Period`, which is slow to make
+Floats = list[float]
 
 
 class FloatAccount:
@@ -32,23 +34,23 @@ class FloatAccount:
 
     def __init__(self, terms: Terms) -> None:
         self._theta, self._reward = terms.risk_sensitivity, terms.reward
-        self._drifts = terms.needs_drift
-        self._cash = [0.0] * terms.layout.num_holdings
+        self._drifts = terms.has_drift
+        self._first = (np.zeros(terms.layout.num_holdings) + terms.first_holdings).tolist()
         self._costs = [_quick_cost(cost) for cost in terms.costs]
         self._project = _quick_limits(terms.limits) if terms.limits else None
         self.restart(0)
 
     def restart(self, length: int) -> None:
-        """Start an episode of so many steps, in cash."""
+        """Start an episode of so many steps."""
         self.steps_left, self.running, self.utility = length, 0.0, 0.0
-        self.holdings: Array | list[float] = self._cash
+        self.holdings: Array | list[float] = self._first
 
     def trade(
         self, weights: Array, period: Fields, factors: Array | None, charge: float
     ) -> tuple[float, bool, dict[str, Any]]:
         """Do what `Portfolios.trade` does for a batch. The weights may be overwritten."""
         if self._project is not None:
-            weights = self._project(weights, factors)
+            weights = self._project(weights, factors, self.holdings)
         returns, log_returns, benchmark, covariance = period
         gain, ruined = float(weights.dot(returns)), False
         if covariance is not None:
@@ -57,13 +59,12 @@ class FloatAccount:
             growth = log1p(gain)
         else:
             growth, ruined = WORST_GROWTH, True
-        if self._costs:
-            for cost in self._costs:
-                charge += cost(weights, self.holdings, period)
-            if self._drifts:
-                self.holdings = _drifted(weights, log_returns, growth)
-            else:
-                self.holdings = weights.copy()
+        for cost in self._costs:
+            charge += cost(weights, self.holdings, period)
+        if self._drifts:
+            self.holdings = _drifted(weights, log_returns, growth)
+        elif self._first:
+            self.holdings = weights.copy()
         reward = change = growth - benchmark - charge
         self.running = running = self.running + change
         self.steps_left = steps_left = self.steps_left - 1
@@ -104,6 +105,9 @@ def _drifted(weights: Array, asset_log_returns: Array, growth: float) -> list[fl
 
 
 def _quick_cost(cost: Cost) -> Callable[[Array, Any, Fields], Any]:
+    if isinstance(cost, ProportionalCost) and isinstance(cost.rate, np.ndarray):
+        rates = cost.rate.tolist()
+        return lambda h, g, _: sum(map(mul, rates, map(abs, map(sub, h.tolist(), g))))
     if isinstance(cost, ProportionalCost):
         rate = cost.rate
         return lambda h, g, _: rate * sum(map(abs, map(sub, h.tolist(), g)))
@@ -113,13 +117,15 @@ def _quick_cost(cost: Cost) -> Callable[[Array, Any, Fields], Any]:
     return lambda h, g, period: float(cost.charge(h, np.asarray(g), Period(*period)))
 
 
-def _quick_limits(limits: tuple[Limit, ...]) -> Callable[[Array, Array | None], Array]:
+def _quick_limits(limits: tuple[Limit, ...]) -> Callable[[Array, Any, Any], Array]:
+    if isinstance(joint := limits[0], JointLimits) and joint.nested:
+        return _quick_nested(joint.nested)
     if not all(isinstance(limit, LongOnly | MaxLeverage) for limit in limits):
-        return partial(within, limits)
+        return lambda h, factors, g: within(limits, h, factors, np.asarray(g))
     cap = min((limit.cap for limit in limits if isinstance(limit, MaxLeverage)), default=inf)
-    shorts = LongOnly() not in limits
+    shorts = not any(isinstance(limit, LongOnly) for limit in limits)
 
-    def project(weights: Array, factors: Array | None) -> Array:
+    def project(weights: Array, factors: Any, holdings: Any) -> Array:
         listed, cut = weights.tolist(), 0.0
         if cap < inf:
             sizes, excess, count = [*map(abs, listed)] if shorts else listed[:], -cap, 0
@@ -133,3 +139,57 @@ def _quick_limits(limits: tuple[Limit, ...]) -> Callable[[Array, Array | None], 
         return weights
 
     return project
+
+
+def _quick_nested(nested: NestedTotals) -> Callable[[Array, Any, Any], Array]:
+    bounds, totals = (nested.lower.tolist(), nested.upper.tolist()), nested.totals
+    # A total over all the assets comes last, and needs no bounds of its own.
+    has_whole = bool(totals) and len(totals[-1].members) == len(bounds[0])
+    groups = totals[:-1] if has_whole else totals
+    least, most = (totals[-1].least, totals[-1].most) if has_whole else (-inf, inf)
+
+    def project(weights: Array, factors: Any, holdings: Any) -> Array:
+        asked, (lower, upper) = weights.tolist(), bounds
+        if groups:
+            lower, upper = lower[:], upper[:]
+        for group in groups:
+            own = [[each[index] for index in group.members] for each in (asked, lower, upper)]
+            for tightened, end in (lower, group.least), (upper, group.most):
+                if -inf < end < inf:
+                    for index, h in zip(group.members, _shifted_to(*own, end), strict=False):  # type: ignore[call-arg]
+                        tightened[index] = h
+        if least == most:
+            return np.array(_shifted_to(asked, lower, upper, most))
+        held = _clipped(asked, lower, upper, 0.0)
+        if not least <= (total := sum(held)) <= most:
+            held = _shifted_to(asked, lower, upper, least if total < least else most)
+        return np.array(held)
+
+    return project
+
+
+def _shifted_to(asked: Floats, lower: Floats, upper: Floats, total: float) -> Floats:
+    # As the shift falls, each weight leaves its lower bound at one edge, and meets its upper at
+    # another. Both lists end with the edge that comes next.
+    leaving, meeting = sorted(map(sub, asked, lower)), sorted(map(sub, asked, upper))
+    shift, needed, moving = leaving[-1], total - sum(lower), 0
+    while meeting:
+        is_leaving = leaving and leaving[-1] >= meeting[-1]
+        edge = leaving.pop() if is_leaving else meeting.pop()
+        if moving and (risen := moving * (shift - edge)):
+            if risen >= needed:
+                shift -= needed / moving
+                break
+            needed -= risen
+        shift, moving = edge, moving + 1 if is_leaving else moving - 1
+    held = _clipped(asked, lower, upper, shift)
+    if moving and abs(miss := sum(held) - total) > 1e-13:  # far bounds cost the last digits
+        held = _clipped(asked, lower, upper, shift + miss / moving)
+    return held
+
+
+def _clipped(asked: Floats, lower: Floats, upper: Floats, shift: float) -> Floats:
+    return [
+        low if x - shift < low else high if x - shift > high else x - shift
+        for x, low, high in zip(asked, lower, upper, strict=False)
+    ]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks, limits
-from ..accounting.active_risk import RiskModel
-from ..accounting.frictions import Frictions
+from ..accounting.frictions import Frictions, in_order
+from ..accounting.risk import RiskModel
 from ..arrays import Array, Integers
 from ..checks import InputError
 from ..markets.paths import Paths
@@ -58,11 +58,13 @@ class PathRecord:
     max_weight : float
         The bound of the action space.
     frictions : Frictions
-        The costs and limits of trading.
+        The costs and limits of trading, with positions in place of the assets' names.
     risk_sensitivity : float
         θ.
     risk : RiskModel or None
         The market's, if the frictions need one.
+    initial_weights : array of shape (m,), or None
+        What is held at the start of an episode. None for cash.
 
     Examples
     --------
@@ -84,6 +86,7 @@ class PathRecord:
     frictions: Frictions
     risk_sensitivity: float = 0.0
     risk: RiskModel | None = None
+    initial_weights: Array | None = None
 
     def __len__(self) -> int:
         return len(self.factors)
@@ -202,9 +205,10 @@ def _recorded(task: Task, paths: Paths, horizon: int) -> PathRecord:
         dt=market.dt,
         horizon=horizon,
         max_weight=scenario.max_weight,
-        frictions=task.frictions,
+        frictions=in_order(task.frictions, market.asset_names),
         risk_sensitivity=scenario.risk_sensitivity,
         risk=task.risk,
+        initial_weights=scenario.initial_weights,
     )
 
 

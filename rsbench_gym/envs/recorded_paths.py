@@ -1,5 +1,7 @@
 """A record of paths in the arrays of torch or JAX, on which the accounting runs."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,8 +10,11 @@ from ..accounting.limits import MaxWeight, within
 from ..accounting.namespace import AnyArray, Convert, namespace_of
 from ..accounting.period import Period
 from ..accounting.step import Outcome, State, excess_return, first_state, hold, step
-from ..accounting.terms import Terms, costs_of, layout_of, limits_of
+from ..accounting.terms import terms_of
+from ..markets.scenario import MAX_WEIGHT
 from .path_record import BY_PERIOD, PathRecord
+
+Choose = Callable[[int, AnyArray], AnyArray]
 
 
 class Periods(NamedTuple):
@@ -40,15 +45,22 @@ class Replayer:
     """Trades actions on a record's `Periods` as its environment would, with exploration off."""
 
     def __init__(self, record: PathRecord, convert: Convert, reward: str = "log") -> None:
-        frictions, n, m = record.frictions, record.factors.shape[2], record.asset_returns.shape[2]
-        limits = limits_of(frictions, record.max_weight, record.risk)
-        self.terms = Terms(
-            layout=layout_of(frictions, n, m),
+        terms = terms_of(
+            record.frictions,
+            factors=record.factors.shape[2],
+            assets=record.asset_returns.shape[2],
+            dt=record.dt,
             horizon=record.horizon,
+            max_weight=record.max_weight,
+            risk=record.risk,
+            initial_weights=record.initial_weights,
+        )
+        box = MaxWeight(MAX_WEIGHT if terms.joint_limits else record.max_weight)
+        self.terms = replace(
+            terms,
             risk_sensitivity=record.risk_sensitivity,
             reward=reward,
-            costs=costs_of(frictions, record.dt, record.risk),
-            limits=(MaxWeight(record.max_weight), *limits),
+            limits=(box, *terms.limits),
         ).converted(convert)
         self._convert = convert
         self._covariances = None if record.covariances is None else convert(record.covariances)
@@ -69,19 +81,36 @@ class Replayer:
         """Trade one period of each episode."""
         return step(self.terms, state, actions, self.period(periods), periods.factors)
 
-    def holdings_after(self, actions: AnyArray, periods: Periods) -> AnyArray:
-        """Return the holdings that `step` would leave, with less work."""
-        if not self.terms.needs_drift:
-            return within(self.terms.limits, actions, periods.factors)
-        return hold(self.terms, actions, self.period(periods), periods.factors).holdings
+    def held_in_turn(self, choose: Choose, periods: Periods) -> AnyArray:
+        """Return the allowed weights of whole episodes, for actions that depend on the holdings.
+
+        `choose(step, holdings)` gives those. Only the holdings are found step by step: the returns
+        are quicker all at once, by `returns_of`. Shape (episodes, steps, m).
+        """
+        holdings, held = self.start((len(periods.factors),)).holdings, []
+        for index, now in enumerate(periods.by_step()):
+            holdings = within(self.terms.limits, choose(index, holdings), now.factors, holdings)
+            held.append(holdings)
+            if self.terms.has_drift:
+                holdings = hold(self.terms, holdings, self.period(now)).holdings
+        return namespace_of(holdings).stack(held, axis=1)
 
     def excess_returns(self, actions: AnyArray, periods: Periods) -> AnyArray:
         """Return each step's ΔR, for whole episodes of actions at once. Shape (episodes, steps)."""
-        xp, period = namespace_of(actions), self.period(periods)
-        position = hold(self.terms, actions, period, periods.factors)
+        if (joint := self.terms.joint_limits) and joint.reads_holdings:
+            weights = self.held_in_turn(lambda index, _: actions[:, index], periods)
+        else:
+            weights = within(self.terms.limits, actions, periods.factors)
+        return self.returns_of(weights, periods)
 
-        def before(after: AnyArray) -> AnyArray:
-            return xp.concat([xp.zeros_like(after[:, :1]), after[:, :-1]], axis=1)
+    def returns_of(self, weights: AnyArray, periods: Periods) -> AnyArray:
+        """Return what `excess_returns` does, for weights that are allowed already."""
+        xp, period = namespace_of(weights), self.period(periods)
+        position, first = hold(self.terms, weights, period), self.start((len(weights), 1))
 
-        was_ruined = before(position.ruined).cumsum(1) > 0
-        return excess_return(self.terms, position, period, before(position.holdings), was_ruined)
+        def before(start: AnyArray, after: AnyArray) -> AnyArray:
+            return xp.concat([start, after[:, :-1]], axis=1)
+
+        was_ruined = before(first.is_ruined, position.ruined).cumsum(1) > 0
+        holdings = before(first.holdings, position.holdings)
+        return excess_return(self.terms, position, period, holdings, was_ruined)

@@ -30,7 +30,7 @@ class PortfolioEnv(TaskView, gym.Env[Observations, ArrayLike]):
         self._episode = Episode(task)
         self._recorder = Recorder(task, 1) if render_mode else None
         self._running = self._ready = False
-        self._shape, self._bound = (task.scenario.num_assets,), task.scenario.max_weight
+        self._shape, self._bound = (task.scenario.num_assets,), task.action_bound
         self._names = task.scenario.market.asset_names
 
     def reset(

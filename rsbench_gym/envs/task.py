@@ -1,6 +1,7 @@
 """From an environment's keywords to the checked task that it runs."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypedDict
 
@@ -8,20 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..accounting.active_risk import RiskModel
-from ..accounting.frictions import NO_FRICTIONS, Frictions, shared
+from ..accounting.frictions import JOINT, KEYWORDS, NO_FRICTIONS, Frictions, shared
 from ..accounting.layout import Layout
 from ..accounting.limits import within
+from ..accounting.risk import RiskModel
 from ..accounting.step import REWARDS
-from ..accounting.terms import Terms, costs_of, layout_of, limits_of
+from ..accounting.terms import Terms, layout_of
 from ..arrays import Array
 from ..checks import InputError, UnknownKeywordError
 from ..history.datasets import HistoryLike, load_history
-from ..history.record import History, is_simulated
+from ..history.record import History
 from ..history.replay import Replay, replayed_scenario
 from ..markets.exploration import EXPLORATIONS
 from ..markets.registry import has_solver, optimum_of
-from ..markets.scenario import MANDATE, Scenario, risk_of
+from ..markets.scenario import MANDATE, MAX_WEIGHT, Scenario, risk_for, terms_for
 from ..markets.scenario_file import ScenarioLike, load_scenario
 from .rewinding import Rewinder
 
@@ -33,6 +34,8 @@ class Options(TypedDict, total=False):
     horizon: int | None
     exploration_cov: ArrayLike | None
     max_weight: float | None
+    initial_weights: Any
+    frictions: Frictions | Mapping[str, Any] | None
     exploration: str
     reward: str
     transaction_cost: float
@@ -70,11 +73,6 @@ class Task:
                 "exploration 'averaged' needs the model's covariance, so it is for synthetic "
                 "markets only, and no CustomMarket: use 'sampled'"
             )
-        if self.frictions.price_impact and self.history and not is_simulated(self.history):
-            raise InputError(
-                "price_impact needs the model's covariance, so it is for synthetic markets only: "
-                "use transaction_cost"
-            )
 
     @property
     def replay(self) -> Replay | None:
@@ -101,8 +99,7 @@ class Task:
     @cached_property
     def risk(self) -> RiskModel | None:
         """The market's model of risk, if a friction needs it."""
-        is_estimated = self.frictions.price_impact and not self.scenario.market.has_covariance
-        return risk_of(self.scenario) if self.frictions.max_active_risk or is_estimated else None
+        return risk_for(self.scenario, self.frictions)
 
     @property
     def layout(self) -> Layout:
@@ -113,19 +110,18 @@ class Task:
     @cached_property
     def terms(self) -> Terms:
         """What the accounting is told. Refuses limits that no weights meet."""
-        scenario = self.scenario
-        return Terms(
-            layout=self.layout,
-            horizon=scenario.horizon,
-            risk_sensitivity=scenario.risk_sensitivity,
-            reward=self.reward,
-            costs=costs_of(self.frictions, scenario.market.dt, self.risk),
-            limits=limits_of(self.frictions, scenario.max_weight, self.risk),
-        )
+        terms = terms_for(self.scenario, self.frictions, self.risk)
+        return replace(terms, risk_sensitivity=self.scenario.risk_sensitivity, reward=self.reward)
 
-    def allowed(self, weights: Array, factors: Array) -> Array:
-        """Return a batch of weights within the limits, given what the market shows."""
-        return np.asarray(within(self.terms.limits, weights, factors))
+    @cached_property
+    def action_bound(self) -> float:
+        """At which actions are clipped. Joint limits meet `max_weight` along with the others."""
+        return MAX_WEIGHT if self.terms.joint_limits else self.scenario.max_weight
+
+    def allowed(self, weights: Array, factors: Array, holdings: Array | None = None) -> Array:
+        """Return a batch of weights within the limits. By default the holdings are the first."""
+        held = self.terms.first_holdings if holdings is None else holdings
+        return np.asarray(within(self.terms.limits, weights, factors, held))
 
     @property
     def has_added_frictions(self) -> bool:
@@ -161,16 +157,21 @@ def historical_task(dataset: HistoryLike, split: str, options: Options) -> Task:
     """Return the task of `RSBench/Historical-v0`."""
     mandate, limits, rules = _divide(options, ["dataset", "split"])
     scenario = replayed_scenario(load_history(dataset), split, **mandate)
-    return Task(scenario, frictions=Frictions(**limits), **rules)
+    return Task(scenario, frictions=replace(scenario.frictions, **limits), **rules)
 
 
 def _divide(options: Options, own: list[str]) -> tuple[dict[str, Any], ...]:
-    """Separate the overrides of the mandate and of the frictions from the task's other fields."""
+    """Separate the scenario's fields and the added frictions from the task's other fields."""
     known = [*own, *Options.__annotations__, "render_mode"]
     for key in options:
+        if key in JOINT or key == "short_fee":
+            raise UnknownKeywordError(
+                f"the environment got an unexpected keyword argument {key!r}: give it as "
+                f"frictions=rsbench_gym.Frictions({key}=...)"
+            )
         if key not in known:
             raise UnknownKeywordError.of("the environment", key, known)
     rules: dict[str, Any] = dict(options)
-    mandate = {key: rules.pop(key) for key in MANDATE if key in rules}
-    limits = {each.name: rules.pop(each.name) for each in fields(Frictions) if each.name in rules}
+    mandate = {key: rules.pop(key) for key in (*MANDATE, "frictions") if key in rules}
+    limits = {key: rules.pop(key) for key in KEYWORDS if key in rules}
     return {key: value for key, value in mandate.items() if value is not None}, limits, rules

@@ -67,7 +67,7 @@ class PortfolioVectorEnv(TaskView, VectorEnv[Observations, ArrayLike, NDArray[An
         """Trade one period in each running episode, and restart as the autoreset mode says."""
         if self._finished is None:
             raise ResetNeeded("the episodes have not begun: call reset() before step()")
-        episodes, finished, bound = self._episodes, self._finished, self._task.scenario.max_weight
+        episodes, finished, bound = self._episodes, self._finished, self._task.action_bound
         restarting = np.count_nonzero(finished)
         if restarting and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded("an episode has ended: reset it, with options={'reset_mask': ...}")

@@ -1,9 +1,10 @@
 """For learners and their policies. Nothing here leads to a market's model or its optimum."""
 
-from ..accounting.active_risk import RiskLimit, RiskModel
+from ..accounting.active_risk import RiskLimit
 from ..accounting.criterion import certainty_equivalent, exponential_utility, marginal_utility
 from ..accounting.frictions import yearly_risk
 from ..accounting.layout import Layout, Parts, parts_of
+from ..accounting.risk import RiskModel
 from ..accounting.step import observed
 from ..envs.game import GameStep
 from ..envs.path_record import joined, most_periods, taken

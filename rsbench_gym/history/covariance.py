@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..accounting.active_risk import RiskModel
+from ..accounting.risk import RiskModel
 from ..arrays import Array, with_constant
 from ..checks import InputError
 from ..markets.linear import REDUNDANCY_TOLERANCE

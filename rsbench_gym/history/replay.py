@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..accounting.active_risk import RiskModel
 from ..accounting.period import Period
+from ..accounting.risk import RiskModel
 from ..arrays import Array, Integers, Mask
 from ..checks import InputError
 from ..markets.interface import BaseMarket

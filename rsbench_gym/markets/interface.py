@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..accounting.active_risk import RiskModel
+from ..accounting.risk import RiskModel
 from ..arrays import Array
 from .paths import OneOfABatch, Paths, SinglePath
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks, limits
-from ..accounting.active_risk import RiskModel
 from ..accounting.period import Period
+from ..accounting.risk import RiskModel
 from ..arrays import Array, Mask, child_stream, covariance_root, with_constant
 from ..checks import InputError
 from .interface import BaseMarket
@@ -230,7 +230,9 @@ class Market(BaseMarket):
         return SimulatedPath(self, start, horizon)
 
     def risk_model(self) -> RiskModel:
-        return RiskModel(Dynamics(self).tracker, self.covariance)
+        tracker = Dynamics(self).tracker
+        missed = np.linalg.norm(tracker @ self.asset_diffusion - self.benchmark_diffusion)
+        return RiskModel(tracker, self.covariance, untracked=float(missed))
 
     def factor_moments(self, start: Array, horizon: int) -> tuple[Array, Array]:
         means, covariances = map(

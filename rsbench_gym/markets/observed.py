@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..accounting.active_risk import RiskModel
 from ..accounting.period import Period
+from ..accounting.risk import RiskModel
 from ..arrays import Array, Integers, Mask
 from .interface import BaseMarket
 from .paths import Paths, SinglePath

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from .. import checks, limits
-from ..accounting.active_risk import RiskModel
 from ..accounting.period import Period
+from ..accounting.risk import RiskModel
 from ..arrays import Array, Integers, Mask, child_stream
 from ..checks import InputError
 from .interface import BaseMarket

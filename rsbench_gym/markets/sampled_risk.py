@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .. import limits
-from ..accounting.active_risk import RiskModel
+from ..accounting.risk import RiskModel
 from ..arrays import Array, with_constant
 from .interface import BaseMarket
 from .linear import refuse_redundant_assets

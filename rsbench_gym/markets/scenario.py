@@ -7,9 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from .. import checks, limits
-from ..accounting.active_risk import RiskModel
-from ..accounting.frictions import NO_FRICTIONS, Frictions
-from ..accounting.terms import limits_of
+from ..accounting.frictions import (
+    JOINT,
+    NO_FRICTIONS,
+    ON_RISK,
+    Frictions,
+    any_on,
+    in_order,
+    refuse_percentage,
+    refuse_percentages,
+)
+from ..accounting.per_asset import by_position, per_asset
+from ..accounting.risk import RiskModel
+from ..accounting.terms import Terms, limits_of, terms_of
 from ..arrays import Array
 from ..checks import InputError
 from .exploration import Exploration, checked_covariance
@@ -19,7 +29,7 @@ from .sampled_risk import sampled_risk
 
 MAX_WEIGHT = 1e6
 # The investor's side of a scenario, which keywords and flags can override.
-MANDATE = ("risk_sensitivity", "horizon", "exploration_cov", "max_weight")
+MANDATE = ("risk_sensitivity", "horizon", "exploration_cov", "max_weight", "initial_weights")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,14 +61,18 @@ class Scenario:
         Costs and limits that are part of the problem, and so of its optimum. By default none.
     observation : Observation, a dict of its fields, or its kind
         What the investor sees of the factors. By default all.
+    initial_weights : array of shape (m,), or a mapping or Series by name
+        What is held at the start of each episode, which matters if trading has a cost or a cap. By
+        default cash. An asset that a mapping leaves out is not held.
     name : str
         A label; for a file, its stem.
 
     Raises
     ------
     InputError
-        If a value is out of range, a shape does not fit the market, or the factors would explode
-        within the horizon. A Ψ past its bound is refused later, by `solve` or the environment.
+        If a value is out of range, a shape does not fit the market, the factors would explode
+        within the horizon, or no weights meet the limits. A Ψ past its bound is refused later, by
+        `solve` or the environment.
 
     Examples
     --------
@@ -84,6 +98,7 @@ class Scenario:
     initial_factors: Array = None  # type: ignore[assignment]
     frictions: Frictions = NO_FRICTIONS
     observation: Observation = PLAIN
+    initial_weights: Array | None = None
     name: str = "scenario"
 
     def __post_init__(self) -> None:
@@ -109,8 +124,13 @@ class Scenario:
             observation=checks.record("[observation] key", shown, Observation),
         )
         self.observed  # noqa: B018 - refuses a view that the market cannot give
-        if self.frictions.max_active_risk is not None:
-            limits_of(self.frictions, math.inf, risk_of(self))  # refuses limits that clash
+        checks.store(self, initial_weights=_checked_weights(self))
+        refuse_percentages(self.frictions, self.max_weight)
+        # This refuses limits that clash. Only joint ones count max_weight among them.
+        frictions = in_order(self.frictions, market.asset_names)
+        box = self.max_weight if any_on(frictions, JOINT) else math.inf
+        risk = risk_of(self) if any_on(frictions, ON_RISK) else None
+        limits_of(frictions, market.num_assets, box, risk)
         if (curvature := market.exploration_curvature(theta)) is not None:
             steps = range(horizon if self.noise.varies else 1)
             self.noise.enforce(min(self.noise.limit(k, curvature) for k in steps), theta)
@@ -140,6 +160,39 @@ def risk_of(scenario: Scenario) -> RiskModel:
     """Return the model of risk of the market as it is seen: its own, or else an estimate."""
     market = scenario.observed
     return market.risk_model() or sampled_risk(market, scenario.initial_factors, scenario.horizon)
+
+
+def risk_for(scenario: Scenario, frictions: Frictions) -> RiskModel | None:
+    """Return the model of risk, if one of these frictions needs it."""
+    is_estimated = frictions.price_impact and not scenario.market.has_covariance
+    return risk_of(scenario) if any_on(frictions, ON_RISK) or is_estimated else None
+
+
+def terms_for(scenario: Scenario, frictions: Frictions, risk: RiskModel | None) -> Terms:
+    """Return the terms of trading a scenario with these frictions in place of its own."""
+    market = scenario.observed
+    return terms_of(
+        in_order(frictions, market.asset_names),
+        factors=market.num_factors,
+        assets=market.num_assets,
+        dt=market.dt,
+        horizon=scenario.horizon,
+        max_weight=scenario.max_weight,
+        risk=risk,
+        initial_weights=scenario.initial_weights,
+    )
+
+
+def _checked_weights(scenario: Scenario) -> Array | None:
+    if scenario.initial_weights is None:
+        return None
+    name, assets = "initial_weights", scenario.market.asset_names
+    given = by_position(name, per_asset(name, scenario.initial_weights, checks.number), assets, 0.0)
+    weights = checks.array(name, np.broadcast_to(given, len(assets)), assets=len(assets))
+    refuse_percentage(name, weights.tolist(), scenario.max_weight)
+    if math.isclose(weights.sum(), 100, rel_tol=0.1):
+        raise InputError(f"{name} add up to {weights.sum():g}: they are decimals, so 5% is 0.05")
+    return weights if weights.any() else None
 
 
 def _checked_start(given: object, market: BaseMarket) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 import tomli_w
 
 from .. import checks, files
-from ..accounting.frictions import Frictions
+from ..accounting.frictions import KEYWORDS, Frictions, switched_on
 from ..checks import InputError
 from ..writing import new_file
 from .observation import Observation
@@ -19,9 +19,10 @@ from .regimes import Regime
 from .registry import KINDS, kind_name, kind_named
 from .scenario import Scenario
 
-# Format 2 adds [frictions], [observation] and the `kind` of [market]. A file is
-# written in the oldest format that can hold it.
-FORMAT = 2
+# Format 2 adds [frictions], [observation] and the `kind` of [market]. Format 3 adds
+# `initial_weights`, the frictions that are not `KEYWORDS`, and costs by asset or beside impact. A
+# file is written in the oldest format that can hold it. What 3 adds is also read under 2.
+FORMAT = 3
 DEFAULT_KIND = "linear"
 _TABLES = ("market", "frictions", "observation")
 _REGIMES = "[market.regimes]"
@@ -71,7 +72,8 @@ def load_scenario(source: ScenarioLike) -> Scenario:
             if not isinstance(table := content.get(name, {}), dict):
                 raise InputError(f"{name} must be a table that starts with [{name}], got {table!r}")
         market = content.pop("market")
-        newer = [name for name in _TABLES if name in content] + ["kind"] * ("kind" in market)
+        newer = [name for name in (*_TABLES, "initial_weights") if name in content]
+        newer += ["kind"] * ("kind" in market)
         if is_first_format and newer:
             raise InputError(f"{newer[0]!r} is not in format 1: write format = 2")
         _refuse_booleans(content | market | {"frictions": None})
@@ -110,18 +112,37 @@ def save_scenario(scenario: ScenarioLike, path: str | os.PathLike[str]) -> None:
     scenario = load_scenario(scenario)
     kind, content = kind_name(scenario.market), _table(scenario)
     del content["name"]
+    if scenario.initial_weights is None:
+        del content["initial_weights"]
     if scenario.market.start is not None:
         del content["initial_factors"]
     if kind != DEFAULT_KIND:
         content["market"] = {"kind": kind, **content["market"]}
-    for name in ("frictions", "observation"):
-        defaults = {each.name: each.default for each in dataclasses.fields(getattr(scenario, name))}
-        if changed := {k: value for k, value in content.pop(name).items() if value != defaults[k]}:
-            content[name] = changed
-    is_new = kind != DEFAULT_KIND or content.keys() & {"frictions", "observation"}
-    content = {"format": FORMAT if is_new else 1, **content}
+    defaults = {each.name: each.default for each in dataclasses.fields(Observation)}
+    content["observation"] = {k: v for k, v in content["observation"].items() if v != defaults[k]}
+    content = {key: value for key, value in content.items() if value != {}}
+    is_second = kind != DEFAULT_KIND or content.keys() & {"frictions", "observation"}
+    content = {"format": 3 if _needs_third_format(scenario) else 2 if is_second else 1, **content}
     with new_file(Path(path)) as file:
         tomli_w.dump(content, file)
+
+
+def load_frictions(path: str | os.PathLike[str]) -> Frictions:
+    """Read a TOML file that has the keys of a scenario file's [frictions], with or without it."""
+    with checks.inside(f"frictions file {path}"):
+        content = files.read_toml(Path(path))
+        table = content["frictions"] if content.keys() == {"frictions"} else content
+        return checks.record("key", table, Frictions)
+
+
+def _needs_third_format(scenario: Scenario) -> bool:
+    frictions = scenario.frictions
+    return bool(
+        scenario.initial_weights is not None
+        or switched_on(frictions).keys() - set(KEYWORDS)
+        or not isinstance(frictions.transaction_cost, float)
+        or (frictions.transaction_cost and frictions.price_impact)
+    )
 
 
 def _locate(source: object) -> Path:
@@ -206,6 +227,8 @@ def _refuse_booleans(value: object, key: str = "") -> None:
 
 
 def _table(source: Any) -> Any:
+    if isinstance(source, Frictions):
+        return switched_on(source)
     if dataclasses.is_dataclass(source):
         return {
             each.name: _table(getattr(source, each.name)) for each in dataclasses.fields(source)

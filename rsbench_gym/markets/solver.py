@@ -21,7 +21,8 @@ class Solver(ABC):
     Attributes
     ----------
     handles_frictions : tuple of str
-        The names of the fields of `Frictions` that it allows for. By default none.
+        The names of the fields of `Frictions` that it allows for, and "initial_weights" if it does
+        for those. By default none.
     handles_observations : tuple of str
         The kinds of `Observation` that it allows for: "factors", and perhaps "returns". Scrambled
         factors are undone for any solver.

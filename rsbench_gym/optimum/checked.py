@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..accounting.frictions import switched_on
 from ..arrays import Array
 from ..checks import InputError
 from ..markets.scenario import Scenario
@@ -15,7 +16,7 @@ from ..markets.solved import MATERIAL_ERROR, ExactValue, Optimum
 from ..policy import Policy
 from .bound import bound_of
 from .derived import Derived
-from .easier import frictions_on, keeping_only
+from .easier import keeping_only
 
 # Under these frictions constant weights cost nothing, once `Frictions.project` has placed them.
 FREE_TO_HOLD = {"long_only", "max_leverage"}
@@ -81,7 +82,9 @@ def _fault(found: Optimum, free: Optimum | None) -> str | None:
 
 def _floor(scenario: Scenario, free: Optimum) -> float:
     """Return the value of cash or, if better, of the free optimum's first weights as allowed."""
-    frictions, cash = frictions_on(scenario.frictions), np.zeros(scenario.num_assets)
+    frictions, cash = set(switched_on(scenario.frictions)), np.zeros(scenario.num_assets)
+    if frictions - FREE_TO_HOLD and scenario.initial_weights is not None:
+        return -math.inf
     if not frictions <= FREE_FOR_CASH or (of_cash := free.steady_value(cash)) is None:
         return -math.inf
     if not frictions <= FREE_TO_HOLD:

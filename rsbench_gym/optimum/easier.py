@@ -1,39 +1,30 @@
 """Easier forms of a scenario: with frictions turned off, or with the factors in view."""
 
 from collections.abc import Collection
-from dataclasses import fields, replace
+from dataclasses import replace
 
-import numpy as np
-
-from ..accounting.frictions import NO_FRICTIONS, Frictions
+from ..accounting.frictions import NAMES, ON_TRADES, relaxed, switched_on
 from ..markets.observation import PLAIN
 from ..markets.scenario import Scenario
 
-FRICTIONS = tuple(each.name for each in fields(Frictions))
-
-
-def frictions_on(frictions: Frictions) -> set[str]:
-    """Return the names of the fields that are not at their defaults."""
-    return {
-        name
-        for name in FRICTIONS
-        if not np.array_equal(getattr(frictions, name), getattr(NO_FRICTIONS, name))
-    }
+# What a solver can say that it handles.
+FRICTIONS = (*NAMES, "initial_weights")
 
 
 def keeping_only(
     scenario: Scenario, frictions: Collection[str], observations: Collection[str]
 ) -> Scenario:
     """Return the scenario with no other frictions, and plain unless it has such an observation."""
-    off = frictions_on(scenario.frictions) - set(frictions)
+    if scenario.initial_weights is not None and "initial_weights" not in frictions:
+        frictions = set(frictions) - set(ON_TRADES)  # without which they do not matter
+    fewer = relaxed(scenario.frictions, frictions)
     shown = scenario.observation if scenario.observation.kind in observations else PLAIN
-    if not off and shown == scenario.observation:
+    if fewer == scenario.frictions and shown == scenario.observation:
         return scenario
-    fewer = replace(scenario.frictions, **{name: getattr(NO_FRICTIONS, name) for name in off})
     return replace(scenario, frictions=fewer, observation=shown)
 
 
 def omissions(scenario: Scenario, easier: Scenario) -> set[str]:
     """Return the names of the frictions that the easier one lacks, and "observation" if that."""
-    missing = frictions_on(scenario.frictions) - frictions_on(easier.frictions)
+    missing = switched_on(scenario.frictions).keys() - switched_on(easier.frictions).keys()
     return missing if easier.observation == scenario.observation else missing | {"observation"}

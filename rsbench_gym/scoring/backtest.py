@@ -204,7 +204,7 @@ def run_backtest(
     """Trade every period of each leg's split once, in order, with that leg's policy.
 
     A split is walked as a row of episodes of the horizon. The portfolio is carried from each
-    episode and leg to the next, so only the first purchase starts from cash. All legs have the
+    episode and leg to the next, so only the first purchase starts afresh. All legs have the
     assets and the mandate of `scenario`.
     """
     # On a stream of its own, so that the resamples depend on the seed alone.
@@ -268,7 +268,7 @@ def walk_through(
     investors: int = 1,
 ) -> Iterator[dict[str, NDArray[Any]]]:
     """Yield each period's `info`, date and return over cash, by investor, until all are ruined."""
-    holdings: Array | float = 0.0
+    holdings: Array | None = None
     is_ruined = np.zeros(investors, dtype=bool)
     for attached, task in legs:
         market = task.replay
@@ -282,7 +282,8 @@ def walk_through(
                 if has_ended:
                     last = None if rewards is None else (episodes.observe(), rewards, info)
                     episodes.restart(rng)
-                    episodes.portfolios.state.holdings[:] = holdings
+                    if holdings is not None:
+                        episodes.portfolios.state.holdings[:] = holdings
                     rewards, info = None, episodes.calendar()
                 weights = runner(episodes.observe(), rewards, info, last)
                 rewards, _, info = episodes.step(weights)

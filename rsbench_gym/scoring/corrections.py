@@ -239,7 +239,7 @@ class _Trials:
     def _play_batch(
         self, runner: PolicyRunner, correction: Array, sums: "_Sums", paths: TiltedPaths
     ) -> None:
-        means, bound, own = self._means, self.task.scenario.max_weight, list[Array]()
+        means, bound, own = self._means, self.task.action_bound, list[Array]()
         drifts = means - means.mean(axis=0)
 
         def act(observations: Observations, rewards: Array | None, info: dict[str, Any]) -> Array:

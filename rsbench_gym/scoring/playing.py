@@ -1,6 +1,7 @@
 """Playing simulated episodes for a score, on tilted paths or on the market's own."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,15 +64,17 @@ def tilted_steps(
 ) -> Iterator[TiltedStep]:
     """Play tilted episodes. Yield each step, with its trading costs in the gaps."""
     scenario, size, noise = task.scenario, len(paths.factors), WeightNoise(task)
-    portfolios = Portfolios(task.terms, size)
+    # The paths are given weights that are allowed already, and joint limits are slow to meet.
+    terms = replace(task.terms, limits=()) if task.terms.joint_limits else task.terms
+    portfolios = Portfolios(terms, size)
     rewards, info = None, dict[str, Array]()
     for index in range(scenario.horizon):
         weights = act(portfolios.observe(paths.factors), rewards, info)
         if noise_rng is not None:
             weights = weights + scenario.noise.draw(noise_rng, size, index, "F")
-        factors = paths.factors
-        step = paths.advance(index, task.allowed(weights, factors))
-        costs = trading_costs(task.terms, step.weights, portfolios.state.holdings, step.period)
+        factors, holdings = paths.factors, portfolios.state.holdings
+        step = paths.advance(index, task.allowed(weights, factors, holdings))
+        costs = trading_costs(task.terms, step.weights, holdings, step.period)
         yield step._replace(gaps=step.gaps + costs)
         charge = noise.costs(step.period.covariance, index)
         rewards, _, info = portfolios.trade(step.weights, step.period, factors, charge)

@@ -103,7 +103,7 @@ class PolicyRunner:
             weights = actions
             for adjustment in self._attached.adjustments:
                 weights = adjustment(clipped_weights(weights, shape, sys.float_info.max))
-            weights = clipped_weights(weights, shape, self._scenario.max_weight)
+            weights = clipped_weights(weights, shape, self._attached.task.action_bound)
         except InputError as error:
             raise type(error)(
                 f"the policy failed on a batch of {size} observations: {error}"

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ...accounting.frictions import in_order
 from ...accounting.period import Period, drifted
 from ...arrays import Array, narrow_root
 from ...markets.linear import Dynamics, linear_market
@@ -32,7 +33,8 @@ class Problem:
     def __init__(self, scenario: Scenario) -> None:
         market, frictions = linear_market(scenario.market, "the grid"), scenario.frictions
         dynamics, dt, n = Dynamics(market), market.dt, market.num_factors
-        self.theta, self.cost = scenario.risk_sensitivity, frictions.transaction_cost
+        self.theta = scenario.risk_sensitivity
+        self.cost = float(np.sum(in_order(frictions, market.asset_names).transaction_cost))
         self.most = frictions.max_leverage or math.inf
         self.least = 0.0 if frictions.long_only else -self.most
         self.scenario, self.num_factors = scenario, n

@@ -111,7 +111,7 @@ def _values_at_other_roundings(scenario: Scenario) -> list[float]:
 class QuadraticOptimum(Optimum):
     """Raises `InputError` if Ψ is past its bound."""
 
-    handles_frictions = ("price_impact",)
+    handles_frictions = ("price_impact", "initial_weights")
     handles_observations = ("factors", "returns")
     picture = "path"
 

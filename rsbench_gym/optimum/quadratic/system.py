@@ -43,6 +43,8 @@ class System:
         self.size = size = one.stop
         limits.check_state(scenario.horizon, size + m)
         self.start = np.concatenate([scenario.initial_factors, np.zeros(size - n - 1), [1.0]])
+        if impact and scenario.initial_weights is not None:
+            self.start[self.holdings] = scenario.initial_weights
 
         self.dynamics = dynamics = Dynamics(market)
         self.half_variances: Array = dt * market.covariance.diagonal() / 2

@@ -1,5 +1,7 @@
 """The one definition of a step, against its shortcut in floats and in each array library."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -11,10 +13,12 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from rsbench_gym import Frictions
-from rsbench_gym.accounting.active_risk import RiskLimit, RiskModel
+from rsbench_gym.accounting.active_risk import RiskLimit
 from rsbench_gym.accounting.criterion import certainty_equivalent
+from rsbench_gym.accounting.frictions import has_drift, joint_limits
 from rsbench_gym.accounting.limits import LongOnly, MaxLeverage, MaxWeight, nearest
 from rsbench_gym.accounting.period import Period
+from rsbench_gym.accounting.risk import RiskModel
 from rsbench_gym.accounting.step import REWARDS, first_state, step
 from rsbench_gym.accounting.terms import Terms, costs_of, layout_of
 from rsbench_gym.envs.float_account import FloatAccount
@@ -26,7 +30,9 @@ STEPS = 6
 def episodes(draw):
     """Return terms, and for each step the weights, the period, the factors and a charge."""
     rng, m = np.random.default_rng(draw(st.integers(0, 99))), draw(st.sampled_from([1, 3, 10]))
-    cost = draw(st.sampled_from([{}, {"transaction_cost": 0.01}, {"price_impact": 0.3}]))
+    rates = st.sampled_from([0.0, 0.01, rng.uniform(0, 0.02, m)])
+    cost = {"transaction_cost": draw(rates), "short_fee": draw(rates)}
+    cost["price_impact"] = draw(st.sampled_from([0.0, 0.3]))
     frictions = Frictions(
         long_only=draw(st.booleans()), max_leverage=draw(st.sampled_from([None, 0.7, 20])), **cost
     )
@@ -37,6 +43,18 @@ def episodes(draw):
     limits += [MaxLeverage(frictions.max_leverage)] * bool(frictions.max_leverage)
     if draw(st.booleans()):
         limits = [RiskLimit(risk, 0.5, frictions, 3.0)]
+    elif draw(st.booleans()):
+        groups = {"all": {"assets": range(m), "min": 0.1}, "one": {"assets": [0], "max": 0.6}}
+        if m > 1:
+            groups["two"] = {"assets": [0, 2], "min": 0.2, "max": 0.4}
+        frictions = replace(
+            frictions,
+            upper_bounds=rng.uniform(0.8, 1.0, m),
+            groups=draw(st.sampled_from([None, groups])),
+            fully_invested=m > 1 and frictions.max_leverage != 0.7 and draw(st.booleans()),
+            max_turnover=draw(st.sampled_from([None, None, 0.3])),
+        )
+        limits = [joint_limits(frictions, m, 3.0, None)]
     is_held, size = draw(st.booleans()), draw(st.sampled_from([0.3, 15.0]))
     terms = Terms(
         layout=layout_of(frictions, 1, m),
@@ -45,6 +63,8 @@ def episodes(draw):
         reward=draw(st.sampled_from(REWARDS)),
         costs=costs_of(frictions, 0.1, risk if is_held else None),
         limits=tuple(limits),
+        has_drift=has_drift(frictions),
+        first_holdings=rng.normal(0, 0.3, m * frictions.has_costs),
     )
     moves = []
     for _ in range(STEPS):
