@@ -107,8 +107,8 @@ class Frictions:
     >>> fund = rsbench_gym.Frictions(
     ...     fully_invested=True, groups={"energy": {"assets": ["XOM", "CVX"], "max": 0.2}}
     ... )
-    >>> fund.project([0.4, 0.2, 0.4], ["XOM", "CVX", "KO"]).round(2).tolist()
-    [0.2, 0.0, 0.8]
+    >>> fund.project([0.4, 0.3, 0.3], ["XOM", "CVX", "KO"]).round(2).tolist()
+    [0.15, 0.05, 0.8]
     """
 
     transaction_cost: PerAsset = 0.0
@@ -187,7 +187,7 @@ class Frictions:
 
 
 NAMES = tuple(each.name for each in fields(Frictions))
-DEFAULTS = {each.name: each.default for each in fields(Frictions)}
+DEFAULTS: dict[str, Any] = {each.name: each.default for each in fields(Frictions)}
 
 
 def switched_on(frictions: Frictions) -> dict[str, Any]:

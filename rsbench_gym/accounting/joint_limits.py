@@ -53,7 +53,8 @@ class JointLimits:
         box, caps = (self.lower, self.upper), (self.leverage, self.turnover)
         is_nested = not risks and min(caps) == math.inf and are_nested(self.totals)
         self.nested = NestedTotals(*box, self.totals) if is_nested else None
-        self._searches = [NearestPoint(box, self.totals, caps, b) for b in self.balls or [None]]
+        self._searches = [NearestPoint(box, self.totals, caps, ball) for ball in self.balls]
+        self._searches = self._searches or [NearestPoint(box, self.totals, caps)]
         if check:
             _refuse_clash([each for each in limits if not isinstance(each, MaxTurnover)], assets)
 

@@ -241,7 +241,8 @@ class NearestPoint:
         is_inside = (self._lower < point.weights) & (point.weights < self._upper)
         stays = is_inside & (point.weights == held) & (multipliers[:, 1:2] > 0)
         on_trades = np.zeros_like(multipliers) + (np.arange(len(self._ends)) == 1)
-        return Slopes(1.0 * point.is_free, 1.0 * stays, pulls, normals, on_trades)
+        found = point.is_free, stays, pulls, normals, on_trades
+        return Slopes(*(each.astype(np.float64) for each in found))
 
 
 def _sizes(asked: Array, held: Array) -> Array:

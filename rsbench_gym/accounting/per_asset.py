@@ -97,7 +97,7 @@ def _group(name: str, group: Any) -> Table:
         raise InputError(f"{name} must be a table of assets and a min or a max, got {group!r:.80}")
     for key in group:
         checks.choice(f"key of {name}", key, ["assets", "min", "max"])
-    members = group.get("assets")
+    members: Any = group.get("assets")
     if isinstance(members, str | Mapping) or not hasattr(members, "__len__") or not len(members):
         raise InputError(f"{name} needs assets, a list of names, got {members!r:.80}")
     members = tuple(_member(name, each) for each in members)

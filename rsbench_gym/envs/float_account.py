@@ -153,10 +153,12 @@ def _quick_nested(nested: NestedTotals) -> Callable[[Array, Any, Any], Array]:
         if groups:
             lower, upper = lower[:], upper[:]
         for group in groups:
-            own = [[each[index] for index in group.members] for each in (asked, lower, upper)]
+            x, low, high = ([each[i] for i in group.members] for each in (asked, lower, upper))
             for tightened, end in (lower, group.least), (upper, group.most):
                 if -inf < end < inf:
-                    for index, h in zip(group.members, _shifted_to(*own, end), strict=False):  # type: ignore[call-arg]
+                    for index, h in zip(
+                        group.members, _shifted_to(x, low, high, end), strict=False
+                    ):
                         tightened[index] = h
         if least == most:
             return np.array(_shifted_to(asked, lower, upper, most))

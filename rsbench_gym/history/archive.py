@@ -13,7 +13,7 @@ import numpy as np
 from .. import files
 from ..checks import InputError
 from ..writing import new_file
-from .provenance import Provenance
+from .provenance import provenance_in_notes
 from .record import ARRAYS, History, OpenHistory
 
 FORMAT = 1
@@ -71,7 +71,7 @@ def read_archive(path: Path) -> History:
         kind = OpenHistory if "open" in settings else History
         labels = {key: settings[key] for key in _SETTINGS} | settings.get("open", {})
         benchmark = settings.get("benchmark", _noted_benchmark(settings["notes"]))
-        provenance = settings.get("provenance") or Provenance.in_notes(
+        provenance = settings.get("provenance") or provenance_in_notes(
             labels["notes"], labels["factor_names"], labels["asset_names"], benchmark
         )
         return kind(**arrays, **labels, benchmark=benchmark, provenance=provenance)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self
 
 from .. import checks
 from ..checks import InputError
@@ -26,6 +25,12 @@ class Provenance:
         By factor, in words: anything unusual in how those were read. None if it was not recorded.
     flags
         The settings for files of prices and factors that would read them in the same way.
+
+    Examples
+    --------
+    >>> import rsbench_gym
+    >>> rsbench_gym.load_history("us-industries").provenance.flags
+    {}
     """
 
     rules: dict[str, str] = field(default_factory=dict)
@@ -37,61 +42,61 @@ class Provenance:
             if not isinstance(table, dict) or not all(isinstance(v, str) for v in table.values()):
                 raise InputError(f"a provenance holds tables of texts, got {table!r:.80}")
 
-    @classmethod
-    def of(
-        cls,
-        rules: Mapping[str, str],
-        market: str,
-        readings: dict[str, str] | None,
-        flags: dict[str, str],
-    ) -> Self:
-        """Return that of factors as a note describes them, given the `market` in full."""
-        subject = re.compile(rf"(?<= of )(?:{BENCHMARK}|{EQUAL_MIX})(?=\)$)")
-        spelled = {name: subject.sub(lambda _: market, rule) for name, rule in rules.items()}
-        lags = {
-            name: found[1] or "0 days"
-            for name, rule in rules.items()
-            if (found := re.fullmatch(rf"{re.escape(repr(name))}(?: (\d+ \w+) late)?", rule))
-        }
-        if not any(
-            " cash at " in f" {words}" for words in (*spelled.values(), *(readings or {}).values())
-        ):
-            flags = {key: value for key, value in flags.items() if key != "risk_free"}
-        if len(distinct := set(lags.values())) > 1:
-            flags = flags | {"factor_lag": ",".join(f"{name}={lags[name]}" for name in lags)}
-        elif distinct - {"0 days"}:
-            flags = flags | {"factor_lag": distinct.pop()}
-        return cls(rules=spelled, readings=readings, flags=flags)
 
-    @classmethod
-    def in_notes(
-        cls, notes: Sequence[str], factors: Sequence[str], assets: Sequence[str], benchmark: object
-    ) -> Self:
-        """Return that of a history from 22eca79 or earlier, which has it only in its notes."""
-        said = {topic: rest[:-1] for topic, _, rest in (n.partition(": ") for n in notes[::-1])}
-        if not {"Factors", "Benchmark", "Risk-free rate"} <= said.keys():
-            return cls()
-        rules, rest = {}, f", {said['Factors']}"
-        for name in reversed(factors):
-            rest, start, rule = rest.rpartition(f", {name!r}")
-            rules[name] = start[2:] + rule
-        if not isinstance(benchmark, str | dict):
-            shares = re.findall(r"(-?[\d.]+)% (?:'(.*?)'|cash), ", said["Benchmark"])
-            benchmark = {name or "cash": float(share) / 100 for share, name in shares}
-        cash = said["Risk-free rate"].rsplit(", on average")[0]
-        rate = re.fullmatch(r"(-?[\d.]+)% a year", cash)
-        flags = {"risk_free": f"{float(rate[1]) / 100:g}"} if rate else {}
-        return cls.of(rules, market_in_words(benchmark, assets, cash), None, flags)
+def provenance_of(
+    rules: Mapping[str, str],
+    market: str,
+    readings: dict[str, str] | None,
+    flags: dict[str, str],
+) -> Provenance:
+    """Return that of factors as a note describes them, given the `market` in full."""
+    subject = re.compile(rf"(?<= of )(?:{BENCHMARK}|{EQUAL_MIX})(?=\)$)")
+    spelled = {name: subject.sub(lambda _: market, rule) for name, rule in rules.items()}
+    lags = {
+        name: found[1] or "0 days"
+        for name, rule in rules.items()
+        if (found := re.fullmatch(rf"{re.escape(repr(name))}(?: (\d+ \w+) late)?", rule))
+    }
+    if not any(
+        " cash at " in f" {words}" for words in (*spelled.values(), *(readings or {}).values())
+    ):
+        flags = {key: value for key, value in flags.items() if key != "risk_free"}
+    if len(distinct := set(lags.values())) > 1:
+        flags = flags | {"factor_lag": ",".join(f"{name}={lags[name]}" for name in lags)}
+    elif distinct - {"0 days"}:
+        flags = flags | {"factor_lag": distinct.pop()}
+    return Provenance(rules=spelled, readings=readings, flags=flags)
 
-    def differences(self, other: "Provenance") -> list[tuple[str, str]]:
-        """Return both descriptions of each factor that the other has too, but made otherwise."""
-        has_readings = self.readings is not None and other.readings is not None
-        pairs = [
-            (_rule_in_words(self, name, has_readings), _rule_in_words(other, name, has_readings))
-            for name in self.rules
-            if name in other.rules
-        ]
-        return [(own, theirs) for own, theirs in pairs if _comparable(own) != _comparable(theirs)]
+
+def provenance_in_notes(
+    notes: Sequence[str], factors: Sequence[str], assets: Sequence[str], benchmark: object
+) -> Provenance:
+    """Return that of a history from 22eca79 or earlier, which has it only in its notes."""
+    said = {topic: rest[:-1] for topic, _, rest in (n.partition(": ") for n in notes[::-1])}
+    if not {"Factors", "Benchmark", "Risk-free rate"} <= said.keys():
+        return Provenance()
+    rules, rest = {}, f", {said['Factors']}"
+    for name in reversed(factors):
+        rest, start, rule = rest.rpartition(f", {name!r}")
+        rules[name] = start[2:] + rule
+    if not isinstance(benchmark, str | dict):
+        shares = re.findall(r"(-?[\d.]+)% (?:'(.*?)'|cash), ", said["Benchmark"])
+        benchmark = {name or "cash": float(share) / 100 for share, name in shares}
+    cash = said["Risk-free rate"].rsplit(", on average")[0]
+    rate = re.fullmatch(r"(-?[\d.]+)% a year", cash)
+    flags = {"risk_free": f"{float(rate[1]) / 100:g}"} if rate else {}
+    return provenance_of(rules, market_in_words(benchmark, assets, cash), None, flags)
+
+
+def differences(own: Provenance, other: Provenance) -> list[tuple[str, str]]:
+    """Return both descriptions of each factor that the other has too, but made otherwise."""
+    has_readings = own.readings is not None and other.readings is not None
+    pairs = [
+        (_rule_in_words(own, name, has_readings), _rule_in_words(other, name, has_readings))
+        for name in own.rules
+        if name in other.rules
+    ]
+    return [pair for pair in pairs if _comparable(pair[0]) != _comparable(pair[1])]
 
 
 def _rule_in_words(provenance: Provenance, name: str, with_reading: bool) -> str:

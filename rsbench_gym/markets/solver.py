@@ -1,9 +1,8 @@
 """What anyone who can solve a kind of market must give."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from ..policy import Policy
 from .scenario import Scenario
 
 
@@ -49,7 +48,7 @@ class Solver(ABC):
     handles_frictions: ClassVar[tuple[str, ...]] = ()
     handles_observations: ClassVar[tuple[str, ...]] = ("factors",)
 
-    policy: Policy
+    policy: Any
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -90,7 +89,7 @@ class Solver(ABC):
         """A bound on the numerical error of `value`, which scores carry. By default 0."""
         return 0.0
 
-    def baselines(self) -> dict[str, Policy]:
+    def baselines(self) -> dict[str, Any]:
         """Return the reference policies that knowing this market gives.
 
         Returns

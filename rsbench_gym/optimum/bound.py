@@ -53,7 +53,7 @@ class HiddenBound(Bound):
     picture = "path"
 
     @cached_property
-    def policy(self) -> Policy:  # type: ignore[override]
+    def policy(self) -> Policy:
         return self._on_mean_factors(self.source.policy)
 
     def tilted_paths(

@@ -49,7 +49,7 @@ class Unscrambled(Derived):
         limits.check_scrambled(scenario.horizon, scenario.num_assets, self._market.num_factors)
 
     @cached_property
-    def policy(self) -> Policy:  # type: ignore[override]
+    def policy(self) -> Policy:
         return Unscrambling(self.source.policy, self._market)
 
     @property

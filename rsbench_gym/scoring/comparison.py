@@ -37,12 +37,12 @@ class Comparison(Tabular):
     >>> import gymnasium as gym, rsbench_gym
     >>> full, half = (rsbench_gym.AffinePolicy(loadings=[[0]], intercepts=[h]) for h in (1, 0.5))
     >>> print(rsbench_gym.compare(full, half, gym.make("RSBench/Synthetic-v0", scenario="merton")))
-                              bp a year
-    first                        400.00
-    second                       300.00
-    the first less the second    100.00
-    95% low                      100.00
-    95% high                     100.00
+                               bp a year
+    first                         400.00
+    second                        300.00
+    the first less the second     100.00
+    95% low                       100.00
+    95% high                      100.00
     The first is better. Methods: exact and exact.
     """
 

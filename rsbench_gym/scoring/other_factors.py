@@ -4,6 +4,7 @@ from textwrap import shorten
 
 import numpy as np
 
+from ..history.provenance import differences
 from ..history.record import History
 from ..phrases import listed
 from .origin import Origin
@@ -20,7 +21,7 @@ def doubt_of_factors(origin: Origin, learnt_from: History | None, data: History)
     if not names or (distances and max(distances.values()) < ROUNDING):
         return None
     own, theirs = origin.provenance, data.provenance
-    if own and (pairs := own.differences(theirs)):
+    if own and (pairs := differences(own, theirs)):
         then, now = (shorten(words, 300) for words in pairs[0])
         return (
             f"the policy was trained on the factor {then}, but this data has {now}"

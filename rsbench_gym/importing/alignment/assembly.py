@@ -8,7 +8,7 @@ import numpy as np
 from ... import checks
 from ...arrays import Array
 from ...checks import InputError
-from ...history.provenance import BENCHMARK, EQUAL_MIX, Provenance, market_in_words
+from ...history.provenance import BENCHMARK, EQUAL_MIX, market_in_words, provenance_of
 from ...history.record import History, OpenHistory, check_size
 from ...phrases import counted, listed
 from ..fields import is_close
@@ -148,7 +148,7 @@ def align(
         factor_names=tuple(factor.name for factor in factors),
         notes=tuple(notes),
         benchmark=label,
-        provenance=Provenance.of(rules, in_full, readings, _flags(assets, factors, risk_free)),
+        provenance=provenance_of(rules, in_full, readings, _flags(assets, factors, risk_free)),
     )
 
 

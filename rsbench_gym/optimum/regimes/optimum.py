@@ -82,7 +82,7 @@ class RegimeOptimum(Optimum):
         return _backward(self.scenario)
 
     @cached_property
-    def policy(self) -> RegimePolicy:  # type: ignore[override]
+    def policy(self) -> RegimePolicy:
         return RegimePolicy(self._pooling @ self.solved.weights, self.chain.factors)
 
     @property

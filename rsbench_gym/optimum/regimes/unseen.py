@@ -60,7 +60,7 @@ class UnseenRegimes(HiddenBound):
         super().__init__(scenario, self._seen)
 
     @cached_property
-    def policy(self) -> Policy:  # type: ignore[override]
+    def policy(self) -> Policy:
         return BeliefPolicy(self._seen)
 
     def baselines(self) -> dict[str, Policy]:

@@ -15,7 +15,7 @@ from rsbench_agents import load, train, weights
 from rsbench_gym import AffinePolicy, Frictions, calibrate, evaluate, load_history, make_history
 from rsbench_gym.checks import store
 from rsbench_gym.envs.task import Task
-from rsbench_gym.history.provenance import Provenance
+from rsbench_gym.history.provenance import differences, provenance_in_notes
 from rsbench_gym.importing.price_files import PriceFiles
 from rsbench_gym.scoring.origin import Origin
 from tests.helpers import FIXTURES, HISTORICAL
@@ -130,14 +130,14 @@ def test_what_counts_as_made_otherwise(own, other, words):
     own, other = history_of(**own), history_of(**other)
     for history in (own, other):
         labels = history.notes, history.factor_names, history.asset_names
-        assert Provenance.in_notes(*labels, history.benchmark).rules == history.provenance.rules
-    found = own.provenance.differences(other.provenance)
+        assert provenance_in_notes(*labels, history.benchmark).rules == history.provenance.rules
+    found = differences(own.provenance, other.provenance)
     assert words in found[0][1] if words else not found
 
 
 def test_weights_that_only_a_note_has_are_read_from_it():
     history = history_of(benchmark={"B": 0.25, "A": 0.5, "cash": 0.25}, risk_free_rate=0.0125)
-    found = Provenance.in_notes(history.notes, history.factor_names, history.asset_names, None)
+    found = provenance_in_notes(history.notes, history.factor_names, history.asset_names, None)
     assert found == replace(history.provenance, readings=None)
 
 
@@ -147,7 +147,7 @@ def test_returns_in_excess_must_get_the_same_cash_added():
         make_history(returns=returns, benchmark="INDEX", excess=excess, risk_free_rate=0.05)
         for excess in (True, False)
     )
-    assert "with cash at 5.00% a year added" in own.provenance.differences(other.provenance)[0][0]
+    assert "with cash at 5.00% a year added" in differences(own.provenance, other.provenance)[0][0]
 
 
 def test_the_way_to_read_a_file_is_remembered_for_files_that_it_fits(lagged):

@@ -17,7 +17,7 @@ from rsbench_gym import (
     save_scenario,
     solve,
 )
-from tests.helpers import HARD, HISTORICAL, ROOT, SYNTHETIC, column, play, scenario_named
+from tests.helpers import HARD, ROOT, SYNTHETIC, column, play, scenario_named
 
 each = pytest.mark.parametrize("name", HARD)
 
@@ -150,7 +150,6 @@ def test_returns_are_drawn_in_the_regime_that_the_step_ends_in():
             r"'transaction_cost' under \[market\]: it belongs under \[frictions",
         ),
         ("band", "[frictions]", "[frictions]\nhorizon = 5", "it belongs at the top"),
-        ("band", "[frictions]", "[frictions]\nprice_impact = 1", "cannot go with transaction_cost"),
         ("band", "transaction_cost", "cost", r"unknown \[frictions\] key 'cost'"),
         ("band", "format = 2", "format = 1", "'frictions' is not in format 1: write format = 2"),
         ("band", "initial_factors = [0.0]", "", "missing key 'initial_factors'"),
@@ -170,8 +169,6 @@ def test_a_bad_file_is_refused_by_name(name, old, new, message, tmp_path):
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda: gym.make(HISTORICAL, price_impact=1), "price_impact needs the model's covariance"),
-        (lambda: gym.make(SYNTHETIC, scenario="band", price_impact=1), "cannot go with"),
         (lambda: scenario_named("band", observation="scrambled"), "add distractors"),
         (lambda: Game("trend"), "the game needs the paper's linear market"),
         (lambda: Game("band"), "the game needs the paper's linear market"),

@@ -43,7 +43,7 @@ def test_files_from_windows_editors_open(encoding, tmp_path):
         ("asset_drift", "drift", r"unknown \[market\] key 'drift': choose from 'asset_drift'"),
         ("horizon = 12", "", "missing key 'horizon'"),
         ("format = 1", "", "missing key 'format'"),
-        ("format = 1", "format = 3", "format 3 is newer.*upgrade"),
+        ("format = 1", "format = 4", "format 4 is newer.*upgrade"),
         ("[0.08]", "[nan]", "asset_drift must be finite, got NaN"),
         ("[0.08]", '["8%"]', "asset_drift must hold only numbers"),
         ("[[0.2, 0.0]]", "[[0.2, true]]", "asset_diffusion cannot hold true or false"),
@@ -64,7 +64,7 @@ def test_a_bad_file_is_refused_with_its_path(old, new, message, tmp_path):
 
 
 def test_an_unknown_name_lists_the_built_in_ones():
-    with pytest.raises(InputError, match=r"'band', 'crashes', 'daily', .*'us-industries'"):
+    with pytest.raises(InputError, match=r"'band', 'costs', 'crashes', 'daily', .*'us-industries'"):
         load_scenario("predictible")
 
 
