@@ -1,7 +1,8 @@
 """`weights`: what a trained policy would hold in the period after some data ends."""
 
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,26 @@ import numpy as np
 from rsbench_gym import Frictions, History, InputError, Scenario, checks, load_history
 from rsbench_gym.arrays import Array
 from rsbench_gym.for_agents.learning import Parts
-from rsbench_gym.for_agents.scoring import Origin, PolicyRunner, attach, origin_of, own_history
-from rsbench_gym.for_agents.tasks import HistoryLike, PortfolioEnv, Replay, Task
+from rsbench_gym.for_agents.scoring import (
+    Origin,
+    PolicyRunner,
+    attach,
+    origin_of,
+    own_history,
+    places_of,
+)
+from rsbench_gym.for_agents.tasks import (
+    JOINT,
+    MAX_WEIGHT,
+    ON_RISK,
+    HistoryLike,
+    PortfolioEnv,
+    Replay,
+    Task,
+    any_on,
+    in_order,
+    without,
+)
 from rsbench_gym.importing.price_files import PriceFiles
 from rsbench_gym.phrases import listed
 from rsbench_gym.scoring.display import Grid, Tabular, as_printed, figure
@@ -26,6 +45,8 @@ if TYPE_CHECKING:
 
 # Holdings whose sizes add up to more than this many times wealth must be amounts or percentages.
 MAX_HELD = 50.0
+# What is left of a cap on turnover that selling the assets unknown to a policy has used up.
+LEAST_TURNOVER = 1e-12
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,6 +105,8 @@ def weights(
     *,
     dataset: HistoryLike | None = None,
     holdings: "Mapping[str, float] | pd.Series[float] | None" = None,
+    frictions: Frictions | Mapping[str, Any] | None = None,
+    initial_weights: Any = None,
     **price_files: Any,
 ) -> Allocation:
     """Return what a trained policy would hold in the period after the data ends.
@@ -101,7 +124,13 @@ def weights(
         own run.
     holdings : dict or pandas.Series
         What is held now, in shares of wealth by asset name. An asset that is left out has 0. With
-        it the result has the trades, and a policy that was trained with costs allows for them.
+        it the result has the trades, and a policy that was trained with costs allows for them. A
+        cap on turnover is measured from them. By default the initial weights of its training.
+    frictions : Frictions, or a dict of its fields
+        A mandate to obey in place of the policy's own. Figures by position follow the data's order.
+        Risk is estimated on the training split of the policy's history, or else of the data.
+    initial_weights : array of shape (m,), or a mapping or Series by name
+        `holdings`, as `train` and the environments take them. Give only one of the two.
     **price_files
         The data from your own files: `prices`, and the other keywords of `train` for them. The
         benchmark, the assets, the frequency, the factors' lags and the rest of what made the
@@ -129,6 +158,11 @@ def weights(
     >>> found = rsbench_agents.weights(run.policy(), prices="funds.csv", holdings={"AAA": 0.5})
     >>> str(found.date), list(found.trades.index)
     ('2019-12-31', ['AAA', 'BBB'])
+    >>> slow = rsbench_agents.weights(
+    ...     run.policy(), holdings={"AAA": 2.0}, frictions={"max_turnover": 0.1}
+    ... )
+    >>> round(float(slow.trades.abs().sum()), 6)
+    0.1
     """
     import pandas as pd  # slow to import
 
@@ -142,16 +176,24 @@ def weights(
                 "run has stored. One from an earlier release must still be inside its run folder"
             )
         data = _data(policy, origin, dataset, PriceFiles.from_keywords(price_files))
-        held = _held(holdings, data.asset_names)
-        chosen = _next_weights(policy, origin, data, held)
+        if holdings is None:
+            held = _first_holdings(origin, data, initial_weights)
+        elif initial_weights is None:
+            held = _held(holdings, data.asset_names)
+        else:
+            raise InputError("give only one of --holdings and --initial-weights")
+        given = None if frictions is None else checks.record("friction", frictions, Frictions)
+        chosen = _next_weights(policy, origin, data, held, given)
     notes = [*data.notes, *filter(None, [getattr(policy, "reason", None)])]
-    if holdings is None and origin.frictions.has_costs:
-        notes.append("No holdings were given, so it trades as if from cash.")
+    is_told = holdings is not None or initial_weights is not None
+    if not is_told and (origin.frictions.has_costs or (given and given.has_costs)):
+        start = "the initial weights of its training" if held.any() else "cash"
+        notes.append(f"No holdings were given, so it trades as if from {start}.")
     series = pd.Series(chosen, pd.Index(data.asset_names, name="asset"), name="weight")
     return Allocation(
         date=data.dates[-1],
         weights=series,
-        trades=None if holdings is None else (series - held).rename("trade"),
+        trades=(series - held).rename("trade") if is_told else None,
         notes=tuple(notes),
     )
 
@@ -169,10 +211,10 @@ def _data(policy: Any, origin: Origin, dataset: HistoryLike | None, files: Price
 
 
 def _held(holdings: Any, names: tuple[str, ...]) -> Array:
-    if not (holdings is None or hasattr(holdings, "items")):
+    if not hasattr(holdings, "items"):
         raise InputError(f"--holdings must be shares of wealth by asset name, got {holdings!r:.80}")
     held = dict.fromkeys(names, 0.0)
-    for name, share in () if holdings is None else holdings.items():
+    for name, share in holdings.items():
         if str(name) not in held:
             raise InputError(f"--holdings has {name!r}, which is not among {listed(names, 30)}")
         held[str(name)] += checks.number(f"the holding of {name!r}", share)
@@ -183,18 +225,71 @@ def _held(holdings: Any, names: tuple[str, ...]) -> Array:
     return np.array([*held.values()])
 
 
-def _next_weights(policy: Any, origin: Origin, data: History, held: Array) -> Array:
-    frictions, last = replace(origin.frictions, max_active_risk=None), len(data.dates) - 1
-    task = _task(origin, data, frictions)
-    attached = attach(policy, PortfolioEnv(task, None))
+def _first_holdings(origin: Origin, data: History, given: Any) -> Array:
+    """Return the initial weights that are given or else the policy's, in the data's order."""
+    held = np.zeros(len(data.asset_names))
+    if given is not None:
+        first = _task(origin, data, Frictions()).with_scenario(initial_weights=given)
+        return held if first.scenario.initial_weights is None else first.scenario.initial_weights
+    if origin.initial_weights is not None:
+        held[_places(origin, data)] = origin.initial_weights
+    return held
+
+
+def _asked(policy: Any, origin: Origin, data: History, held: Array, bound: float) -> Array:
+    """Return the policy's action after the data's last day, in the data's order."""
+    # Any cost puts the holdings in the observation, as in its training. Nothing is traded here.
+    task = _task(origin, data, Frictions(transaction_cost=0.001 * origin.frictions.has_costs))
+    attached = attach(policy, PortfolioEnv(task.with_scenario(max_weight=bound), None))
+    last = len(data.dates) - 1
     first = max(0, last - origin.horizon // 2) if attached.may_remember else last
     with PolicyRunner(attached, 0) as runner:
         for step, factors in enumerate(data.scaled_factors[first:, None]):
             seen = Parts(factors, (origin.horizon - step) / origin.horizon, 0.0, held)
             chosen = runner(task.layout.rows(seen), None, {})
-    if origin.frictions.max_active_risk is None or isinstance(policy, SizedPolicy):
-        return np.asarray(frictions.project(chosen)[0])
-    return _within_active_risk(policy, origin, chosen[0], data)
+    return np.asarray(chosen[0])
+
+
+def _next_weights(
+    policy: Any, origin: Origin, data: History, held: Array, given: Frictions | None
+) -> Array:
+    """Return the action within the limits that are given, or else within the policy's own."""
+    frictions = origin.frictions if given is None else given
+    bound = MAX_WEIGHT if any_on(frictions, JOINT) else origin.max_weight
+    chosen = _asked(policy, origin, data, held, bound)
+    if given is None:  # its limits are on its own assets, in its own order, and it holds no others
+        places, frictions = _places(origin, data), in_order(frictions, origin.asset_names)
+        if frictions.max_turnover is not None:
+            left = frictions.max_turnover - np.abs(np.delete(held, places)).sum()
+            frictions = replace(frictions, max_turnover=max(left, LEAST_TURNOVER))
+        elif isinstance(policy, SizedPolicy):  # which has met the limits on risk itself
+            frictions = without(frictions, ON_RISK)
+    else:
+        places = [*range(len(chosen))]
+    past = _of_assets(data, [data.asset_names[place] for place in places])
+    if any_on(frictions, ON_RISK) and origin.first_date is not None:
+        past = _training_history(policy, past, frictions, is_needed=given is None)
+    task = _task(origin, past, replace(frictions, price_impact=0.0))
+    chosen[places] = task.allowed(chosen[None, places], past.scaled_factors[-1:], held[places])[0]
+    return chosen
+
+
+def _training_history(
+    policy: Any, data: History, frictions: Frictions, *, is_needed: bool
+) -> History:
+    """Return the history whose training split gave the policy's model of risk, or else the data."""
+    own = own_history(policy)
+    if own is not None and set(data.asset_names) <= set(own.asset_names):
+        return _of_assets(own, data.asset_names)
+    if not is_needed:
+        return data
+    if own is None:
+        limit = next(name for name in ON_RISK if getattr(frictions, name))
+        raise InputError(
+            f"the policy was trained under {limit}, whose model of risk is in its run folder: put "
+            f"it back there"
+        )
+    return own  # the data's assets are taken for its own, in their order
 
 
 def _task(origin: Origin, data: History, frictions: Frictions) -> Task:
@@ -205,23 +300,16 @@ def _task(origin: Origin, data: History, frictions: Frictions) -> Task:
         horizon=origin.horizon,
         max_weight=origin.max_weight,
     )
-    return Task(scenario, frictions=replace(frictions, price_impact=0.0))
+    return Task(scenario, frictions=frictions)
 
 
-def _within_active_risk(policy: Any, origin: Origin, chosen: Array, data: History) -> Array:
-    """Apply the bound with the risk of the policy's training split or, failing one, the data's."""
-    names, own = data.asset_names, origin.asset_names
-    places = [*map(names.index, own if set(own) <= set(names) else names)]
-    if origin.first_date is None:  # it learnt from a model
-        assets = tuple(names[place] for place in places)
-        past = replace(data, asset_returns=data.asset_returns[:, places], asset_names=assets)
-    elif (found := own_history(policy)) is not None:
-        past = found
-    else:
-        raise InputError(
-            "the policy was trained under max_active_risk, whose model of risk is in its run "
-            "folder: put it back there"
-        )
-    task = _task(origin, past, origin.frictions)
-    chosen[places] = task.allowed(chosen[None, places], past.scaled_factors[-1:])[0]
-    return chosen
+def _places(origin: Origin, data: History) -> list[int]:
+    """Return where each of a policy's assets is among the data's."""
+    is_real = origin.factor_means is not None
+    with warnings.catch_warnings(action="ignore"):  # attaching it warns of the same
+        return places_of("asset", origin.asset_names, data.asset_names, is_real)
+
+
+def _of_assets(data: History, assets: Sequence[str]) -> History:
+    returns = data.asset_returns[:, [*map(data.asset_names.index, assets)]]
+    return replace(data, asset_returns=returns, asset_names=tuple(assets))

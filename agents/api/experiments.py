@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rsbench_gym import InputError, checks
+from rsbench_gym import Frictions, InputError, checks
 from rsbench_gym.for_agents.tasks import HistoryLike, ScenarioLike
 from rsbench_gym.importing.price_files import PriceFiles
 
@@ -43,6 +43,8 @@ def train(
     risk_sensitivity: float | None = None,
     horizon: int | None = None,
     max_weight: float | None = None,
+    frictions: Frictions | Mapping[str, Any] | None = None,
+    initial_weights: Any = None,
     transaction_cost: float | None = None,
     long_only: bool | None = None,
     max_leverage: float | None = None,
@@ -94,6 +96,12 @@ def train(
         The steps in an episode, in place of the market's.
     max_weight : float
         The bound on each weight, as a share of wealth, in place of the market's.
+    frictions : Frictions, or a dict of its fields
+        The mandate: costs and limits, in place of the scenario's own. Like those, they are part of
+        the problem, so regret is measured from the optimum under them.
+    initial_weights : array of shape (m,), or a mapping or Series by name
+        What is held at the start of each episode and of a backtest, in place of the scenario's. By
+        default cash.
     transaction_cost : float
         As a share of the amount traded: 0.001 is 10 basis points.
     long_only : bool
@@ -104,8 +112,8 @@ def train(
         The most volatility a year that any policy's bet around the tracker may be expected to have:
         0.05 is 5%. It replaces the 5% to which built-in learners hold themselves on a history.
     price_impact : float
-        On a synthetic market, λ as in `Frictions`. Like the four before, it replaces the
-        scenario's own, and regret is then measured from the optimum without that friction.
+        λ as in `Frictions`. Like the four before, it replaces the scenario's own or that in
+        `frictions`, and regret is then measured from the optimum without that friction.
     pretrain : float
         On history, the share of the steps, from 0 to 1, to take first on the calibrated model.
     walk_forward : int
@@ -148,12 +156,19 @@ def train(
     >>> regrets = run.results.set_index("agent")["regret_bp"]
     >>> bool(regrets["plug-in"] < regrets["tracker"])
     True
+    >>> fund = {"fully_invested": True, "lower_bounds": 0, "upper_bounds": {"Utils": 0.05}}
+    >>> run = rsbench_agents.train([], dataset="us-industries", frictions=fund, progress=False)
+    >>> held = run.score(agent="equal-weight").backtest.weights_frame()
+    >>> round(float(held["Utils"].max()), 4)
+    0.05
     """
     PriceFiles.require_known(train, price_files)
     changes = {
         "risk_sensitivity": risk_sensitivity,
         "horizon": horizon,
         "max_weight": max_weight,
+        "frictions": frictions,
+        "initial_weights": initial_weights,
         "transaction_cost": transaction_cost,
         "long_only": long_only,
         "max_leverage": max_leverage,

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -15,6 +16,8 @@ from rsbench_gym.writing import check_free, numbered
 
 from ..report.terminal import make_console, print_grid, print_heading, print_lines
 from ..runs.tasks.historical import history_notes
+from .options import mandate_of
+from .running import Names
 from .sources import NO_FILES, DataFlags
 
 # Least squares understates a persistence above this, and its standard errors mislead.
@@ -27,6 +30,8 @@ def calibrate(
     model: str = "linear",
     regimes: int | None = None,
     shrinkage: float | None = None,
+    frictions: Path | None = None,
+    initial_weights: Names = None,
     out: Path | None = None,
     data: DataFlags = NO_FILES,
 ) -> None:
@@ -43,6 +48,10 @@ def calibrate(
     shrinkage
         From 0 (least squares) to 1 (nothing beats the benchmark). By default the share that
         trades best on the validation split.
+    frictions
+        A TOML file of costs and limits, to write into the scenario.
+    initial_weights
+        What is held at the start, as in SPY=0.6 TLT=0.4, or one number for each asset.
     out
         The new scenario file. By default NAME-scenario.toml, or NAME-regimes.toml, with a number
         if that is taken.
@@ -57,7 +66,8 @@ def calibrate(
     check_free(out)
     calibration = rsbench_gym.calibrate(history, shrinkage=shrinkage, model=model, regimes=regimes)
     rsbench_gym.solve(calibration.scenario)  # a scenario that cannot be solved is not written
-    rsbench_gym.save_scenario(calibration.scenario, out)
+    mandate = mandate_of(frictions, initial_weights)
+    rsbench_gym.save_scenario(replace(calibration.scenario, **mandate), out)
 
     console = make_console()
     console.print(history.name, style="bold")

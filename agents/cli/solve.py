@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from ..report.terminal import make_console, print_figures, print_grid, print_hea
 from ..runs.results import Result
 from ..runs.tasks import DEFAULT_SCENARIO, RunTask, SyntheticTask
 from ..runs.tasks.synthetic import scenario_of
+from .options import mandate_of
+from .running import Names
 
 
 def solve(
@@ -29,6 +32,8 @@ def solve(
     factors: Annotated[tuple[float, ...] | None, Parameter(consume_multiple=True)] = None,
     risk_sensitivity: float | None = None,
     horizon: int | None = None,
+    frictions: Path | None = None,
+    initial_weights: Names = None,
 ) -> None:
     """Print a scenario's optimum and baselines and, for the paper's problem, its decompositions.
 
@@ -45,9 +50,14 @@ def solve(
         Replaces the scenario's. 0 is the Kelly criterion.
     horizon
         Replaces the scenario's number of steps.
+    frictions
+        A TOML file of costs and limits, in place of the scenario's own.
+    initial_weights
+        What is held at the start, as in SPY=0.6 TLT=0.4, or one number for each asset.
     """
     given: dict[str, Any] = {"risk_sensitivity": risk_sensitivity, "horizon": horizon}
     changes = {key: value for key, value in given.items() if value is not None}
+    changes |= mandate_of(frictions, initial_weights)
     solution = rsbench_gym.solve(replace(scenario_of(scenario), **changes))
     state = solution.scenario.initial_factors if factors is None else np.array(factors)
     solution.weights(step, state)  # refuses a bad step or state before anything is printed

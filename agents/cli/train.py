@@ -67,4 +67,5 @@ def train(
     """
     flags = dict(locals())
     flags["set"] = flags.pop("overrides")
-    return call("train", given(flags.pop("task")) | given(flags.pop("data")) | flags)
+    named = given(flags.pop("task")) | task.keywords | given(flags.pop("data"))
+    return call("train", named | flags)

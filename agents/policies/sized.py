@@ -17,6 +17,8 @@ from rsbench_gym.for_agents.learning import (
     RiskLimit,
     RiskModel,
     checked_observations,
+    content_of,
+    in_order,
 )
 from rsbench_gym.for_agents.scoring import AttachedPolicy, PolicyRunner
 from rsbench_gym.phrases import counted
@@ -108,9 +110,9 @@ class Bet:
 
     def save(self, path: Path) -> dict[str, Any]:
         """Write the model of risk, and return the rest of what `load` needs."""
-        limit = self.limit
-        np.savez(path, tracker=limit.risk.tracker, covariance=limit.risk.covariance)
-        limits = {"max_weight": limit.max_weight, "frictions": asdict(limit.frictions)}
+        limit, risk = self.limit, self.limit.risk
+        np.savez(path, tracker=risk.tracker, covariance=risk.covariance, untracked=risk.untracked)
+        limits = {"max_weight": limit.max_weight, "frictions": content_of(limit.frictions)}
         return self.sizing.content | limits
 
     @classmethod
@@ -119,11 +121,12 @@ class Bet:
         with path.open("rb") as file, np.load(file) as arrays:
             m = len(tracker := checks.array("tracker", arrays["tracker"], assets=None))
             covariance = checks.array("covariance", arrays["covariance"], rows=m, assets=m)
+            untracked = checks.number("untracked", float(arrays.get("untracked", 0)), at_least=0)
         sizing = Sizing.stored(content)
         limit = RiskLimit(
-            RiskModel(tracker, covariance),
+            RiskModel(tracker, covariance, untracked=untracked),
             sizing.risk_budget or math.inf,
-            Frictions(**content["frictions"]),
+            in_order(Frictions(**content["frictions"]), [f"asset {index}" for index in range(m)]),
             checks.positive("max_weight", content["max_weight"]),
         )
         return cls(sizing.size, limit, sizing.evidence)

@@ -9,7 +9,13 @@ import numpy as np
 
 from rsbench_gym import History, InputError, checks
 from rsbench_gym.arrays import Array
-from rsbench_gym.for_agents.learning import Policy, RiskLimit, certainty_equivalent, yearly_risk
+from rsbench_gym.for_agents.learning import (
+    Policy,
+    RiskLimit,
+    certainty_equivalent,
+    in_order,
+    yearly_risk,
+)
 from rsbench_gym.for_agents.scoring import AttachedPolicy, attach, walk_through
 from rsbench_gym.for_agents.tasks import Replay, Task, past_of, risk_of
 
@@ -101,7 +107,9 @@ def size_bet(
     if fit is None:
         legs = [(attached, _on(task, past), limit)]
     else:
-        legs = [_leg(fit, env, task, past, rows, budget) for rows in _folds(past)]
+        # An early fold's estimate of risk may put the cap on tracking error out of reach.
+        folds = [rows for rows in _folds(past) if _can_be_traded(_on(task, past_of(past, rows)))]
+        legs = [_leg(fit, env, task, past, rows, budget) for rows in folds or _folds(past)]
     size, evidence = _choose(legs)
     return sized_policy(attached, Bet(size, limit, evidence))
 
@@ -112,7 +120,8 @@ def _on(task: Task, past: History) -> Task:
 
 def _limit(task: Task, budget: float) -> RiskLimit:
     scenario = task.scenario
-    return RiskLimit(risk_of(scenario), budget, task.frictions, scenario.max_weight)
+    frictions = in_order(task.frictions, scenario.market.asset_names)
+    return RiskLimit(risk_of(scenario), budget, frictions, scenario.max_weight)
 
 
 def _folds(past: History) -> list[range]:
@@ -120,6 +129,13 @@ def _folds(past: History) -> list[range]:
     stop = len(past.dates)
     edges = np.linspace(1, stop, FOLDS + 2).round().astype(int).tolist()
     return [range(start, end) for start, end in pairwise(edges[1:]) if 2 < start < end]
+
+
+def _can_be_traded(task: Task) -> bool:
+    try:
+        return not task.frictions.max_tracking_error or bool(task.terms)
+    except InputError:
+        return False
 
 
 def _leg(

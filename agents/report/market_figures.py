@@ -117,7 +117,7 @@ def _look(name: str) -> dict[str, Any]:
 def _weights(task: RunTask, act: CallablePolicy, factors: Array, held: Array | float) -> Array:
     """Return what a policy trades to, halfway through the horizon."""
     steps = np.full(len(factors), task.model.horizon // 2)
-    return task.allowed(act(observations_at(task, steps, factors, held)), factors)
+    return task.allowed(act(observations_at(task, steps, factors, held)), factors, np.asarray(held))
 
 
 def observations_at(task: RunTask, steps: Integers, factors: Array, held: Array | float) -> Array:

@@ -195,6 +195,11 @@ def switched_on(frictions: Frictions) -> dict[str, Any]:
     return {name: value for name in NAMES if (value := getattr(frictions, name)) != DEFAULTS[name]}
 
 
+def content_of(frictions: Frictions) -> dict[str, Any]:
+    """Return the fields for JSON. Those that older releases do not know are left out if off."""
+    return {name: getattr(frictions, name) for name in KEYWORDS} | switched_on(frictions)
+
+
 def any_on(frictions: Frictions, names: Collection[str]) -> bool:
     """Return whether any of these fields is not at its default."""
     return any(getattr(frictions, name) != DEFAULTS[name] for name in names)

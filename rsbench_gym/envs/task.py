@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..accounting.frictions import JOINT, KEYWORDS, NO_FRICTIONS, Frictions, shared
+from ..accounting.frictions import (
+    JOINT,
+    KEYWORDS,
+    NO_FRICTIONS,
+    Frictions,
+    refuse_percentages,
+    shared,
+)
 from ..accounting.layout import Layout
 from ..accounting.limits import within
 from ..accounting.risk import RiskModel
@@ -110,6 +117,7 @@ class Task:
     @cached_property
     def terms(self) -> Terms:
         """What the accounting is told. Refuses limits that no weights meet."""
+        refuse_percentages(self.frictions, self.scenario.max_weight)
         terms = terms_for(self.scenario, self.frictions, self.risk)
         return replace(terms, risk_sensitivity=self.scenario.risk_sensitivity, reward=self.reward)
 

@@ -2,7 +2,7 @@
 
 from ..accounting.active_risk import RiskLimit
 from ..accounting.criterion import certainty_equivalent, exponential_utility, marginal_utility
-from ..accounting.frictions import yearly_risk
+from ..accounting.frictions import JOINT, any_on, content_of, in_order, yearly_risk
 from ..accounting.layout import Layout, Parts, parts_of
 from ..accounting.risk import RiskModel
 from ..accounting.step import observed

@@ -6,6 +6,7 @@ from ..scoring.backtest import Backtest, Interval, advantage, walk_through
 from ..scoring.diagnosis import NEGLIGIBLE_BP, Diagnosis
 from ..scoring.evaluation import backtest_intervals
 from ..scoring.independence import EpisodeMixingWarning
+from ..scoring.matching import places_of
 from ..scoring.origin import Origin, origin_of, own_history
 from ..scoring.runner import PolicyRunner
 from ..scoring.same_actions import LearningWatch, act_alike

@@ -1,5 +1,7 @@
 """For setting tasks and describing them: markets, their optima, histories and environments."""
 
+from ..accounting.frictions import JOINT, KEYWORDS, ON_RISK, any_on, content_of, in_order, without
+from ..accounting.per_asset import figures_of
 from ..envs.game import game_market, unreported_game
 from ..envs.single import PortfolioEnv
 from ..envs.task import Options, Task, traded_with
@@ -14,7 +16,7 @@ from ..history.replay import Replay, replayed_scenario
 from ..history.simulation import LEAST_PERIODS, simulate_sample, training_periods
 from ..markets.regimes import chain_of
 from ..markets.registry import KINDS, has_solver, kind_name, optimum_of
-from ..markets.scenario import MANDATE, risk_of
-from ..markets.scenario_file import ScenarioLike
+from ..markets.scenario import MANDATE, MAX_WEIGHT, risk_of
+from ..markets.scenario_file import ScenarioLike, load_frictions
 from ..markets.solved import Optimum
 from ..optimum.solution import has_papers_form

@@ -58,8 +58,8 @@ class Translation:
                 f"{round(1 / here.dt)}: set its frequency to match"
             )
         self.num_factors, self._num_assets = len(here.factor_names), len(here.asset_names)
-        self._assets = _places("asset", own.asset_names, here.asset_names, is_real)
-        self._factors = _places("factor", own.factor_names, here.factor_names, is_real)
+        self._assets = places_of("asset", own.asset_names, here.asset_names, is_real)
+        self._factors = places_of("factor", own.factor_names, here.factor_names, is_real)
         self._stretch, self._shift = np.ones(len(self._factors)), np.zeros(len(self._factors))
         is_named = set(own.factor_names) <= set(here.factor_names)
         if is_real and is_named:
@@ -108,7 +108,7 @@ class _TranslatedWithMemory(Remembering):
         return self._translation.weights(weights), state
 
 
-def _places(noun: str, own: Sequence[str], here: Sequence[str], is_real: bool) -> list[int]:
+def places_of(noun: str, own: Sequence[str], here: Sequence[str], is_real: bool) -> list[int]:
     """Return where each of a policy's columns is among the data's."""
     places = {name: place for place, name in enumerate(here)}
     missing = [name for name in own if name not in places]

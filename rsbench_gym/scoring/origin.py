@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from .. import checks
-from ..accounting.frictions import Frictions
+from ..accounting.frictions import Frictions, content_of
 from ..checks import InputError
 from ..envs.task import Task
 from ..history.datasets import load_history
@@ -30,6 +30,8 @@ class Origin:
         The years in a period, and the periods in an episode.
     max_weight, frictions
         Those that it was trained under. If trading had a cost, it observes its holdings.
+    initial_weights
+        What its episodes began with. None for cash.
     benchmark
         Of a history from files or frames: a column's name, "cash", "mix" or weights by asset.
     provenance
@@ -46,6 +48,7 @@ class Origin:
     horizon: int
     max_weight: float
     frictions: Frictions
+    initial_weights: tuple[float, ...] | None = None
     benchmark: str | dict[str, float] | None = None
     provenance: Provenance | None = None
 
@@ -56,6 +59,11 @@ class Origin:
         for key in ("factor_means", "factor_scales") if self.factor_means is not None else ():
             figures = checks.array(key, getattr(self, key), factors=len(self.factor_names))
             checks.store(self, **{key: tuple(figures.tolist())})
+        if self.initial_weights is not None:
+            held = checks.array(
+                "initial_weights", self.initial_weights, assets=len(self.asset_names)
+            )
+            checks.store(self, initial_weights=tuple(held.tolist()))
         checks.store(
             self,
             frictions=checks.record("friction", self.frictions, Frictions),
@@ -84,6 +92,8 @@ class Origin:
             if not is_simulated(history):
                 first, last = history.dates[[1, history.rows("validation").stop - 1]]
                 learnt |= {"first_date": str(first), "last_date": str(last)}
+        if scenario.initial_weights is not None:
+            learnt["initial_weights"] = scenario.initial_weights
         return cls(
             asset_names=market.asset_names,
             factor_names=market.factor_names,
@@ -102,7 +112,10 @@ class Origin:
     @property
     def content(self) -> dict[str, Any]:
         """For JSON."""
-        return asdict(self)
+        content = asdict(self) | {"frictions": content_of(self.frictions)}
+        if self.initial_weights is None:  # older releases do not know it
+            del content["initial_weights"]
+        return content
 
 
 def origin_of(policy: object) -> Origin | None:

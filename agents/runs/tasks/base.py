@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
@@ -24,10 +24,12 @@ from rsbench_gym import (
 from rsbench_gym.arrays import Array, Observations
 from rsbench_gym.for_agents.scoring import Interval, Origin
 from rsbench_gym.for_agents.tasks import (
+    KEYWORDS,
     MANDATE,
     PortfolioEnv,
     PortfolioVectorEnv,
     Task,
+    content_of,
     has_solver,
     optimum_of,
     traded_with,
@@ -36,6 +38,7 @@ from rsbench_gym.phrases import counted
 
 from ...policies.baselines import baseline, baselines_of
 from ...policies.storage import SCENARIO_FILE
+from .clauses import clauses_of
 from .own_market import packed_with_kind
 
 # Far fewer than for the final score, or scoring would take longer than training.
@@ -70,6 +73,8 @@ class RunTask(ABC):
         The mandate, and the model that the baselines know: the true one, or the calibrated one.
     frictions
         Those that are traded.
+    has_true_model
+        Whether policies are scored on the model, so that it can have frictions of its own.
     is_finite
         Whether each training has one history to learn from, real or sampled.
     keeps_best
@@ -79,6 +84,7 @@ class RunTask(ABC):
     model: Scenario
     frictions: Frictions
 
+    has_true_model: ClassVar[bool] = False
     is_finite: ClassVar[bool] = False
     keeps_best: ClassVar[bool] = False
 
@@ -112,12 +118,20 @@ class RunTask(ABC):
         """What a policy that is made for this task must remember of it."""
         return Origin.of(self._played)
 
-    def changed(self, **keywords: Any) -> Self:
-        """Return the task with other frictions or fields of the scenario, if it can be run."""
-        limits = {key: keywords.pop(key) for key in asdict(self.frictions) if key in keywords}
-        frictions = replace(self.frictions, **limits)
-        model = traded_with(replace(self.model, **keywords), frictions)
-        return replace(self, model=model, frictions=frictions).checked()
+    def changed(self, frictions: Any = None, **keywords: Any) -> Self:
+        """Return the task with other frictions or fields of the scenario, if it can be run.
+
+        `frictions` replace the task's. Those that are given by keyword are added to them.
+        """
+        added = {key: keywords.pop(key) for key in KEYWORDS if key in keywords}
+        if frictions is None:
+            frictions = self.frictions
+        else:
+            frictions = checks.record("friction", frictions, Frictions)
+            keywords |= {"frictions": frictions} if self.has_true_model else {}
+        traded = replace(frictions, **added)
+        model = traded_with(replace(self.model, **keywords), traded)
+        return replace(self, model=model, frictions=traded).checked()
 
     def checked(self) -> Self:
         """Return the task, unless its Ψ is past its bound or its frictions cannot be traded."""
@@ -208,10 +222,13 @@ class RunTask(ABC):
         """Return one of them, as `rsbench_agents.baseline` does."""
         return baseline(name, self.model)
 
-    def allowed(self, weights: Array, factors: Array) -> Array:
-        """Return a batch of weights as they would be traded, given what the market shows."""
-        bound = self.model.max_weight
-        return self._played.allowed(weights.clip(-bound, bound), factors)
+    def allowed(self, weights: Array, factors: Array, holdings: Array | None = None) -> Array:
+        """Return a batch of weights as they would be traded, given what the market shows.
+
+        By default they are held already, so that a cap on turnover does not move them.
+        """
+        weights = weights.clip(-self._played.action_bound, self._played.action_bound)
+        return self._played.allowed(weights, factors, weights if holdings is None else holdings)
 
     def moved_baselines(self) -> Sequence[str]:
         """Return those that a limit moves, in a sample of the states."""
@@ -233,17 +250,8 @@ class RunTask(ABC):
     # Words
 
     def describe(self, split: str | None = None) -> str:
-        """Return its kind, sizes and frictions in one line."""
-        frictions = self.frictions
-        leverage, risk = frictions.max_leverage or 0, frictions.max_active_risk or 0
-        clauses = {
-            f"trading costs of {1e4 * frictions.transaction_cost:g} bp": frictions.transaction_cost,
-            f"price impact of {frictions.price_impact:g}": frictions.price_impact,
-            "long only": frictions.long_only,
-            f"leverage at most {leverage:g}": leverage,
-            f"active risk at most {100 * risk:g}%": risk,
-        }
-        return ", ".join([self._summary(split), *filter(clauses.get, clauses)])
+        """Return its kind, sizes and terms of trading in one line."""
+        return ", ".join([self._summary(split), *clauses_of(self.frictions, self.model)])
 
     def data_notes(self) -> list[str]:
         """Return what its data was made from."""
@@ -260,7 +268,7 @@ class RunTask(ABC):
         path = run_folder / self.name / SCENARIO_FILE
         path.parent.mkdir()
         entry: dict[str, Any] = {"name": self.name, "kind": "scenario", "shrinkage": None}
-        entry |= {"frictions": asdict(self.frictions), "walk": None, "sample": None}
+        entry |= {"frictions": content_of(self.frictions), "walk": None, "sample": None}
         entry |= self._saved(path.parent)
         return entry | {"scenario_lines": _lines(path)}
 

@@ -1,7 +1,7 @@
 """Tasks on a real history: with one test split, or walked forward."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -57,7 +57,7 @@ class HistoryTask(RunTask):
         pieces = []
         for fold in folds(self.history, periods, window):
             try:
-                pieces.append(self.of(fold, **self.mandate, **asdict(self.frictions)))
+                pieces.append(self.of(fold, frictions=self.frictions, **self.mandate))
             except InputError as error:
                 raise InputError(f"in the fold {fold.name}: {error}") from None
         return WalkForwardTask(

@@ -6,7 +6,16 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from rsbench_gym import BaseMarket, CustomMarket, InputError, Market, RegimeMarket, Scenario, checks
+from rsbench_gym import (
+    BaseMarket,
+    CustomMarket,
+    Frictions,
+    InputError,
+    Market,
+    RegimeMarket,
+    Scenario,
+    checks,
+)
 from rsbench_gym.arrays import Array
 from rsbench_gym.for_agents.tasks import KINDS, has_solver, kind_name, optimum_of
 
@@ -24,6 +33,8 @@ class MarketOutline(BaseMarket):
     ----------
     label, summary
         Its name in messages, and its description in reports.
+    frictions
+        The scenario's own.
     moved
         The baselines that the task's limits move.
     """
@@ -34,11 +45,13 @@ class MarketOutline(BaseMarket):
     asset_names: tuple[str, ...]
     factor_names: tuple[str, ...]
     has_optimum: bool
+    frictions: Frictions
     moved: Sequence[str]
     fingerprint: Sequence[float]
 
     def __post_init__(self) -> None:
         checks.store(self, asset_names=(*self.asset_names,), factor_names=(*self.factor_names,))
+        checks.store(self, frictions=checks.record("friction", self.frictions, Frictions))
 
     @property
     def start(self) -> Array:

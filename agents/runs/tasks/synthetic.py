@@ -61,6 +61,8 @@ class SyntheticTask(RunTask):
 
     outline: MarketOutline | None = None
 
+    has_true_model = True
+
     @staticmethod
     def of(scenario: ScenarioLike, **keywords: Any) -> "SyntheticTask":
         """Return the task of a scenario, with frictions or other fields of its own."""
@@ -107,7 +109,10 @@ class SyntheticTask(RunTask):
         task = self
         if scenario is not None:
             self.outline.require_names(scenario.market)
-            task = replace(self, model=replace(scenario, name=self.name, **self.mandate)).changed()
+            model = replace(
+                scenario, name=self.name, frictions=self.outline.frictions, **self.mandate
+            )
+            task = replace(self, model=model).changed()
         self.outline.require_paths(task.model)
         return task
 
@@ -141,10 +146,11 @@ class SyntheticTask(RunTask):
             asset_names=market.asset_names,
             factor_names=market.factor_names,
             has_optimum=self.has_optimum,
+            frictions=model.frictions,
             moved=self.moved_baselines(),
             fingerprint=fingerprint_of(model),
         )
-        mandate = self.mandate | {"exploration_cov": np.asarray(model.exploration_cov).tolist()}
+        mandate = {key: np.asarray(value).tolist() for key, value in self.mandate.items()}
         return {"market": asdict(outline), "mandate": mandate}
 
     @classmethod

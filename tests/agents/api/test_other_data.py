@@ -2,7 +2,7 @@
 
 import shutil
 import warnings
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -200,8 +200,10 @@ def test_a_policy_of_4093f63_takes_its_origin_from_its_run_folder():
         load(folder)([*history.scaled_factors[-1], 1, 0]).clip(-5, 5),
         atol=1e-5,
     )
-    terms = {"horizon": origin.horizon, **asdict(origin.frictions)}
-    sharpe = evaluate(load(folder), gym.make(HISTORICAL, dataset=history, split="test", **terms))
+    sharpe = evaluate(
+        load(folder),
+        gym.make(HISTORICAL, dataset=history, split="test", frictions=origin.frictions),
+    )
     old = load_run(stored / "history-run").score().backtest.sharpe_ratio
     assert_allclose(old, sharpe.backtest.sharpe_ratio)
 
