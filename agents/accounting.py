@@ -23,8 +23,8 @@ def as_tensor(values: ArrayLike, dtype: torch.dtype = torch.float32) -> Tensor:
 class Accounting:
     """Trades weights on recorded paths as the environment would, with exploration off.
 
-    Weights are clipped, held to the limits and charged their costs. Each episode starts in cash,
-    and earns nothing more after a ruin.
+    Weights are clipped, held to the limits and charged their costs. Each episode starts from the
+    initial weights, and earns nothing more after a ruin.
 
     Parameters
     ----------

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rsbench_gym import Frictions, InputError, checks
-from rsbench_gym.for_agents.tasks import HistoryLike, ScenarioLike
+from rsbench_gym.for_agents.tasks import HistoryLike, ScenarioLike, only_keywords
 from rsbench_gym.importing.price_files import PriceFiles
 
 from ..learners.registry import AgentsLike, choose_agents
@@ -162,6 +162,7 @@ def train(
     >>> round(float(held["Utils"].max()), 4)
     0.05
     """
+    price_files = only_keywords(price_files, "train()")
     PriceFiles.require_known(train, price_files)
     changes = {
         "risk_sensitivity": risk_sensitivity,

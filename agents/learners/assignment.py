@@ -9,7 +9,7 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
-from rsbench_gym import History, InputError, PathRecord
+from rsbench_gym import Frictions, History, InputError, PathRecord
 
 from .training_envs import TrainingGame
 
@@ -126,6 +126,12 @@ class Assignment:
         the benchmark. At 0 that is E[R].
     horizon : int
         The number of steps in an episode.
+    frictions : Frictions
+        The costs and limits of trading, with positions in place of the assets' names.
+    initial_weights : array of shape (m,), or None
+        What is held at the start of an episode. None for cash.
+    dt : float
+        A step's length in years.
     folder : Path
         An empty folder. What is written there is kept with the result.
     settings : dict
@@ -173,6 +179,9 @@ class Assignment:
     risk_sensitivity: float
     horizon: int
     folder: Path
+    frictions: Frictions = field(default_factory=Frictions)
+    initial_weights: NDArray[Any] | None = None
+    dt: float = 1.0
     settings: Settings = field(default_factory=dict)
     make_game: Callable[[int], TrainingGame] = _only_in_a_run
     in_rounds: Callable[[Callable[["Assignment"], Learner]], Iterator[Any]] = _only_in_a_run

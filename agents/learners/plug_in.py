@@ -1,5 +1,7 @@
 """Estimate the model from what was seen, then solve it: the yardstick for sample efficiency."""
 
+import math
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -7,7 +9,16 @@ import numpy as np
 
 from rsbench_gym import AffinePolicy, History, InputError, Market, Scenario, solve
 from rsbench_gym.arrays import covariance_root, symmetric, with_constant
-from rsbench_gym.for_agents.learning import estimated_risk, from_rules, log_returns
+from rsbench_gym.for_agents.learning import (
+    JOINT,
+    Periods,
+    Replayer,
+    any_on,
+    estimated_risk,
+    from_rules,
+    log_returns,
+    simulated,
+)
 
 from .affine.base import AffineLearner
 from .assignment import Assignment
@@ -15,12 +26,16 @@ from .risk_control import sizing_keywords
 from .rollout import Envs, episodes_per_round, watch
 from .settings import OFF
 
+# The shares of its bet that it tries under a mandate, and the periods of its own model for each.
+SIZES, TRIAL_PERIODS = (0.0, 0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 1.0), 4_000
+
 
 class PlugIn(AffineLearner):
     """Regresses log returns and the factors' changes on the factors, with no shrinkage.
 
-    It is not told how long a step is, and does not need to be: it takes the step as its unit of
-    time. Until its estimate is a valid model, it holds equal weights.
+    It solves its estimate without frictions. Under joint limits, where that bet would jump from
+    one corner to another, it takes the share of it that does best on the estimate. Until that is a
+    valid model, it holds equal weights.
     """
 
     def __init__(self, assignment: Assignment) -> None:
@@ -38,17 +53,22 @@ class PlugIn(AffineLearner):
 
     @property
     def policy(self) -> AffinePolicy:
-        m, n = self._assets, self._factors
+        assignment, m, n = self._assignment, self._assets, self._factors
+        has_mandate = any_on(assignment.frictions, JOINT)
         try:
             scenario = Scenario(
-                market=self._estimate(),
+                market=self._estimate(assignment.dt if has_mandate else 1.0),
                 initial_factors=self._origin,
-                risk_sensitivity=self._assignment.risk_sensitivity,
-                horizon=self._assignment.horizon,
+                risk_sensitivity=assignment.risk_sensitivity,
+                horizon=assignment.horizon,
+                max_weight=float(self._envs.single_action_space.high[0]),
+                initial_weights=assignment.initial_weights,
             )
+            traded = replace(scenario, frictions=assignment.frictions) if has_mandate else None
         except InputError:
             return AffinePolicy(loadings=np.zeros((m, n)), intercepts=np.full(m, 1 / m))
-        return cast(AffinePolicy, solve(scenario).policy)
+        policy = cast(AffinePolicy, solve(scenario).policy)
+        return policy if traded is None else _best_share(policy, traded, assignment.seed)
 
     def learn_round(self, seed: int, progress: float) -> dict[str, float]:
         seen = watch(self._envs, self._assignment.horizon, seed)
@@ -62,7 +82,7 @@ class PlugIn(AffineLearner):
         self._sums += rows.T @ rows
         return {}
 
-    def _estimate(self) -> Market:
+    def _estimate(self, dt: float) -> Market:
         m, p = self._assets, self._factors + 1
         samples = self._sums[p - 1, p - 1]
         if samples < len(self._sums):
@@ -71,6 +91,7 @@ class PlugIn(AffineLearner):
         scale = np.sqrt(np.diag(moments)).clip(min=1e-150)[:, None]
         fit = np.linalg.lstsq(moments / scale / scale.T, cross / scale, 1e-10)[0] / scale
         covariance = symmetric(self._sums[p:, p:] - cross.T @ fit) / (samples - p)
+        fit, covariance = fit / dt, covariance / dt
         loadings, diffusion = fit[:-1].T, covariance_root(covariance)
         drift = fit[-1] - loadings @ self._origin
         price_drift = drift + np.diag(covariance) / 2
@@ -84,8 +105,28 @@ class PlugIn(AffineLearner):
             factor_drift=drift[m + 1 :],
             factor_feedback=loadings[m + 1 :],
             factor_diffusion=diffusion[m + 1 :],
-            dt=1.0,
+            dt=dt,
         )
+
+
+def _best_share(policy: AffinePolicy, scenario: Scenario, seed: int) -> AffinePolicy:
+    """Return the tracker plus the share of a policy's bet that does best under the frictions."""
+    market, theta = cast(Market, scenario.market), scenario.risk_sensitivity
+    record = simulated(scenario, math.ceil(TRIAL_PERIODS / scenario.horizon), seed)
+    replayer, periods = Replayer(record, np.asarray), Periods.of(record, np.asarray)
+    tracker = market.risk_model().tracker
+    bets = (policy.loadings @ record.factors[..., None])[..., 0] + policy.intercepts - tracker
+    expected = (market.asset_drift + record.factors @ market.asset_loadings.T) * market.dt
+
+    def worth(size: float) -> float:
+        weights = replayer.held_in_turn(lambda step, _: tracker + size * bets[:, step], periods)
+        # A bet's luck would drown the differences. It is taken out, and its variance is charged.
+        luck = np.vecdot(weights - tracker, record.asset_returns - expected)
+        return float(np.mean(replayer.returns_of(weights, periods) - luck - theta * luck**2 / 2))
+
+    size = max(SIZES, key=worth)
+    intercepts = tracker + size * (policy.intercepts - tracker)
+    return AffinePolicy(loadings=size * policy.loadings, intercepts=intercepts)
 
 
 def fit_history(history: History, risk_sensitivity: float) -> AffinePolicy:

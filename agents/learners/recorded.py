@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from rsbench_gym import InputError, PathRecord
 from rsbench_gym.arrays import Array
-from rsbench_gym.for_agents.learning import joined
+from rsbench_gym.for_agents.learning import JOINT, Replayer, any_on, joined, within
 
 from ..memory import with_averages
 from .assignment import Assignment
@@ -19,6 +19,10 @@ from .scales import steadied_covariance
 SCALE_PERIODS = 100_000
 # A direction of the inputs with less than this share of the largest variance is rounding.
 LEAST_VARIANCE = 1e-6
+# The random bets by which joint limits are measured.
+TRIALS = 512
+# Limits may leave one portfolio, but units must not vanish.
+LEAST_ROOM = 1e-3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +36,8 @@ class Units:
         of the present factors alone.
     of_weights
         V^(-1/2)/(θ + 1), from the returns' sample covariance a year. Multiplied by the Sharpe
-        ratios of uncorrelated portfolios, it gives the myopic investor's weights.
+        ratios of uncorrelated portfolios, it gives the myopic investor's weights. Under joint
+        limits it is scaled down to the room that they leave.
     start
         Equal weights, moved inside any limits, on whose edge there may be no gradient.
     """
@@ -50,12 +55,30 @@ class Units:
         m, mean = returns.shape[1], features.mean(axis=0)
         covariance = steadied_covariance(returns) / record.dt
         most = min(m * record.max_weight, record.frictions.max_leverage or math.inf)
+        units = _inverse_root(covariance) / (risk_sensitivity + 1)
+        start = np.full(m, min(1.0, most / 2) / m)
+        if any_on(record.frictions, JOINT):
+            start, units = _inside_limits(record, start, units)
         return cls(
             mean=mean,
             whitening=_present_first(features - mean, record.factors.shape[2]),
-            of_weights=_inverse_root(covariance) / (risk_sensitivity + 1),
-            start=np.full(m, min(1.0, most / 2) / m),
+            of_weights=units,
+            start=start,
         )
+
+
+def _inside_limits(record: PathRecord, start: Array, units: Array) -> tuple[Array, Array]:
+    """Return weights well inside joint limits, and units of the size of the room there.
+
+    Both come from the allowed weights that are nearest to random bets of these units.
+    """
+    steady = replace(record.frictions, max_turnover=None)
+    terms = Replayer(replace(record, frictions=steady), np.asarray).terms
+    bets = np.random.default_rng(0).standard_normal((TRIALS, len(start))) @ units
+    asked, shown = start + np.vstack([bets, -bets]), record.factors[0, 0]
+    allowed = within(terms.limits, asked, shown)
+    share = np.sqrt(allowed.var(axis=0).sum() / asked.var(axis=0).sum())
+    return allowed.mean(axis=0), max(share, LEAST_ROOM) * units
 
 
 def replays_paths(assignment: Assignment) -> bool:

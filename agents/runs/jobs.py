@@ -175,7 +175,7 @@ def joined_result(task: WalkForwardTask, pieces: Sequence[Result], run_folder: P
             return storage.load(policy_folder(run_folder, fold.name, agent, seed))
         if task.frictions.has_costs:
             notes.append(
-                "it is not stored, so it began each piece as if it held cash, and then paid for "
+                "it is not stored, so it began each piece as it would the first, and then paid for "
                 "its true trades"
             )
         assert piece.score.backtest is not None

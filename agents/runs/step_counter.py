@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from rsbench_gym import History, InputError, PathRecord, checks, record_paths
 from rsbench_gym.arrays import Array, Observations
+from rsbench_gym.for_agents.learning import in_order
 from rsbench_gym.for_agents.tasks import game_market, unreported_game
 
 from ..learners.assignment import Assignment
@@ -64,6 +65,7 @@ class StepCounter(Uncopyable):
 
     def assignment(self, *, folder: Path = Path(), **fields: Any) -> Assignment:
         """Return an assignment of these environments, with its other fields as given."""
+        model = self._task.model
         # Not the bound methods themselves, whose `__self__` would lead to the task.
         return Assignment(
             make_env=lambda *arguments, **keywords: self.env(*arguments, **keywords),
@@ -72,8 +74,11 @@ class StepCounter(Uncopyable):
             read_history=lambda: self.history(),
             size_bet=lambda policy, **keywords: self._task.sized(policy, **keywords),
             record_paths=lambda *arguments, **keywords: self.record(*arguments, **keywords),
-            risk_sensitivity=self._task.model.risk_sensitivity,
-            horizon=self._task.model.horizon,
+            risk_sensitivity=model.risk_sensitivity,
+            horizon=model.horizon,
+            frictions=in_order(self._task.frictions, model.market.asset_names),
+            initial_weights=model.initial_weights,
+            dt=model.market.dt,
             folder=folder,
             **fields,
         )

@@ -1,7 +1,7 @@
 """Trading costs, and limits on what may be held."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..arrays import Array
-from ..checks import InputError
+from ..checks import InputError, UnknownKeywordError
 from .joint_limits import JointLimits
 from .limits import (
     Bounds,
@@ -198,6 +198,20 @@ def switched_on(frictions: Frictions) -> dict[str, Any]:
 def content_of(frictions: Frictions) -> dict[str, Any]:
     """Return the fields for JSON. Those that older releases do not know are left out if off."""
     return {name: getattr(frictions, name) for name in KEYWORDS} | switched_on(frictions)
+
+
+def only_keywords(keywords: Mapping[str, Any], taker: str) -> dict[str, Any]:
+    """Return keywords without the frictions that are no `KEYWORDS`, and refuse any that is on.
+
+    One that is off passes, because programs hand over all the fields of a `Frictions`.
+    """
+    others = {key: value for key, value in keywords.items() if key in {*NAMES} - {*KEYWORDS}}
+    for key in switched_on(Frictions(**others)):
+        raise UnknownKeywordError(
+            f"{taker} got an unexpected keyword argument {key!r}: give it as "
+            f"frictions=rsbench_gym.Frictions({key}=...)"
+        )
+    return {key: value for key, value in keywords.items() if key not in others}
 
 
 def any_on(frictions: Frictions, names: Collection[str]) -> bool:

@@ -67,6 +67,7 @@ class JointLimits:
         """Return a copy for another library's arrays."""
         twin = copy(self)
         twin.nested = self.nested and self.nested.converted(convert)
+        vars(twin)["_shown"] = convert(self._shown)
         return twin
 
     def project(

@@ -12,13 +12,16 @@ from itertools import combinations
 from typing import Self
 
 import numpy as np
+from array_api_compat import is_torch_array
 
 from ..arrays import Array
 from .limits import Total
-from .namespace import AnyArray, Convert, converted, namespace_of
+from .namespace import AnyArray, Convert, constant, converted, in_numpy, namespace_of
 
 # Stands in for an infinite bound, so that sums stay finite.
 FAR = 1e7
+# NumPy takes so many weights at a time, which stay in the processor's cache.
+CACHED = 6000
 
 
 def are_nested(totals: Sequence[Total]) -> bool:
@@ -27,61 +30,79 @@ def are_nested(totals: Sequence[Total]) -> bool:
     return all(a <= b or b <= a or a.isdisjoint(b) for a, b in pairs)
 
 
-def shifted_to(rows: AnyArray, lower: AnyArray, upper: AnyArray, total: AnyArray) -> AnyArray:
-    """Return clip(rows - s, lower, upper), for the s that brings each sum nearest to the total."""
-    xp, size = namespace_of(rows), rows.shape[-1]
-    # As s rises, an entry leaves its upper bound at one edge, and meets its lower at another.
-    edges = xp.concat([rows - upper, rows - lower], axis=-1)
-    order = xp.argsort(edges, axis=-1)
-    edges = xp.take_along_axis(edges, order, axis=-1)
-    moving = xp.where(order < size, 1, -1).cumsum(-1)[..., :-1]
-    gaps = edges[..., 1:] - edges[..., :-1]
-    fallen, needed = (moving * gaps).cumsum(-1), upper.sum(-1)[..., None] - total
-    last = (fallen < needed).sum(-1)[..., None].clip(max=2 * size - 2)
+def shifted_to(asked: AnyArray, lower: AnyArray, upper: AnyArray, total: AnyArray) -> AnyArray:
+    """Return clip(asked - s, lower, upper), for the s that brings each sum nearest to the total.
 
-    def at(values: AnyArray) -> AnyArray:
-        return xp.take_along_axis(values, last, axis=-1)
-
-    near = rows - at(edges[..., 1:]) + (at(fallen) - needed) / at(moving).clip(min=1)
-    # Far bounds cost that sum its last digits, which one step of Newton's restores.
+    The sums are over the first axis: NumPy is slow along a last one that is short.
+    """
+    given = asked, lower, upper, total
+    if is_torch_array(asked):  # which is slow to sort
+        [shift] = in_numpy(lambda *arrays: [_shift(*arrays)], *given)
+    else:
+        shift = _shift(*(given if isinstance(asked, np.ndarray) else map(constant, given)))
+    # A step of Newton's gives the gradient, and restores the digits that far bounds have cost.
+    near = asked - shift
     is_free = (lower < near) & (near < upper)
-    miss = _clipped(near, lower, upper).sum(-1)[..., None] - total
-    near = near - xp.where(is_free, miss / is_free.sum(-1)[..., None].clip(min=1), 0.0)
-    return _clipped(near, lower, upper)
+    miss = _clipped(near, lower, upper).sum(0) - total
+    return _clipped(near - is_free * (miss / is_free.sum(0).clip(min=1)), lower, upper)
 
 
-def _clipped(rows: AnyArray, lower: AnyArray, upper: AnyArray) -> AnyArray:
-    """torch's own `clip` loses the gradient of bounds that are equal."""
-    xp = namespace_of(rows)
-    return xp.minimum(xp.maximum(rows, lower), upper)
+def _shift(asked: AnyArray, lower: AnyArray, upper: AnyArray, total: AnyArray) -> AnyArray:
+    # As s rises, an entry leaves its upper bound at one edge, and meets its lower at another.
+    xp, leaves, meets = namespace_of(asked), asked - upper, asked - lower
+    edges = xp.sort(xp.concat([leaves, meets]), axis=0)
+
+    def excess(shift: AnyArray) -> AnyArray:
+        return _clipped(asked - shift, lower, upper).sum(0) - total
+
+    while half := len(edges) // 2:  # bisect for the last edge at which the sum is not too small
+        edges = xp.where(excess(edges[half]) >= 0, edges[half:], edges[:-half])
+    moving = ((leaves <= edges) & (edges < meets)).sum(0)
+    return edges[0] + excess(edges[0]) / xp.maximum(moving, 1)
+
+
+def _clipped(values: AnyArray, lower: AnyArray, upper: AnyArray) -> AnyArray:
+    if (xp := namespace_of(values)) is np:
+        return np.minimum(np.maximum(values, lower), upper)
+    # A value that is on a bound must have the bound's gradient. `clip` would share it out.
+    return xp.where(values <= lower, lower, xp.where(values >= upper, upper, values))
 
 
 class _Level:
-    """Totals that share no asset, side by side in rows that are padded to one length."""
+    """Totals that share no asset. Each of their ends has a column, padded to one length."""
 
     def __init__(self, totals: Sequence[Total], assets: int) -> None:
-        width = max(len(total.members) for total in totals)
-        self.members = np.zeros((len(totals), width), dtype=np.int64)
-        self.is_member = np.zeros((len(totals), width))
-        self.places, self.is_covered = np.zeros(assets, np.int64), np.zeros(assets, dtype=bool)
-        for row, total in enumerate(totals):
+        columns = [
+            (total, end)
+            for total in totals
+            for end in dict.fromkeys([total.least, total.most])
+            if math.isfinite(end)
+        ]
+        shape = max(len(total.members) for total in totals), len(columns)
+        self.members, self.is_member = np.zeros(shape, dtype=np.int64), np.zeros((*shape, 1))
+        self.ends = np.array([[end] for _, end in columns])
+        # For the lower bounds and the upper ones: where each asset's is, if it gets a new one.
+        self.places, self.is_tightened = (
+            np.zeros((2, assets), np.int64),
+            np.zeros((2, assets, 1), bool),
+        )
+        for column, (total, end) in enumerate(columns):
             members, count = list(total.members), len(total.members)
-            self.members[row, :count], self.is_member[row, :count] = members, 1.0
-            self.places[members], self.is_covered[members] = row * width + np.arange(count), True
-        ends = np.array([[each.least, each.most] for each in totals]).T
-        self.are_on = np.isfinite(ends).any(axis=1).tolist()
-        self.is_exact = bool((ends[0] == ends[1]).all())
-        self.ends = ends.clip(-FAR * width, FAR * width)[..., None]
+            self.members[:count, column], self.is_member[:count, column] = members, 1.0
+            for side in np.flatnonzero([end == total.least, end == total.most]):
+                self.places[side, members] = np.arange(count) * len(columns) + column
+                self.is_tightened[side, members] = True
 
-    def tightened(self, weights: AnyArray, lower: AnyArray, upper: AnyArray) -> list[AnyArray]:
-        xp, bounds = namespace_of(weights), [lower, upper]
-        grouped = [each[..., self.members] * self.is_member for each in (weights, lower, upper)]
-        for side in (0, 1):
-            if self.are_on[side]:
-                if not (side and self.is_exact):
-                    met = shifted_to(*grouped, self.ends[side]).reshape(*weights.shape[:-1], -1)  # type: ignore[call-arg]
-                bounds[side] = xp.where(self.is_covered, met[..., self.places], bounds[side])
-        return bounds
+    def tightened(self, asked: AnyArray, lower: AnyArray, upper: AnyArray) -> list[AnyArray]:
+        """Return the new bounds. All have the shape (m, batch), or one that broadcasts to it."""
+        xp = namespace_of(asked)
+        grouped = [each[self.members] * self.is_member for each in (asked, lower, upper)]
+        met = shifted_to(*grouped, self.ends)  # type: ignore[call-arg]
+        met = met.reshape(math.prod(self.members.shape), asked.shape[1])
+        return [
+            xp.where(self.is_tightened[side], met[self.places[side]], bounds)
+            for side, bounds in enumerate([lower, upper])
+        ]
 
 
 class NestedTotals:
@@ -91,6 +112,8 @@ class NestedTotals:
     ----------
     totals
         With each before any that holds it.
+    budget
+        What all the weights must add up to, if that is fixed.
     """
 
     def __init__(self, lower: Array, upper: Array, totals: Sequence[Total]) -> None:
@@ -98,7 +121,10 @@ class NestedTotals:
         self.lower, self.upper = lower.clip(min=-far), upper.clip(max=far)
         self.totals = sorted(totals, key=lambda total: len(total.members))
         depths, levels = np.zeros(len(lower), dtype=np.int64), dict[int, list[Total]]()
-        for total in self.totals:
+        inner, self.budget = self.totals, None
+        if inner and len(inner[-1].members) == len(lower) and inner[-1].least == inner[-1].most:
+            inner, self.budget = inner[:-1], np.array(inner[-1].most)
+        for total in inner:
             depth = depths[list(total.members)] = depths[list(total.members)].max() + 1
             levels.setdefault(depth, []).append(total)
         self._levels = [_Level(levels[depth], len(lower)) for depth in sorted(levels)]
@@ -107,12 +133,22 @@ class NestedTotals:
         """Return a copy for another library's arrays."""
         twin = copy(self)
         twin.lower, twin.upper = convert(self.lower), convert(self.upper)
+        twin.budget = None if self.budget is None else convert(self.budget)
         vars(twin)["_levels"] = [converted(level, convert) for level in self._levels]
         return twin
 
     def project(self, weights: AnyArray) -> AnyArray:
         """Return the nearest allowed weights. Shape (..., m)."""
-        lower, upper = self.lower, self.upper
+        asked, step = weights.reshape(-1, weights.shape[-1]).T, CACHED // len(self.lower) + 1
+        if isinstance(asked, np.ndarray) and asked.shape[1] > step:
+            parts = [asked[:, first : first + step] for first in range(0, asked.shape[1], step)]
+            return np.hstack([*map(self._nearest, parts)]).T.reshape(weights.shape)
+        return self._nearest(asked).T.reshape(weights.shape)
+
+    def _nearest(self, asked: AnyArray) -> AnyArray:
+        lower, upper = self.lower[:, None], self.upper[:, None]
         for level in self._levels:
-            lower, upper = level.tightened(weights, lower, upper)
-        return _clipped(weights, lower, upper)
+            lower, upper = level.tightened(asked, lower, upper)
+        if self.budget is None:
+            return _clipped(asked, lower, upper)
+        return shifted_to(asked, lower, upper, self.budget)

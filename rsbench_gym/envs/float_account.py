@@ -153,13 +153,15 @@ def _quick_nested(nested: NestedTotals) -> Callable[[Array, Any, Any], Array]:
         if groups:
             lower, upper = lower[:], upper[:]
         for group in groups:
-            x, low, high = ([each[i] for i in group.members] for each in (asked, lower, upper))
+            members, x, low, high = group.members, [], [], []
+            for index in members:
+                x.append(asked[index])
+                low.append(lower[index])
+                high.append(upper[index])
             for tightened, end in (lower, group.least), (upper, group.most):
                 if -inf < end < inf:
-                    for index, h in zip(
-                        group.members, _shifted_to(x, low, high, end), strict=False
-                    ):
-                        tightened[index] = h
+                    for place, h in enumerate(_shifted_to(x, low, high, end)):
+                        tightened[members[place]] = h
         if least == most:
             return np.array(_shifted_to(asked, lower, upper, most))
         held = _clipped(asked, lower, upper, 0.0)
@@ -173,17 +175,21 @@ def _quick_nested(nested: NestedTotals) -> Callable[[Array, Any, Any], Array]:
 def _shifted_to(asked: Floats, lower: Floats, upper: Floats, total: float) -> Floats:
     # As the shift falls, each weight leaves its lower bound at one edge, and meets its upper at
     # another. Both lists end with the edge that comes next.
-    leaving, meeting = sorted(map(sub, asked, lower)), sorted(map(sub, asked, upper))
+    leaving, meeting = [-inf, *map(sub, asked, lower)], [*map(sub, asked, upper)]
+    leaving.sort()
+    meeting.sort()
     shift, needed, moving = leaving[-1], total - sum(lower), 0
     while meeting:
-        is_leaving = leaving and leaving[-1] >= meeting[-1]
-        edge = leaving.pop() if is_leaving else meeting.pop()
-        if moving and (risen := moving * (shift - edge)):
-            if risen >= needed:
+        if leaving[-1] >= meeting[-1]:
+            edge, change = leaving.pop(), 1
+        else:
+            edge, change = meeting.pop(), -1
+        if moving:
+            if (risen := moving * (shift - edge)) >= needed:
                 shift -= needed / moving
                 break
             needed -= risen
-        shift, moving = edge, moving + 1 if is_leaving else moving - 1
+        shift, moving = edge, moving + change
     held = _clipped(asked, lower, upper, shift)
     if moving and abs(miss := sum(held) - total) > 1e-13:  # far bounds cost the last digits
         held = _clipped(asked, lower, upper, shift + miss / moving)
@@ -191,7 +197,8 @@ def _shifted_to(asked: Floats, lower: Floats, upper: Floats, total: float) -> Fl
 
 
 def _clipped(asked: Floats, lower: Floats, upper: Floats, shift: float) -> Floats:
-    return [
-        low if x - shift < low else high if x - shift > high else x - shift
-        for x, low, high in zip(asked, lower, upper, strict=False)
-    ]
+    held = lower[:]
+    for index, x in enumerate(asked):
+        if (h := x - shift) > lower[index]:
+            held[index] = h if h < upper[index] else upper[index]
+    return held

@@ -10,7 +10,6 @@ from ..accounting.frictions import Frictions, in_order
 from ..accounting.risk import RiskModel
 from ..arrays import Array, Integers
 from ..checks import InputError
-from ..markets.paths import Paths
 from ..markets.scenario import Scenario
 from ..phrases import counted
 from .common import TaskView, task_of
@@ -178,13 +177,18 @@ def record_paths(env: Any, episodes: int = 1024, seed: int = 0) -> PathRecord:
             f"a record of {periods:,} periods of {market.num_assets:,} assets would hold over "
             f"{MAX_NUMBERS:,} numbers: record fewer"
         )
+    return _recorded(task, size, checks.integer("seed", seed, at_least=0), horizon)
+
+
+def simulated(scenario: Scenario, episodes: int, seed: int) -> PathRecord:
+    """Return a record of a scenario that a learner has estimated."""
+    return _recorded(Task(scenario, frictions=scenario.frictions), episodes, seed, scenario.horizon)
+
+
+def _recorded(task: Task, size: int, seed: int, horizon: int) -> PathRecord:
     batch = Episodes(task, size)
-    batch.restart(np.random.default_rng(checks.integer("seed", seed, at_least=0)))
-    return _recorded(task, batch.paths, horizon)
-
-
-def _recorded(task: Task, paths: Paths, horizon: int) -> PathRecord:
-    scenario, size = task.scenario, len(paths.factors)
+    batch.restart(np.random.default_rng(seed))
+    scenario, paths = task.scenario, batch.paths
     m, steps, market = scenario.num_assets, scenario.horizon, scenario.market
     factors = np.empty((size, steps, paths.factors.shape[1]))
     returns, log_returns = np.empty((2, size, steps, m))

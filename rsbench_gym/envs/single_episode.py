@@ -73,7 +73,8 @@ class Episode:
         first, self._drawn_until = self._task.scenario.horizon - left, left - count
         steps, nothing = self._steps[first : first + count], [None] * count
         (returns, log_returns, benchmark, covariance), factors, dates = self._path.advance(count)
-        seen = self._layout.rows(Parts(factors, self._time_left[first:][: count + 1], 0.0, 0.0))
+        time_left = self._time_left[first:][: count + 1]
+        seen = self._layout.rows(Parts(factors, time_left, 0.0, self._task.terms.first_holdings))
         days = [None, *nothing] if dates is None else self._task.shown(dates)
         noise, charges = self._noise.draw(count, steps), self._noise.costs(covariance, steps)
         varies = covariance is not None and covariance.ndim == 3

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
 from ..accounting.frictions import (
-    JOINT,
     KEYWORDS,
     NO_FRICTIONS,
     Frictions,
+    only_keywords,
     refuse_percentages,
     shared,
 )
@@ -171,15 +171,10 @@ def historical_task(dataset: HistoryLike, split: str, options: Options) -> Task:
 def _divide(options: Options, own: list[str]) -> tuple[dict[str, Any], ...]:
     """Separate the scenario's fields and the added frictions from the task's other fields."""
     known = [*own, *Options.__annotations__, "render_mode"]
-    for key in options:
-        if key in JOINT or key == "short_fee":
-            raise UnknownKeywordError(
-                f"the environment got an unexpected keyword argument {key!r}: give it as "
-                f"frictions=rsbench_gym.Frictions({key}=...)"
-            )
+    rules = only_keywords(options, "the environment")
+    for key in rules:
         if key not in known:
             raise UnknownKeywordError.of("the environment", key, known)
-    rules: dict[str, Any] = dict(options)
     mandate = {key: rules.pop(key) for key in (*MANDATE, "frictions") if key in rules}
     limits = {key: rules.pop(key) for key in KEYWORDS if key in rules}
     return {key: value for key, value in mandate.items() if value is not None}, limits, rules

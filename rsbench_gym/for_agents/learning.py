@@ -4,10 +4,11 @@ from ..accounting.active_risk import RiskLimit
 from ..accounting.criterion import certainty_equivalent, exponential_utility, marginal_utility
 from ..accounting.frictions import JOINT, any_on, content_of, in_order, yearly_risk
 from ..accounting.layout import Layout, Parts, parts_of
+from ..accounting.limits import within
 from ..accounting.risk import RiskModel
 from ..accounting.step import observed
 from ..envs.game import GameStep
-from ..envs.path_record import joined, most_periods, taken
+from ..envs.path_record import joined, most_periods, simulated, taken
 from ..envs.recorded_paths import Periods, Replayer
 from ..history.covariance import estimated_risk, past_covariance
 from ..history.record import log_returns

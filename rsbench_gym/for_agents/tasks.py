@@ -1,6 +1,15 @@
 """For setting tasks and describing them: markets, their optima, histories and environments."""
 
-from ..accounting.frictions import JOINT, KEYWORDS, ON_RISK, any_on, content_of, in_order, without
+from ..accounting.frictions import (
+    JOINT,
+    KEYWORDS,
+    ON_RISK,
+    any_on,
+    content_of,
+    in_order,
+    only_keywords,
+    without,
+)
 from ..accounting.per_asset import figures_of
 from ..envs.game import game_market, unreported_game
 from ..envs.single import PortfolioEnv

@@ -12,16 +12,25 @@ VALUE_TRACE = 0.9
 
 
 class PairedBuffer(EntropicRolloutBuffer):
-    """Measures each advantage from the mean of those of the same period's copies."""
+    """Measures each advantage from the mean of those of the same period's copies.
 
-    def __init__(self, *args: Any, copies: int, periods: int, **kwargs: Any) -> None:
+    Unless it `heeds_holdings`, the copies also share the mean of the critic's values there.
+    """
+
+    def __init__(
+        self, *args: Any, copies: int, periods: int, heeds_holdings: bool = True, **kwargs: Any
+    ) -> None:
         self._copies, self._periods = copies, periods
+        self._heeds_holdings = heeds_holdings
         super().__init__(*args, **kwargs)
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
         trace, self.gae_lambda = self.gae_lambda, VALUE_TRACE
         super().compute_returns_and_advantage(last_values, dones)
         returns, self.gae_lambda = self.returns, trace
+        if not self._heeds_holdings:
+            values = self.values.reshape(-1, self._copies)
+            values[:] = values.mean(axis=1, keepdims=True)
         super().compute_returns_and_advantage(last_values, dones)
         self.returns, groups = returns, self.advantages.reshape(-1, self._copies)
         groups -= groups.mean(axis=1, keepdims=True)

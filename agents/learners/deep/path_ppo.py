@@ -8,6 +8,8 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 
+from rsbench_gym.for_agents.learning import JOINT, any_on
+
 from ...sb3.network import WhitenedState, policy_kwargs
 from ..assignment import Assignment
 from ..recorded import Units
@@ -40,6 +42,8 @@ class PathPPO(ModelLearner):
         theta = assignment.risk_sensitivity
         self._units = units = Units.of(record, half_lives, theta)
         frictions, m = record.frictions, len(units.start)
+        has_mandate = any_on(frictions, JOINT)
+        trace = settings["mandate_trace" if has_mandate else "cost_trace"]
         copies = copies_of(assignment, m)
         self._envs = ReplayedEnvs(record, copies, (units.of_weights, units.start))
         layers = settings["replay_layers"]
@@ -64,13 +68,15 @@ class PathPPO(ModelLearner):
             gamma=1.0,
             clip_range=settings["clip_range"],
             # A trade's cost also falls on later steps, and pairing makes those cheap to include.
-            gae_lambda=settings["cost_trace"] if frictions.has_costs else 0.0,
+            gae_lambda=trace if frictions.has_costs else 0.0,
             rollout_buffer_class=PairedBuffer,
             rollout_buffer_kwargs={
                 "risk_sensitivity": theta,
                 "reward_scale": theta + 1,
                 "copies": copies,
                 "periods": settings["replay_batch"],
+                # Between tight limits, the critic's errors would outweigh what holdings are worth.
+                "heeds_holdings": not has_mandate,
             },
             **common,
         )

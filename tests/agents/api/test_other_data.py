@@ -2,7 +2,7 @@
 
 import shutil
 import warnings
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -200,10 +200,8 @@ def test_a_policy_of_4093f63_takes_its_origin_from_its_run_folder():
         load(folder)([*history.scaled_factors[-1], 1, 0]).clip(-5, 5),
         atol=1e-5,
     )
-    sharpe = evaluate(
-        load(folder),
-        gym.make(HISTORICAL, dataset=history, split="test", frictions=origin.frictions),
-    )
+    terms = {"horizon": origin.horizon, **asdict(origin.frictions)}
+    sharpe = evaluate(load(folder), gym.make(HISTORICAL, dataset=history, split="test", **terms))
     old = load_run(stored / "history-run").score().backtest.sharpe_ratio
     assert_allclose(old, sharpe.backtest.sharpe_ratio)
 
