@@ -14,10 +14,10 @@ _DEEPEST = 20
 _TOO_DEEP = f"lists or tables are nested more than {_DEEPEST} deep: check the brackets and dots"
 
 
-def bundled(folder: str) -> dict[str, Path]:
-    """Return the TOML files in one folder of `rsbench_data`, by name."""
+def bundled(folder: str, kind: str = "toml") -> dict[str, Path]:
+    """Return the files of a kind in one folder of `rsbench_data`, by name."""
     root = Path(str(resources.files("rsbench_data"))) / folder
-    return {path.stem: path for path in sorted(root.glob("*.toml"))}
+    return {path.stem: path for path in sorted(root.glob(f"*.{kind}"))}
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -31,6 +31,8 @@ from ..markets.exploration import EXPLORATIONS
 from ..markets.registry import has_solver, optimum_of
 from ..markets.scenario import MANDATE, MAX_WEIGHT, Scenario, risk_for, terms_for
 from ..markets.scenario_file import ScenarioLike, load_scenario
+from ..markets.solved import Optimum
+from ..optimum.mandates.optimum import certifying
 from .rewinding import Rewinder
 
 
@@ -135,6 +137,11 @@ class Task:
     def has_added_frictions(self) -> bool:
         """Whether some friction is traded that the scenario's optimum does not allow for."""
         return self.frictions != self.scenario.frictions
+
+    def optimum(self) -> Optimum:
+        """Return what regret is measured from. With added frictions that is a quick bound."""
+        with certifying(not self.has_added_frictions):
+            return optimum_of(self.scenario)
 
     def with_scenario(self, **changes: Any) -> "Task":
         """Return the task with these fields of its scenario replaced."""

@@ -28,4 +28,6 @@ from ..markets.registry import KINDS, has_solver, kind_name, optimum_of
 from ..markets.scenario import MANDATE, MAX_WEIGHT, risk_of
 from ..markets.scenario_file import ScenarioLike, load_frictions
 from ..markets.solved import Optimum
+from ..optimum.mandates.certificate import Certificate
+from ..optimum.mandates.optimum import certifying
 from ..optimum.solution import has_papers_form

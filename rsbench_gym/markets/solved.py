@@ -9,8 +9,9 @@ where E~ *tilts* each step: it weights the outcomes by exp(-θ (ΔR + V_{k+1} - 
 returns has cancelled, so few episodes give an accurate figure.
 """
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class TiltedStep(NamedTuple):
     weights
         As traded, so with any exploration noise. Shape (batch, m).
     best
-        The optimum's weights in the same state. Shape (batch, m).
+        The optimum's weights in the same state, or a function that gives them. Shape (batch, m).
     log_ratios
         If the step was not drawn exactly, the logs of likelihood ratios whose mean is 1.
     """
@@ -46,7 +47,7 @@ class TiltedStep(NamedTuple):
     gaps: Array
     weights: Array
     period: Period
-    best: Array
+    best: Array | Callable[[], Array]
     log_ratios: Array | float = 0.0
 
 
@@ -82,14 +83,22 @@ class Optimum(Solver):
     Attributes
     ----------
     is_upper_bound
-        Whether an easier problem was solved, whose value no policy need reach.
+        Whether the value is only a bound, which no policy need reach.
+    certificate
+        If that bound is certified to be near the optimum, what it rests on.
     picture
         What shows a policy best: its weights against the "factors", by "regimes", around the
-        no-trade "band", or along one "path".
+        no-trade "band", along one "path", or by its "trades" in many assets.
     """
 
     is_upper_bound = False
     picture = "factors"
+    certificate: Any = None
+
+    @property
+    def width(self) -> float:
+        """How far below the value the optimum may be. Infinite for a bound that has no range."""
+        return math.inf if self.is_upper_bound else 0.0
 
     @property
     def name(self) -> str:

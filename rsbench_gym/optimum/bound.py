@@ -1,5 +1,6 @@
 """Where no optimum is known: that of an easier problem, which no policy can pass."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -19,7 +20,7 @@ from .observed import ObservedTiltedPaths
 class Bound(Derived):
     """The easier problem lacks some of the frictions. Its policy ignores those."""
 
-    is_upper_bound = True
+    is_upper_bound, width = True, math.inf
 
     def __init__(self, scenario: Scenario, easier: Optimum) -> None:
         self.scenario, self.source = scenario, easier

@@ -90,5 +90,6 @@ def _floor(scenario: Scenario, free: Optimum) -> float:
     if not frictions <= FREE_TO_HOLD:
         return of_cash
     first = free.weights(np.zeros(1, np.int64), scenario.initial_factors[None], cash[None])
-    of_first = free.steady_value(scenario.frictions.project(first)[0])
+    first = scenario.frictions.project(first).clip(-scenario.max_weight, scenario.max_weight)
+    of_first = free.steady_value(first[0])
     return of_cash if of_first is None else max(of_cash, of_first)

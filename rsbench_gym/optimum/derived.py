@@ -30,6 +30,14 @@ class Derived(Optimum):
         return self.source.picture
 
     @property
+    def certificate(self) -> Any:
+        return self.source.certificate
+
+    @property
+    def width(self) -> float:
+        return self.source.width
+
+    @property
     def error(self) -> float:
         return self.source.error
 

@@ -1,5 +1,6 @@
 """The optimal policy of a scenario, and all that the paper says about it."""
 
+import logging
 import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array, Integers, with_constant
 from ..checks import InputError
+from ..limits import MAX_CERTIFIED
 from ..markets.registry import optimum_of
 from ..markets.scenario import Scenario
 from ..markets.scenario_file import ScenarioLike, load_scenario
@@ -18,6 +20,7 @@ from .checked import Checked
 from .linear.funds import Funds, PenalizedKelly, rescaled_fund_rules
 from .linear.optimum import LinearOptimum
 from .linear.stage import Stage
+from .mandates.optimum import certifying, is_too_large
 
 
 class QuadraticForm(NamedTuple):
@@ -88,9 +91,9 @@ class Solution:
     `step` counts from 0 to K - 1. `factors` is one state (n,) or a batch (..., n), and results
     have the same leading shape. Values are log returns over the horizon.
 
-    `policy`, `weights`, `value`, `error` and `is_upper_bound` work on every scenario. The funds,
-    Nature's controls and the like are parts of the paper's closed form, and refuse a scenario that
-    has none.
+    `policy`, `weights`, `value`, `value_range`, `error` and `is_upper_bound` work on every
+    scenario. The funds, Nature's controls and the like are parts of the paper's closed form, and
+    refuse a scenario that has none.
 
     Attributes
     ----------
@@ -98,7 +101,8 @@ class Solution:
         The problem that was solved.
     policy : callable
         The optimal weights h* as a callable on observations. For the paper's problem it is an
-        `AffinePolicy`. Where the factors are hidden it has a memory, and `predict`.
+        `AffinePolicy`. Where the factors are hidden it has a memory, and `predict`. Where the
+        optimum is certified, it is the reference policy, which is worth `value_range`'s low end.
 
     Examples
     --------
@@ -123,13 +127,22 @@ class Solution:
 
     @property
     def is_upper_bound(self) -> bool:
-        """Whether no optimum is known, so that `value` and `policy` are an easier problem's."""
+        """Whether `value` is only a bound: the high end of a range, or an easier problem's."""
         return self._optimum.is_upper_bound
+
+    @property
+    def value_range(self) -> tuple[float, float]:
+        """The ends between which J* lies, as log returns over the horizon. `value` is the high one.
+
+        They are equal where the optimum is exact, but for `error`. A certified range allows for
+        the error of its simulations. A quick bound has no low end, which is then minus infinity.
+        """
+        return self.value() - self._optimum.width, self.value()
 
     def weights(
         self, step: ArrayLike, factors: ArrayLike, holdings: ArrayLike | None = None
     ) -> Array:
-        """Return the optimal weights h*, which are not bounded by `max_weight`.
+        """Return the optimal weights h*. Only certified ones are bounded by `max_weight`.
 
         Parameters
         ----------
@@ -139,7 +152,7 @@ class Solution:
             X, the market's own. They begin an observation unless it scrambles or hides them. If
             they are hidden, give their estimate.
         holdings : array of shape (m,) or (..., m)
-            The weights now held, which matter if trading has a cost. By default cash.
+            The weights now held, which matter if trading has a cost. By default the first.
 
         Returns
         -------
@@ -150,6 +163,7 @@ class Solution:
         if steps.ndim and state.ndim > 1 and steps.shape != state.shape[:-1]:
             raise InputError(f"step has shape {steps.shape}, but factors has {state.shape}")
         m = self.scenario.num_assets
+        holdings = self.scenario.initial_weights if holdings is None else holdings
         held = np.zeros(m) if holdings is None else checks.finite_array("holdings", holdings)
         if held.shape[-1:] != (m,) or (
             held.ndim > 1 < state.ndim and held.shape[:-1] != state.shape[:-1]
@@ -395,7 +409,7 @@ class Solution:
         return with_constant(state)
 
 
-def solve(scenario: ScenarioLike) -> Solution:
+def solve(scenario: ScenarioLike, *, certify: bool = True) -> Solution:
     """Find a scenario's optimal policy: the one from which regret is measured.
 
     It finds the weights h that maximise J = -ln E[exp(-θ ΣΔR)]/θ, or E[ΣΔR] at θ = 0. ΔR is a
@@ -403,7 +417,11 @@ def solve(scenario: ScenarioLike) -> Solution:
     equivalent: the sure return that the investor would take in place of the risky one.
 
     Price impact, hidden factors, regimes, and costs or limits on one asset each have a method of
-    their own. Any other mix gets an upper bound, and so does a result that fails its checks.
+    their own. Any other costs and limits on a linear market with its factors in view are
+    *certified*: a reference policy is learnt, and the optimum is proved to lie in `value_range`.
+    That takes about a minute, once: the result is kept in your cache folder. Any other mix gets a
+    quick upper bound from an easier problem, and so does a result that fails its checks.
+
     What follows is the paper's closed form.
 
     With m assets, n factors and w ~ N(0, dt I) in d dimensions, over K steps::
@@ -423,6 +441,8 @@ def solve(scenario: ScenarioLike) -> Solution:
     ----------
     scenario : str, path or Scenario
         As for `load_scenario`.
+    certify : bool
+        False for the quick bound in place of a certificate.
 
     Returns
     -------
@@ -441,10 +461,23 @@ def solve(scenario: ScenarioLike) -> Solution:
     >>> solution = rsbench_gym.solve("merton")
     >>> solution.weights(0, [0.0]).round(3).tolist(), round(solution.value(), 4)
     ([1.0], 0.04)
+
+    A fund's mandate on 12 industries is worth about 43 basis points a year, over its 5 years:
+
+    >>> low, high = rsbench_gym.solve("mandate").value_range
+    >>> 42 < 1e4 * low / 5 < 1e4 * high / 5 < 45
+    True
     """
-    optimum = optimum_of(load_scenario(scenario))
+    with certifying(checks.boolean("certify", certify)):
+        optimum = optimum_of(scenario := load_scenario(scenario))
     if isinstance(optimum, Checked):  # the solver's own result, if it passes
         optimum = optimum.source
+    if certify and optimum.width == math.inf and is_too_large(scenario):
+        logging.getLogger(__name__).warning(
+            "%r is too large to certify, so its value is a quick upper bound. The most is %s",
+            scenario.name,
+            ", ".join(f"{most:,} {kind}" for kind, most in MAX_CERTIFIED.items()),
+        )
     return Solution(optimum.scenario, optimum.policy, optimum)
 
 

@@ -2,9 +2,10 @@
 
 from .grid.optimum import GridOptimum
 from .linear.optimum import LinearOptimum
+from .mandates.optimum import CertifiedOptimum
 from .quadratic.optimum import QuadraticOptimum
 from .regimes.optimum import RegimeOptimum
 from .regimes.unseen import UnseenRegimes
 
-LINEAR_SOLVERS = LinearOptimum, QuadraticOptimum, GridOptimum
+LINEAR_SOLVERS = LinearOptimum, QuadraticOptimum, GridOptimum, CertifiedOptimum
 REGIME_SOLVERS = RegimeOptimum, UnseenRegimes

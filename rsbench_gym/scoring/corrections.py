@@ -12,16 +12,15 @@ from scipy.special import stdtrit
 from .. import checks, limits
 from ..arrays import Array, Integers, Observations, row_dot
 from ..checks import InputError
-from ..markets.registry import optimum_of
 from ..markets.solved import Optimum, TiltedPaths, TiltedStep
+from ..optimum.entropic import SampleEstimate, estimate
 from ..policy import Policy
 from .attached import AttachedPolicy
 from .attaching import attach
 from .diagnosis import NOTABLE_SHARE, Diagnosis
-from .entropic import SampleEstimate, estimate
 from .evaluation import scoring_rng, scoring_task
 from .playing import tilted_steps
-from .regret import MIN_EFFECTIVE_SHARE, REHEARSED_SHARE
+from .regret import MIN_EFFECTIVE_SHARE, REHEARSED_SHARE, range_width
 from .runner import PolicyRunner
 
 ROUNDS = 3
@@ -94,6 +93,7 @@ def diagnose(
         asset_names=trials.task.scenario.market.asset_names,
         is_lower_bound=given.sample.effective_samples < MIN_EFFECTIVE_SHARE * episodes,
         is_upper_bound=trials.optimum.is_upper_bound or trials.task.has_added_frictions,
+        range_width=range_width(trials.optimum, trials.task),
     )
 
 
@@ -168,7 +168,7 @@ class _Trials:
             )
         episodes = checks.integer("episodes", episodes, at_least=2)
         self._episodes = limits.batch_size("episodes", episodes, scenario.observed.width)
-        self._seed, self.optimum = checks.integer("seed", seed, at_least=0), optimum_of(scenario)
+        self._seed, self.optimum = checks.integer("seed", seed, at_least=0), self.task.optimum()
         self._means = np.zeros((scenario.horizon, scenario.num_assets))
         self._is_quadratic = not self.task.frictions
         nothing = np.zeros(scenario.num_assets + 2)
@@ -281,12 +281,13 @@ class _Sums:
         count, covariance = ratios.sum(), np.asarray(step.period.covariance)
         if covariance.ndim == 3:
             covariance = np.tensordot(ratios / count, covariance, axes=1)
-        pull = (step.weights - step.best) @ covariance
+        best = step.best() if callable(step.best) else step.best
+        pull = (step.weights - best) @ covariance
         rows[:, 2:] += np.column_stack([pull, pull @ drift, row_dot(pull, moves)])
         directions = np.column_stack([np.eye(len(drift)), drift, ratios @ moves / count])
         curvature = count * directions.T @ covariance @ directions
         curvature[-1, -1] = own = ratios @ row_dot(moves @ covariance, moves)
-        best = step.best - ratios @ step.best / count
+        best = best - ratios @ best / count
         self._curvature += curvature
         self._moves += [own, ratios @ row_dot(best @ covariance, best)]
         self._counts[self.step] += count

@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks
 from ..arrays import Array
 from .display import Grid, Tabular, as_printed, figure
+from .score import lowest_regret
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,6 +60,8 @@ class Diagnosis(Tabular):
         Of the entries of `weight_shift`.
     is_lower_bound, is_upper_bound : bool
         As in a `Score`. With the second, the rest includes what no policy could avoid.
+    range_width : float or None
+        As in a `Score`: the most that this can be, if the optimum is certified.
 
     Examples
     --------
@@ -84,6 +87,7 @@ class Diagnosis(Tabular):
     asset_names: tuple[str, ...] = field(repr=False)
     is_lower_bound: bool = False
     is_upper_bound: bool = False
+    range_width: float | None = None
 
     def __post_init__(self) -> None:
         checks.store(self, findings=tuple(self.findings))
@@ -101,8 +105,12 @@ class Diagnosis(Tabular):
     @property
     def summary(self) -> str:
         """The finding in a few sentences."""
+        width = 1e4 * (self.range_width or 0.0) / self.years
+        low = lowest_regret(self.regret_bp, width, self.is_upper_bound)
         caveats = {
-            "What is left includes what no policy could avoid.": self.is_upper_bound,
+            "What is left includes what no policy could avoid.": self.is_upper_bound and not width,
+            f"Its regret is from {low:,.1f} to {self.regret_bp:,.1f} bp a year, since the optimum "
+            f"is known as a range. These figures are from the high end.": bool(width),
             "A few episodes carry these figures, so they are rough.": self.is_lower_bound,
         }
         is_negligible = self.regret_bp < NEGLIGIBLE_BP

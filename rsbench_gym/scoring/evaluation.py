@@ -14,7 +14,7 @@ from ..checks import InputError
 from ..envs.task import Task
 from ..envs.usage import report_use
 from ..history.record import History
-from ..markets.registry import has_solver, optimum_of
+from ..markets.registry import has_solver
 from ..policy import Policy
 from . import regret
 from .attached import AttachedPolicy
@@ -147,7 +147,7 @@ def backtest_intervals(
 def _simulated(
     attached: AttachedPolicy, task: Task, episodes: int, seed: int, method: str
 ) -> Scored:
-    optimum = optimum_of(task.scenario) if has_solver(task.scenario.market) else None
+    optimum = task.optimum() if has_solver(task.scenario.market) else None
     rng = scoring_rng(seed)
     if optimum is None:
         checks.choice("method on a market without a solver", method, ["auto", "monte-carlo"])

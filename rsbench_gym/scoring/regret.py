@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..envs.task import Task
 from ..markets.solved import Optimum
+from ..optimum.entropic import SampleEstimate, estimate
 from ..policy import Policy
-from .entropic import SampleEstimate, estimate
 from .playing import play_plain, play_tilted
 from .runner import PolicyRunner
 from .score import Score
@@ -78,7 +78,7 @@ def tilted(
     gain = estimate(-losses, task.scenario.risk_sensitivity, log_ratios)
     regret = best - start - gain.value
     score = _sampled_score("tilted", task, best - regret, gain)
-    return Scored(_with_regret(score, optimum, regret), gain.influences)
+    return Scored(_with_regret(score, optimum, task, regret), gain.influences)
 
 
 def monte_carlo(
@@ -99,7 +99,7 @@ def monte_carlo(
     score = _sampled_score("monte-carlo", task, sample.value, sample)
     if optimum is None or best is None:
         return Scored(score, sample.influences)
-    score = _with_regret(score, optimum, best - sample.value)
+    score = _with_regret(score, optimum, task, best - sample.value)
     count = min(episodes, CHECKING_EPISODES)
     if not score.is_lower_bound and (other := tilted(runner, optimum, task, count, rng)):
         noise = math.hypot(sample.stderr, other.score.regret_stderr or 0.0)
@@ -134,7 +134,17 @@ def _sampled_score(method: str, task: Task, value: float, sample: SampleEstimate
     )
 
 
-def _with_regret(score: Score, optimum: Optimum, regret: float) -> Score:
+def _with_regret(score: Score, optimum: Optimum, task: Task, regret: float) -> Score:
     return replace(
-        score, regret=regret, solver_error=optimum.error, is_upper_bound=optimum.is_upper_bound
+        score,
+        regret=regret,
+        solver_error=optimum.error,
+        is_upper_bound=optimum.is_upper_bound,
+        range_width=range_width(optimum, task),
     )
+
+
+def range_width(optimum: Optimum, task: Task) -> float | None:
+    """Return the width of the optimum's certified range, if it has one that holds for this task."""
+    holds = not task.has_added_frictions and _exploration(task) != "sampled"
+    return optimum.width if holds and 0 < optimum.width < math.inf else None

@@ -1,5 +1,6 @@
 """The result of `evaluate`."""
 
+import math
 from dataclasses import dataclass, field
 
 from .. import checks
@@ -15,6 +16,14 @@ NEGLIGIBLE_ERROR_SHARE = 0.01
 UPPER_BOUND_NOTE = (
     "The value here is only an upper bound, that of an easier problem, and optimal is that "
     "problem's policy. Regret is measured from it, so it includes what no policy can avoid."
+)
+RANGE_NOTE = (
+    "The optimum is certified to lie in a range, so regret is a range too. Where it is one figure, "
+    "that is the high end."
+)
+TIGHTER_NOTE = (
+    "For a tight range on a linear market with its factors in view, give the frictions as "
+    "frictions=Frictions(...), or --frictions FILE, and not as keywords."
 )
 
 
@@ -57,6 +66,9 @@ class Score(Tabular):
     is_upper_bound : bool
         Whether J* is only a bound that no policy need reach, for that reason or because the
         scenario has no known optimum. The regret then includes the bound's own distance.
+    range_width : float or None
+        If that bound is the high end of a certified range, the range's width. See
+        `regret_range_bp`.
     solver_error : float
         A bound on the numerical error of J*, and so of the regret. For a closed form it is
         only that of rounding.
@@ -94,6 +106,7 @@ class Score(Tabular):
     clipping_effect: float | None = field(default=None, compare=False)
     has_frictions: bool = False
     is_upper_bound: bool = False
+    range_width: float | None = None
     solver_error: float = field(default=0.0, compare=False)
     learns_while_scored: bool = False
     backtest: Backtest | None = None
@@ -112,6 +125,17 @@ class Score(Tabular):
     def regret_bp(self) -> float | None:
         """`regret` in basis points a year. None where no optimum is known."""
         return None if self.regret is None else self.basis_points(self.regret)
+
+    @property
+    def regret_range_bp(self) -> tuple[float, float] | None:
+        """The ends between which `regret_bp` lies, its standard error aside. It is the high one.
+
+        They are equal where the optimum is exact. From a quick bound, the low one is 0.
+        """
+        if self.regret is None:
+            return None
+        low = lowest_regret(self.regret, self.range_width, self.is_upper_bound)
+        return self.basis_points(low), self.basis_points(self.regret)
 
     @property
     def regret_stderr_bp(self) -> float | None:
@@ -165,9 +189,17 @@ class Score(Tabular):
             "solver's error": round(self.solver_error_bp, 2) or None,
         }
         rows = [[name, figure(value, 2)] for name, value in figures.items() if value is not None]
+        if self.range_width is not None and (ends := self.regret_range_bp):
+            rows[1][1] = " to ".join(figure(end, 2) for end in ends)
         sample = self.effective_episodes
         method = f"Method: {self.method}{f', {sample:,.0f} episodes in effect' if sample else ''}."
         return Grid(["", "bp a year"], rows, [method, *remarks(self)])
+
+
+def lowest_regret(regret: float, range_width: float | None, is_upper_bound: bool) -> float:
+    """Return the low end of a regret's range, in the units of the regret and the width."""
+    width = range_width if range_width is not None else math.inf if is_upper_bound else 0.0
+    return min(regret, max(regret - width, 0.0))
 
 
 def remarks(score: Score) -> list[str]:
@@ -177,7 +209,9 @@ def remarks(score: Score) -> list[str]:
         doubt = "the certainty equivalent is probably too high"
     sentences = {
         f"Scored through {', '.join(score.wrappers)}.": score.wrappers,
-        UPPER_BOUND_NOTE: score.is_upper_bound,
+        UPPER_BOUND_NOTE: score.is_upper_bound and score.range_width is None,
+        TIGHTER_NOTE: score.is_upper_bound and score.has_frictions,
+        RANGE_NOTE: score.range_width is not None,
         "The policy learnt from the episodes that scored it, so this is no fair score.": (
             score.learns_while_scored
         ),

@@ -6,7 +6,7 @@ import pytest
 
 from rsbench_gym import AffinePolicy, Market, Regime, RegimeMarket, Scenario, Score, evaluate, solve
 from rsbench_gym.markets.registry import optimum_of
-from rsbench_gym.scoring.entropic import estimate
+from rsbench_gym.optimum.entropic import estimate
 from tests.helpers import SYNTHETIC, scenario_named
 
 

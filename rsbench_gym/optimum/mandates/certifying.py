@@ -1,0 +1,107 @@
+"""Learning a reference policy, measuring its value, and bounding what any other could add."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ...arrays import Array
+from ...markets.scenario import Scenario
+from ..entropic import estimate
+from .certificate import Certificate, digest_of
+from .learning import learn
+from .problem import Problem
+from .reference import Reference
+from .tilted import reference_worth
+from .upper_bound import foresight_gains
+
+# Each end of the range allows for so many standard errors, and for rounding of this much a year.
+ERRORS, ROUNDING = 3.0, 2e-6
+# Sampling ends at this standard error a year, or else after about so many steps of episodes.
+WANTED_ERROR, MOST_STEPS, MOST_FORESIGHT_STEPS = 4e-6, 1_000_000, 6_000
+# The sizes of one batch.
+PAIRS, PATHS, PATH_NUMBERS = 512, 16, 50_000
+# The reference's value is not trusted if less than this share of its episodes in effect carry it.
+MIN_EFFECTIVE_SHARE = 0.05
+
+Advance = Callable[[float], None]
+
+
+def certify(scenario: Scenario, seed: int = 0) -> Certificate:
+    """Return a new certificate of a linear market with its factors in view."""
+    problem, (learning, judging) = Problem(scenario), np.random.default_rng(seed).spawn(2)
+    updates = min(300 + 25 * scenario.horizon, 4000) // (1 if problem.has_holdings else 2)
+    with _progress(f"Certifying the optimum of {scenario.name}") as advance:
+        reference = learn(problem, updates, learning, lambda: advance(0.6 / updates))
+        return certificate_of(reference, judging, lambda share: advance(0.4 * share))
+
+
+def certificate_of(
+    reference: Reference, rng: np.random.Generator, advance: Advance = lambda _: None
+) -> Certificate:
+    """Return that of any reference. A poor one has a wide range, but not a wrong one."""
+    problem, scenario = reference.problem, reference.problem.scenario
+    horizon, wanted = scenario.horizon, WANTED_ERROR * scenario.years
+    by_step = []
+
+    def worth() -> Array:
+        steps = reference_worth(reference, PAIRS, rng)
+        by_step.append(steps.mean(axis=(1, 2)))
+        return np.asarray(steps.sum(axis=0))
+
+    pairs = _sampled(worth, MOST_STEPS // (2 * PAIRS * horizon), wanted, advance)
+    own = estimate(pairs.ravel(), problem.theta)
+    low = own.value - ERRORS * _error(own.influences.reshape(pairs.shape))
+    if not own.effective_samples >= MIN_EFFECTIVE_SHARE * pairs.size:
+        low = -math.inf
+
+    paths = min(max(PATH_NUMBERS // (horizon * scenario.num_assets), 2), PATHS)
+    batches = max(MOST_FORESIGHT_STEPS // horizon, 2 * PATHS) // paths
+    gains = _sampled(
+        lambda: foresight_gains(reference, paths, rng)[None], batches, wanted, advance, 2 * PATHS
+    )
+    high, rounding = problem.free.value(), ROUNDING * scenario.years
+    if np.isfinite(gains).all():
+        error = math.hypot(_error(pairs), _error(gains))
+        high = min(high, float(pairs.mean() + gains.mean()) + ERRORS * error + rounding)
+    return Certificate(
+        digest_of(scenario),
+        low=min(low, high) - rounding,
+        high=high,
+        by_step=np.mean(by_step, axis=0),
+        slopes=reference.slopes,
+        stiffness=reference.stiffness,
+        bends=reference.bends,
+    )
+
+
+def _sampled(
+    draw: Callable[[], Array], batches: int, wanted: float, advance: Advance, least: int = 0
+) -> Array:
+    """Return batches of independent columns, until their mean is as precise as is wanted."""
+    found, batches = draw(), max(batches, 1)
+    for _ in range(batches - 1):
+        advance(0.5 / batches)
+        if not np.isfinite(found).all() or (found.shape[1] >= least and _error(found) <= wanted):
+            break
+        found = np.hstack([found, draw()])
+    return found
+
+
+def _error(columns: Array) -> float:
+    return float(columns.mean(axis=0).std(ddof=1)) / math.sqrt(columns.shape[1])
+
+
+@contextmanager
+def _progress(label: str) -> Iterator[Advance]:
+    """Show a bar on the standard error stream. Yield what moves it on by a share of the whole."""
+    from rich.console import Console  # slow to import
+    from rich.markup import escape
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = *Progress.get_default_columns()[:-1], TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task(escape(label), total=1.0)
+        yield lambda share: bar.advance(task, share)
+        bar.update(task, completed=1.0)
