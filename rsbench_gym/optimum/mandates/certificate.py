@@ -65,8 +65,8 @@ class Certificate:
                 found = dict(archive)
             network = Network(*(found.pop(name) for name in Network._fields))
             slopes = Slopes(network, *(found.pop(name) for name in _UNITS))
-            ends = {name: float(found.pop(name)) for name in ("low", "high")}
-            certificate = cls(digest=str(found.pop("digest")), slopes=slopes, **ends, **found)
+            low, high = float(found.pop("low")), float(found.pop("high"))
+            certificate = cls(str(found.pop("digest")), low, high, slopes=slopes, **found)
         except _DAMAGE as error:
             raise InputError(f"cannot read the certificate {path}: {error}") from None
         if certificate.digest != digest_of(scenario):

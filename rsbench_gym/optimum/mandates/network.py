@@ -1,6 +1,6 @@
 """A small network in NumPy: two tanh layers beside a linear one, with examples in columns."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -25,7 +25,8 @@ class Network(NamedTuple):
         first[:WIDTH] = rng.normal(0, 0.7 * inputs**-0.5, (WIDTH, inputs))
         second = rng.normal(0, WIDTH**-0.5, (WIDTH, WIDTH))
         arrays = first, second, np.zeros((WIDTH, 1)), np.zeros((outputs, WIDTH))
-        return cls(*(each.astype(np.float32) for each in arrays))
+        singles: list[Any] = [each.astype(np.float32) for each in arrays]
+        return cls(*singles)
 
     def layers(self, sums: Array) -> tuple[Array, Array, Array]:
         """Return both hidden layers and the outputs, given `first` times the inputs."""

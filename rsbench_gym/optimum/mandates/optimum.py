@@ -85,7 +85,7 @@ class CertifiedOptimum(Optimum):
         return choice and bool(scenario.frictions) and not is_too_large(scenario)
 
     @cached_property
-    def certificate(self) -> Certificate:  # type: ignore[override]
+    def certificate(self) -> Certificate:
         """Found only when it is asked for, since an environment does without."""
         given = self._given
         return given if isinstance(given, Certificate) else certificate_for(self.scenario)

@@ -209,7 +209,7 @@ class Plans:
     @property
     def bounded(self) -> Array:
         """The copy of h that is within the bounds."""
-        return self._copies[:, self._problem.weights]
+        return np.asarray(self._copies[:, self._problem.weights])
 
     @property
     def prices(self) -> Prices:

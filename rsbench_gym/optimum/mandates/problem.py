@@ -105,4 +105,4 @@ class Problem:
         """Return the root mean square of `free_slopes` at each step. Shape (K, n)."""
         (means, covariances), rules = self.moments, self._slope_rules
         variances = np.einsum("kij,kjl,kil->ki", rules, covariances, rules).clip(min=0.0)
-        return np.sqrt(variances + np.einsum("kij,kj->ki", rules, means) ** 2)
+        return np.asarray(np.sqrt(variances + np.einsum("kij,kj->ki", rules, means) ** 2))

@@ -61,10 +61,8 @@ class Reference:
 
     def choose(self, steps: Integers, factors: Array, holdings: Array) -> Choice:
         """Return the choices in a batch of states."""
-        parts = [
-            self._chosen(*(each[first : first + ROWS] for each in (steps, factors, holdings)))
-            for first in range(0, max(len(steps), 1), ROWS)
-        ]
+        cuts = [slice(first, first + ROWS) for first in range(0, max(len(steps), 1), ROWS)]
+        parts = [self._chosen(steps[rows], factors[rows], holdings[rows]) for rows in cuts]
         weights, worth, prices = zip(*parts, strict=True)
         joined = (np.concatenate(each, axis=-1) for each in zip(*prices, strict=True))
         return Choice(np.vstack(weights), np.vstack(worth), Prices(*joined))
@@ -113,8 +111,8 @@ class Reference:
         known = market.dt * with_constant(factors) @ problem.dynamics.asset_drift.T
         known += problem.theta * market.dt * market.asset_diffusion @ market.benchmark_diffusion
         known += problem.free_slopes(steps, factors) @ hedges[:, m:].T
-        held = holdings.T if problem.has_holdings else np.zeros_like(holdings.T)
-        known, hedges, held = (x.astype(np.float32, order="C") for x in (known.T, hedges, held))
+        exact = holdings.T * problem.has_holdings
+        known, hedges, held = (x.astype(self._plan.dtype, "C") for x in (known.T, hedges, exact))
 
         plans = Plans(self._plan, held, problem.mandate.turnover_from(holdings, factors))
         lower, upper = self._plan.least[:m], self._plan.most[:m]
@@ -128,5 +126,5 @@ class Reference:
         weights, prices = plans.first_weights(held), plans.first_prices(held)
         worth = prices.copies[0, self._plan.trade] + prices.impact[0]
         # No trade must be none at all, in the holdings' own precision.
-        weights = np.where(weights == held, holdings.T * problem.has_holdings, weights)
+        weights = np.where(weights == held, exact, weights)
         return Choice(weights.T, worth.T.astype(np.float64), prices)

@@ -137,13 +137,15 @@ def _walk(reference: Reference, paths: int, rng: np.random.Generator) -> Walk:
             normals = np.hstack([normals, -normals]).reshape(paths * draws, -1)
             exposure = reference.exposure(steps, factors, weights[k]).repeat(draws, axis=0)
             noise = reference.tilt(k, exposure, normals).noise
-            other = problem.step(*(x.repeat(draws, 0) for x in (factors, weights[k])), noise)
+            other = problem.step(factors.repeat(draws, 0), weights[k].repeat(draws, 0), noise)
             later = reference.choose(np.full(len(noise), k + 1), other.factors, other.holdings)
             expected[:, k] = drift_of(other.period).reshape(2, paths, draws, m)
             expected[0, k] *= later.worth.reshape(paths, draws, m) / draws
     covariance = drifts * market.dt * market.covariance
     return Walk(
-        *(each[:-1] for each in (weights, holdings, gains)),
+        weights=weights[:-1],
+        holdings=holdings[:-1],
+        gains=gains[:-1],
         worth=worth,
         prices=Prices(*(np.vstack(each).astype(float) for each in zip(*prices, strict=True))),
         actual=Drifts(actual[0], actual[1], covariance),
