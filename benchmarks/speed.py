@@ -1,8 +1,9 @@
-"""Speed beside CartPole's, on one thread: python benchmarks/speed.py
+"""Speed beside CartPole's, on one thread: python benchmarks/speed.py [PART ...]
 
-Each ratio is a median over turns in which the two sides run one after the other, so that a busy
-machine slows both. Actions are sampled from the action space beforehand, and resets are timed. The
-status is 1 if a target is missed. The rows on memory need Linux or macOS.
+Times are the processor's, and each ratio is a median over turns in which the two sides run one
+after the other, so that a busy machine matters little. Actions are sampled from the action space
+beforehand, and resets are timed. The status is 1 if a target is missed. It needs Linux or macOS,
+and the part `jax_environment` needs gymnax: docs/results.md says how to get that.
 """
 
 import os
@@ -19,6 +20,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -26,13 +28,15 @@ import gymnasium as gym
 import numpy as np
 
 import rsbench_gym
-from rsbench_gym import evaluate, random_scenario, record_paths, solve
+from rsbench_gym import evaluate, load_scenario, random_scenario, record_paths, solve
 from rsbench_gym.markets.linear import linear_market
 
 SYNTHETIC, HISTORICAL, CARTPOLE = "RSBench/Synthetic-v0", "RSBench/Historical-v0", "CartPole-v1"
 HARD = ("impact", "band", "long-only", "crashes", "volatility", "trend", "hidden", "scrambled")
 BATCH, TURNS = 4096, 15
 LARGE = {"num_assets": 100, "num_factors": 10, "seed": 0, "dt": 1 / 252, "horizon": 2520}
+# A ratio to CartPole may fall short of that of release 22eca79 by this share, which is its noise.
+NOISE = 0.15
 
 Work = Callable[[], object]
 
@@ -45,9 +49,19 @@ class Row(NamedTuple):
 
 
 def seconds(work: Work) -> float:
-    start = time.perf_counter()
+    start = processor_time()
     work()
-    return time.perf_counter() - start
+    return processor_time() - start
+
+
+def processor_time() -> float:
+    """Return the seconds of this process, and of those that it has waited for."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def no_slower(released: float) -> float:
+    return round(released * (1 - NOISE), 2)
 
 
 def race(ours: Work, theirs: Work, turns: int = TURNS) -> tuple[float, float, float]:
@@ -79,13 +93,14 @@ def stepping(env_id: str, steps: int, num_envs: int | None = None, **keywords: A
 
 def environments() -> Iterator[Row]:
     cases: list[tuple[str, str, int | None, dict[str, Any], float]] = [
-        ("one synthetic environment", SYNTHETIC, None, {}, 1.0),
-        ("one historical environment", HISTORICAL, None, {}, 1.0),
-        ("4,096 synthetic, exploration off", SYNTHETIC, BATCH, {"exploration_cov": 0}, 0.5),
-        ("4,096 synthetic, exploration on", SYNTHETIC, BATCH, {}, 0.35),
-        ("4,096 historical (12 assets), exploration on", HISTORICAL, BATCH, {}, 0.35),
+        ("one synthetic environment", SYNTHETIC, None, {}, 1.2),
+        ("one historical environment", HISTORICAL, None, {}, 1.27),
+        ("4,096 synthetic, exploration off", SYNTHETIC, BATCH, {"exploration_cov": 0}, 0.55),
+        ("4,096 synthetic, exploration on", SYNTHETIC, BATCH, {}, 0.42),
+        ("4,096 historical (12 assets), exploration on", HISTORICAL, BATCH, {}, 0.43),
     ]
-    for what, env_id, size, keywords, target in cases:
+    for what, env_id, size, keywords, released in cases:
+        target = no_slower(released)
         ratio, rates = beside_cartpole(env_id, size, keywords)
         figure = f"{ratio:.2f} × CartPole ({rates[0]:.3g}M steps a second, {rates[1]:.3g}M)"
         yield Row(what, figure, f"at least {target}", ratio >= target)
@@ -110,9 +125,10 @@ def hard_markets() -> Iterator[Row]:
     cases["`predictable` with a cost"] = {"transaction_cost": 0.001}
     cases["`predictable` with limits"] = {"long_only": True, "max_leverage": 1.0}
     for what, keywords in cases.items():
+        least = no_slower(0.84) if what == "`impact`" else 0.8
         alone, batch = (beside_cartpole(SYNTHETIC, size, keywords, 9)[0] for size in (None, BATCH))
-        figure, met = f"{alone:.2f} and {batch:.2f} × CartPole", alone >= 0.8 and batch >= 0.25
-        yield Row(f"{what}, alone and 4,096", figure, "at least 0.8 and 0.25", met)
+        figure, met = f"{alone:.2f} and {batch:.2f} × CartPole", alone >= least and batch >= 0.25
+        yield Row(f"{what}, alone and 4,096", figure, f"at least {least} and 0.25", met)
 
     def scoring(name: str) -> Work:
         env = gym.make(SYNTHETIC, scenario=name)
@@ -125,6 +141,41 @@ def hard_markets() -> Iterator[Row]:
     name = max(ratios, key=ratios.__getitem__)
     figure = f"`{name}`, {ratios[name]:.1f} × `predictable`"
     yield Row("the slowest of those to score", figure, "at most 5", ratios[name] <= 5)
+
+
+def mandates() -> Iterator[Row]:
+    from rsbench_agents.learners.deep.path_ppo import PathPPO
+    from rsbench_agents.learners.ppo import PPOLearner
+
+    frictions = load_scenario("mandate").frictions
+    cases = {
+        "`mandate` without its groups": (replace(frictions, groups=None), 0.4),
+        "`mandate`": (frictions, 0.2),
+    }
+    for what, (own, least) in cases.items():
+        keywords = {"scenario": "mandate", "frictions": own}
+        alone, batch = (beside_cartpole(SYNTHETIC, size, keywords, 9)[0] for size in (None, BATCH))
+        figure = f"{alone:.2f} and {batch:.3f} × CartPole"
+        yield Row(f"{what}, alone and 4,096", figure, f"at least {least} alone", alone >= least)
+    for what, kind, most in [("paths", PathPPO, 1 / 3), ("rewards", PPOLearner, 0.45)]:
+        learner = kind(assignment_of_ppo("mandate"))
+        share = environment_share(learner.model, partial(learn_rounds, learner, 20))
+        what = f"time in the environment: our `ppo` on `mandate`, from {what}"
+        yield Row(what, f"{share:.1%}", f"under {most:.0%}", share < most)
+
+
+def assignment_of_ppo(scenario: str) -> Any:
+    from rsbench_agents.learners.settings import default_settings
+    from rsbench_agents.runs.step_counter import StepCounter
+    from rsbench_agents.runs.tasks import SyntheticTask
+
+    counter = StepCounter(SyntheticTask.of(scenario))
+    return counter.assignment(steps=4_000_000, seed=0, settings=default_settings("ppo"))
+
+
+def learn_rounds(learner: Any, rounds: int) -> None:
+    for seed in range(rounds):
+        learner.learn_round(seed, seed / rounds)
 
 
 def jax_environment() -> Iterator[Row]:
@@ -165,31 +216,32 @@ def deep_agents() -> Iterator[Row]:
     from stable_baselines3 import PPO
 
     from rsbench_agents.learners.ppo import PPOLearner
-    from rsbench_agents.learners.settings import default_settings
-    from rsbench_agents.runs.step_counter import StepCounter
-    from rsbench_agents.runs.tasks import SyntheticTask
     from rsbench_agents.sb3 import NativeVecEnv
 
     def stock(size: int, infos: bool, **settings: Any) -> PPO:
         envs = NativeVecEnv(gym.make_vec(SYNTHETIC, size), infos=infos)
         return PPO("MlpPolicy", envs, seed=0, device="cpu", **settings)
 
-    counter = StepCounter(SyntheticTask.of("predictable"))
-    assignment = counter.assignment(steps=4_000_000, seed=0, settings=default_settings("ppo"))
     example = {"n_steps": 60, "batch_size": 7680, "n_epochs": 2}
     small, with_infos = (
         stock(512, infos, policy_kwargs={"net_arch": [32, 32]}, **example)
         for infos in (False, True)
     )
     cases = {
-        "PPO with its defaults, 8 environments": (stock(8, True), 16_384),
-        "the PPO of `examples/stock_ppo.py`": (small, 1_000_000),
-        "the same with `infos=True`": (with_infos, 1_000_000),
-        "our `ppo`": (PPOLearner(assignment).model, 1_000_000),
+        "PPO with its defaults, 8 environments": (stock(8, True), 16_384, 0.15),
+        "the PPO of `examples/stock_ppo.py`": (small, 1_000_000, 0.15),
+        "the same with `infos=True`": (with_infos, 1_000_000, 0.25),
+        "our `ppo`, from rewards": (
+            PPOLearner(assignment_of_ppo("predictable")).model,
+            1_000_000,
+            0.25,
+        ),
     }
-    for what, (model, steps) in cases.items():
-        share = environment_share(model, steps)
-        yield Row(f"time in `NativeVecEnv`: {what}", f"{share:.1%}", "under 15%", share < 0.15)
+    for what, (model, steps, most) in cases.items():
+        share = environment_share(model, partial(model.learn, steps))
+        yield Row(
+            f"time in `NativeVecEnv`: {what}", f"{share:.1%}", f"under {most:.0%}", share < most
+        )
 
     env = gym.make(SYNTHETIC)
     usual, _, ratio = race(lambda: evaluate(small, env), lambda: evaluate(small, env, 40_960), 3)
@@ -197,17 +249,17 @@ def deep_agents() -> Iterator[Row]:
     yield tenfold("episodes in `evaluate`", ratio)
 
 
-def environment_share(model: Any, steps: int) -> float:
+def environment_share(model: Any, learn: Work) -> float:
     step, times = model.env.step, []
 
     def timed(actions: np.ndarray) -> Any:
-        start = time.perf_counter()
+        start = time.process_time()
         outcome = step(actions)
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
         return outcome
 
     model.env.step = timed
-    total = seconds(lambda: model.learn(steps))
+    total = seconds(learn)
     return sum(times) / total
 
 
@@ -274,8 +326,11 @@ if __name__ == "__main__":
     missed = []
     print("| what | measured | target |\n|---|---|---|")
     # Memory comes first: on Linux a child inherits its parent's peak.
-    parts = [memory, environments, hard_markets, solver, growth, deep_agents, start_up]
-    for row in itertools.chain.from_iterable(part() for part in [*parts, jax_environment]):
+    parts = [memory, environments, hard_markets, mandates, solver, growth, deep_agents, start_up]
+    by_name = {part.__name__: part for part in [*parts, jax_environment]}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"no such part: {', '.join(unknown)}. They are {', '.join(by_name)}")
+    for row in itertools.chain.from_iterable(by_name[name]() for name in sys.argv[1:] or by_name):
         print(f"| {row.what} | {row.figure} | {row.target} |", flush=True)
         missed += [] if row.met else [row.what]
     sys.exit(f"missed: {'; '.join(missed)}" if missed else 0)

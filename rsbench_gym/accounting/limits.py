@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, combinations
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..arrays import Array
 from .namespace import AnyArray, namespace_of
 
 MAX_ROUNDS = 10_000
+# NumPy is slow to sort rows no longer than this: swapping whole columns is quicker.
+FEW_ASSETS = 4
 
 
 class Limit(Protocol):
@@ -134,9 +137,20 @@ def shrunk_to(rows: AnyArray, cap: AnyArray) -> AnyArray:
     # Every size falls by the same amount, down to no less than 0. That amount is the largest of
     # those that would bring the j largest sizes to the cap.
     xp, sizes = namespace_of(rows), abs(rows)
-    excess = (-xp.sort(-sizes, axis=-1)).cumsum(-1) - cap
+    excess = _sums_of_largest(sizes) - cap
     cut = xp.max(excess / xp.arange(1, rows.shape[-1] + 1), axis=-1, keepdims=True).clip(min=0.0)
     return rows - xp.sign(rows) * xp.minimum(sizes, cut)
+
+
+def _sums_of_largest(sizes: AnyArray) -> AnyArray:
+    """Return for each row the sum of its j largest, for each j."""
+    if not isinstance(sizes, np.ndarray) or sizes.shape[-1] > FEW_ASSETS:
+        return (-namespace_of(sizes).sort(-sizes, axis=-1)).cumsum(-1)
+    columns = list(sizes.T)
+    for i, j in combinations(range(len(columns)), 2):
+        pair = columns[i], columns[j]
+        columns[i], columns[j] = np.maximum(*pair), np.minimum(*pair)
+    return np.array([*accumulate(columns)]).T
 
 
 def within(

@@ -22,6 +22,7 @@ from .namespace import AnyArray, Convert, constant, converted, in_numpy, namespa
 FAR = 1e7
 # NumPy takes so many weights at a time, which stay in the processor's cache.
 CACHED = 6000
+ROUNDING = 1e-13
 
 
 def are_nested(totals: Sequence[Total]) -> bool:
@@ -40,25 +41,28 @@ def shifted_to(asked: AnyArray, lower: AnyArray, upper: AnyArray, total: AnyArra
         [shift] = in_numpy(lambda *arrays: [_shift(*arrays)], *given)
     else:
         shift = _shift(*(given if isinstance(asked, np.ndarray) else map(constant, given)))
-    # A step of Newton's gives the gradient, and restores the digits that far bounds have cost.
     near = asked - shift
+    held = _clipped(near, lower, upper)
+    miss = held.sum(0) - total
     is_free = (lower < near) & (near < upper)
-    miss = _clipped(near, lower, upper).sum(0) - total
+    if isinstance(asked, np.ndarray) and not (is_free & (abs(miss) > ROUNDING)).any():
+        return held
+    # A step of Newton's gives the gradient, and restores the digits that far bounds have cost.
     return _clipped(near - is_free * (miss / is_free.sum(0).clip(min=1)), lower, upper)
 
 
 def _shift(asked: AnyArray, lower: AnyArray, upper: AnyArray, total: AnyArray) -> AnyArray:
     # As s rises, an entry leaves its upper bound at one edge, and meets its lower at another.
     xp, leaves, meets = namespace_of(asked), asked - upper, asked - lower
-    edges = xp.sort(xp.concat([leaves, meets]), axis=0)
+    edges, needed = xp.sort(xp.concat([leaves, meets]), axis=0), asked.sum(0) - total
 
-    def excess(shift: AnyArray) -> AnyArray:
-        return _clipped(asked - shift, lower, upper).sum(0) - total
+    def removed(shift: AnyArray) -> AnyArray:
+        return xp.minimum(xp.maximum(shift, leaves), meets).sum(0)
 
-    while half := len(edges) // 2:  # bisect for the last edge at which the sum is not too small
-        edges = xp.where(excess(edges[half]) >= 0, edges[half:], edges[:-half])
+    while half := len(edges) // 2:  # bisect for the last edge that does not remove too much
+        edges = xp.where(removed(edges[half]) <= needed, edges[half:], edges[:-half])
     moving = ((leaves <= edges) & (edges < meets)).sum(0)
-    return edges[0] + excess(edges[0]) / xp.maximum(moving, 1)
+    return edges[0] + (needed - removed(edges[0])) / xp.maximum(moving, 1)
 
 
 def _clipped(values: AnyArray, lower: AnyArray, upper: AnyArray) -> AnyArray:
@@ -140,10 +144,12 @@ class NestedTotals:
     def project(self, weights: AnyArray) -> AnyArray:
         """Return the nearest allowed weights. Shape (..., m)."""
         asked, step = weights.reshape(-1, weights.shape[-1]).T, CACHED // len(self.lower) + 1
-        if isinstance(asked, np.ndarray) and asked.shape[1] > step:
-            parts = [asked[:, first : first + step] for first in range(0, asked.shape[1], step)]
-            return np.hstack([*map(self._nearest, parts)]).T.reshape(weights.shape)
-        return self._nearest(asked).T.reshape(weights.shape)
+        if not isinstance(asked, np.ndarray):
+            return self._nearest(asked).T.reshape(weights.shape)
+        parts = [
+            asked[:, first : first + step].copy() for first in range(0, asked.shape[1] or 1, step)
+        ]
+        return np.hstack([*map(self._nearest, parts)]).T.reshape(weights.shape)
 
     def _nearest(self, asked: AnyArray) -> AnyArray:
         lower, upper = self.lower[:, None], self.upper[:, None]

@@ -1,5 +1,7 @@
 """Recorded paths as an environment, with each path played by several investors at once."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from gymnasium.spaces import Box
@@ -7,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from rsbench_gym import PathRecord
 from rsbench_gym.arrays import Array
-from rsbench_gym.for_agents.learning import Periods, Replayer, observed
+from rsbench_gym.for_agents.learning import JOINT, Periods, Replayer, any_on, observed
 
 from ...accounting import as_tensor
 
@@ -28,15 +30,18 @@ class ReplayedEnvs(VectorEnv[Array, Array, Array]):
     ) -> None:
         self.num_envs, self.num_factors = len(record) * copies, record.factors.shape[2]
         m, bound = record.asset_returns.shape[2], record.max_weight if units is None else 1e6
-        self._shape, self._units = (copies, len(record)), units and tuple(map(as_tensor, units))
+        # NumPy is quicker. Without joint limits, the published results rest on torch's rounding.
+        self._convert: Any = np.asarray if any_on(record.frictions, JOINT) else as_tensor
+        self._xp = np if self._convert is np.asarray else torch
+        self._shape, self._units = (copies, len(record)), units and tuple(map(self._convert, units))
         self.single_action_space = Box(-bound, bound, (m,), np.float32)
         self.load(record)
         self.single_observation_space = self._replayer.terms.layout.space
 
     def load(self, record: PathRecord) -> None:
         """Play these paths from the next reset on. They must be as many as the first."""
-        self._replayer = Replayer(record, as_tensor)
-        self._periods = Periods.of(record, as_tensor).by_step()
+        self._replayer = Replayer(record, self._convert)
+        self._periods = Periods.of(record, self._convert).by_step()
 
     def reset(
         self, *, seed: int | None = None, options: object = None
@@ -46,15 +51,16 @@ class ReplayedEnvs(VectorEnv[Array, Array, Array]):
         return self._observe(), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
-        weights = torch.as_tensor(actions).reshape(*self._shape[::-1], -1).transpose(0, 1)
+        weights = self._xp.asarray(actions).reshape(*self._shape[::-1], -1).swapaxes(0, 1)
         if self._units:
             weights = self._units[1] + weights @ self._units[0]
         self._state, outcome = self._replayer.step(self._state, weights, self._periods[self._step])
         self._step += 1
         ended = np.full(self.num_envs, self._step == len(self._periods))
-        return self._observe(), outcome.reward.T.flatten().numpy(), ended, ended & False, {}
+        return self._observe(), np.asarray(outcome.reward.T.flatten()), ended, ended & False, {}
 
     def _observe(self) -> Array:
         factors = self._periods[min(self._step, len(self._periods) - 1)].factors
-        seen = observed(self._replayer.terms, self._state, factors.expand(*self._shape, -1))
-        return np.asarray(seen.joined().transpose(0, 1).flatten(0, 1))
+        factors = self._xp.broadcast_to(factors, (*self._shape, self.num_factors))
+        seen = observed(self._replayer.terms, self._state, factors).joined()
+        return np.asarray(seen.swapaxes(0, 1), np.float32).reshape(self.num_envs, -1)
