@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Array
 from ...markets.scenario import Scenario
+from ..easier import FRICTIONS, keeping_only
 from ..entropic import estimate
 from .certificate import Certificate, digest_of
 from .learning import learn
@@ -18,12 +20,14 @@ from .upper_bound import foresight_gains
 
 # Each end of the range allows for so many standard errors, and for rounding of this much a year.
 ERRORS, ROUNDING = 3.0, 2e-6
-# Sampling ends at this standard error a year, or else after about so many steps of episodes.
-WANTED_ERROR, MOST_STEPS, MOST_FORESIGHT_STEPS = 4e-6, 1_000_000, 6_000
+# Sampling ends at this standard error a year. Or else it ends after so many batches for the value
+# and so many paths with foresight, or fewer in proportion past this horizon.
+WANTED_ERROR, MOST_BATCHES, MOST_PATHS, HORIZON = 4e-6, 16, 96, 60
 # The sizes of one batch.
 PAIRS, PATHS, PATH_NUMBERS = 512, 16, 50_000
 # The reference's value is not trusted if less than this share of its episodes in effect carry it.
 MIN_EFFECTIVE_SHARE = 0.05
+WIDE = 3e-4  # for a range, a year
 
 Advance = Callable[[float], None]
 
@@ -34,7 +38,13 @@ def certify(scenario: Scenario, seed: int = 0) -> Certificate:
     updates = min(300 + 25 * scenario.horizon, 4000) // (1 if problem.has_holdings else 2)
     with _progress(f"Certifying the optimum of {scenario.name}") as advance:
         reference = learn(problem, updates, learning, lambda: advance(0.6 / updates))
-        return certificate_of(reference, judging, lambda share: advance(0.4 * share))
+        found = certificate_of(reference, judging, lambda share: advance(0.4 * share))
+    # Where other limits can force trades past a cap on turnover, the bound makes little use of it.
+    uncapped = keeping_only(scenario, set(FRICTIONS) - {"max_turnover"}, ["factors"])
+    is_wide = found.high - found.low > WIDE * scenario.years
+    if is_wide and uncapped.frictions and uncapped is not scenario:
+        return replace(found, high=min(found.high, certify(uncapped, seed).high))
+    return found
 
 
 def certificate_of(
@@ -43,21 +53,21 @@ def certificate_of(
     """Return that of any reference. A poor one has a wide range, but not a wrong one."""
     problem, scenario = reference.problem, reference.problem.scenario
     horizon, wanted = scenario.horizon, WANTED_ERROR * scenario.years
-    by_step = []
+    effort, by_step = min(1.0, HORIZON / horizon), []
 
     def worth() -> Array:
         steps = reference_worth(reference, PAIRS, rng)
         by_step.append(steps.mean(axis=(1, 2)))
         return np.asarray(steps.sum(axis=0))
 
-    pairs = _sampled(worth, MOST_STEPS // (2 * PAIRS * horizon), wanted, advance)
+    pairs = _sampled(worth, int(MOST_BATCHES * effort), wanted, advance)
     own = estimate(pairs.ravel(), problem.theta)
     low = own.value - ERRORS * _error(own.influences.reshape(pairs.shape))
     if not own.effective_samples >= MIN_EFFECTIVE_SHARE * pairs.size:
         low = -math.inf
 
     paths = min(max(PATH_NUMBERS // (horizon * scenario.num_assets), 2), PATHS)
-    batches = max(MOST_FORESIGHT_STEPS // horizon, 2 * PATHS) // paths
+    batches = max(int(MOST_PATHS * effort), 2 * PATHS) // paths
     gains = _sampled(
         lambda: foresight_gains(reference, paths, rng)[None], batches, wanted, advance, 2 * PATHS
     )

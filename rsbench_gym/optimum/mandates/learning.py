@@ -18,7 +18,9 @@ PATHS = 256
 # Each update steps the paths once, and then fits on so many batches from so many recent steps.
 FITS, MEMORY = 4, 24
 RATE, WARM_UP = 3e-3, 30
-# On half the paths, the weights are moved by noise of this share of their spread.
+# In the outputs' units. Under a cap on turnover, leverage can spiral and give wild targets.
+LARGEST_ERROR = 3.0
+# Half the examples are copies of the paths, with noise of this share of the weights' spread.
 JITTER = 0.15
 # The solver is told how stiff q has become after each so many updates.
 RETUNE_EVERY = 10
@@ -36,17 +38,17 @@ def learn(
     reference, adam = Reference(problem, slopes, np.zeros(m), flat), Adam(slopes.network)
     if horizon == 1:
         return reference
-    steps, factors, weights = problem.typical_states(PATHS, rng)
+    steps, factors, weights = problem.typical_states(PATHS // 2, rng)
     steps = steps.clip(max=horizon - 2)
-    jitter = JITTER * np.outer(np.arange(PATHS) % 2, slopes.spreads[-m:])
     inputs = np.zeros((MEMORY * PATHS, slopes.network.first.shape[1]), np.float32)
     targets = np.zeros((MEMORY * PATHS, len(slopes.network.last)), np.float32)
     for update in range(updates):
         if update % RETUNE_EVERY == 1:
             stiffness = _stiffness(reference, steps, factors, weights)
             reference = Reference(problem, slopes, stiffness, flat)
-        weights = weights + jitter * rng.standard_normal((PATHS, m))
-        weights = problem.mandate.steady.project(weights, factors)
+        moved = weights + JITTER * slopes.spreads[-m:] * rng.standard_normal(weights.shape)
+        steps, factors = np.tile(steps, 2), np.tile(factors, (2, 1))
+        weights = problem.mandate.steady.project(np.vstack([weights, moved]), factors)
         step, following, found = _look_ahead(reference, steps, factors, weights, rng)
         newest = np.s_[update % MEMORY * PATHS :]
         inputs[newest][:PATHS] = slopes.inputs(steps, factors, weights).T
@@ -60,8 +62,9 @@ def learn(
             _fit(reference, adam, inputs[rows].T, targets[rows].T, rate)
 
         # A path that has come to its last step starts again, with the choice in the last row.
-        steps, is_over = steps + 1, steps + 2 == horizon
-        factors, weights = step.factors[:PATHS].copy(), following[:PATHS]
+        own = slice(PATHS // 2)
+        steps, factors, weights = steps[own] + 1, step.factors[own].copy(), following[own]
+        is_over = steps + 1 == horizon
         steps[is_over], weights[is_over] = 0, following[-1]
         factors[is_over] = problem.scenario.initial_factors
         advance()
@@ -97,7 +100,8 @@ def _fit(reference: Reference, adam: Adam, inputs: Array, targets: Array, rate: 
     inner, outer, outputs = network.layers(network.first @ inputs)
     if reference.is_bounded:  # this leaves the gradient of a logistic loss, which never stalls
         outputs[:m] = np.tanh(outputs[:m])
-    adam.step(network.gradient(inputs, inner, outer, (outputs - targets) / len(inputs.T)), rate)
+    errors = (outputs - targets).clip(-LARGEST_ERROR, LARGEST_ERROR) / len(inputs.T)
+    adam.step(network.gradient(inputs, inner, outer, errors), rate)
 
 
 def _stiffness(reference: Reference, steps: Integers, factors: Array, weights: Array) -> Array:

@@ -212,6 +212,11 @@ class Plans:
         return np.asarray(self._copies[:, self._problem.weights])
 
     @property
+    def first_trade(self) -> Array:
+        """The copy of it that is within any cap. Shape (m, batch)."""
+        return np.asarray(self._copies[0, self._problem.trade])
+
+    @property
     def prices(self) -> Prices:
         """Those of the last round."""
         problem = self._problem
@@ -223,7 +228,7 @@ class Plans:
         problem, m = self._problem, len(holdings)
         bounded = self.bounded[0]
         is_at_bound = (bounded == problem.least[:m]) | (bounded == problem.most[:m])
-        return np.where(is_at_bound, bounded, holdings + self._copies[0, problem.trade])
+        return np.asarray(np.where(is_at_bound, bounded, holdings + self.first_trade))
 
     def first_prices(self, holdings: Array) -> Prices:
         """Return prices at which that of the first trade is the worth λ of a little more holdings.

@@ -117,7 +117,9 @@ class Reference:
         plans = Plans(self._plan, held, problem.mandate.turnover_from(holdings, factors))
         lower, upper = self._plan.least[:m], self._plan.most[:m]
         for count in range(1, ROUNDS + 1):
-            slopes = outputs(weights := np.minimum(np.maximum(plans.weights[0], lower), upper))
+            slopes = outputs(
+                weights := np.minimum(np.maximum(held + plans.first_trade, lower), upper)
+            )
             gains = known + slopes[:m]
             slopes[:m] = self._through_holdings(weights, slopes[:m])
             gains += hedges @ slopes
