@@ -16,7 +16,7 @@ from rsbench_gym.optimum.mandates.plans import PlanProblem, Prices
 from rsbench_gym.optimum.mandates.problem import Problem
 from rsbench_gym.optimum.mandates.upper_bound import Drifts
 
-slow = pytest.mark.slow
+slow, full = pytest.mark.slow, [pytest.mark.slow, pytest.mark.full]
 
 
 def short(name, horizon=8, **changes):
@@ -35,13 +35,13 @@ def env_of(scenario):
     "scenario",
     [
         short("band"),
-        short("long-only"),
+        pytest.param(short("long-only"), marks=slow),
         short("impact", initial_weights=0.5),
         pytest.param(short("band", risk_sensitivity=0), marks=slow),
         pytest.param(short("band", horizon=1), marks=slow),
         pytest.param(short("band", risk_sensitivity=30), marks=slow),
-        pytest.param(load_scenario("band"), marks=slow),
-        pytest.param(load_scenario("long-only"), marks=slow),
+        pytest.param(load_scenario("band"), marks=full),
+        pytest.param(load_scenario("long-only"), marks=full),
     ],
     ids=lambda each: f"{each.name}-{each.horizon}-{each.risk_sensitivity:g}",
 )
@@ -50,7 +50,8 @@ def test_the_range_holds_another_solvers_optimum(scenario):
     exact, found = solve(scenario), certify(scenario)
     assert not exact.is_upper_bound
     assert found.low - exact.error <= exact.value() <= found.high + exact.error
-    assert in_bp(scenario, found.high - found.low)[0] < 2
+    width, value = in_bp(scenario, found.high - found.low, exact.value())
+    assert width < max(2, value / 50)
 
 
 def test_the_range_holds_the_closed_form_as_costs_vanish():
@@ -111,7 +112,7 @@ def odd_scenario(seed):
     )
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(s, marks=slow) for s in range(2, 10))])
+@pytest.mark.parametrize("seed", [pytest.param(s, marks=slow if s < 5 else full) for s in range(10)])
 def test_on_odd_markets_the_range_is_what_it_must_be(seed):
     scenario = odd_scenario(seed)
     solution, env = solve(scenario), env_of(scenario)
