@@ -10,7 +10,7 @@ from rsbench_gym.for_agents.scoring import origin_of, remarks
 from rsbench_gym.scoring.display import Grid, figure, grid_of
 
 from ..policies import storage
-from ..policies.baselines import BASELINES
+from ..policies.baselines import BASELINES, PLANNERS
 from ..policies.sized import SizedPolicy
 from ..report.limited import limited_notes, moved_baselines
 from ..report.terminal import (
@@ -40,6 +40,7 @@ def evaluate(
     method: str = "auto",
     exploration: str | None = None,
     diagnose: bool = False,
+    lookahead: int | None = None,
 ) -> None:
     """Score a stored policy or a baseline, or compare two.
 
@@ -49,8 +50,8 @@ def evaluate(
     Parameters
     ----------
     policy
-        A run's TASK/AGENT/seed-N folder, or one of optimal, kelly, fractional-kelly, tracker,
-        equal-weight, min-variance, naive and cash.
+        A run's TASK/AGENT/seed-N folder, or one of optimal, mpc, myopic, kelly, fractional-kelly,
+        tracker, equal-weight, min-variance, naive and cash.
     against
         Another of those. It prints by how much the first beats it on the same paths, with a 95%
         interval. If only this one is a folder, the task is by default its own.
@@ -66,13 +67,19 @@ def evaluate(
         sampled or averaged, to score with the exploration noise on.
     diagnose
         Also say where the regret comes from.
+    lookahead
+        The steps that the baseline mpc plans. By default 6.
     """
     if is_reference(flags.scenario):  # a stored baseline may need the kind that it registers
         scenario_of(str(flags.scenario))
     names = [policy] if against is None else [policy, against]
-    stored = {name: _stored(name) for name in names if name not in BASELINES}
+    stored = {name: _stored(name) for name in names if _is_folder(name)}
+    if lookahead is not None and ("mpc" not in names or "mpc" in stored):
+        raise InputError("--lookahead is for the baseline mpc: name it, or leave the flag out")
     task = _task(stored, flags, data)
-    players = [stored[name] if name in stored else task.baseline(name) for name in names]
+    players = [
+        stored[name] if name in stored else _baseline(task, name, lookahead) for name in names
+    ]
     env, console = task.scoring_env(split), make_console()
     if against is None:
         score = rsbench_gym.evaluate(
@@ -92,7 +99,7 @@ def evaluate(
     given = [
         Result(task=task.name, agent=name, seed=0, score=score)
         for name, score in zip(names, scores, strict=True)
-        if name in BASELINES
+        if name not in stored
     ]
     notes = [player.reason for player in players if isinstance(player, SizedPolicy)]
     if any("kelly" in each.agent or each.agent == "optimal" for each in given):
@@ -102,6 +109,18 @@ def evaluate(
     if diagnosis is not None:
         print_heading(console, "Where the regret comes from")
         print_figures(console, grid_of(diagnosis))
+
+
+def _is_folder(name: str) -> bool:
+    """A user's folder keeps a planner's name."""
+    is_own = name in PLANNERS and Path(name, storage.MANIFEST_FILE).is_file()
+    return is_own or name not in BASELINES
+
+
+def _baseline(task: RunTask, name: str, lookahead: int | None) -> Any:
+    if name not in PLANNERS:
+        return task.baseline(name)
+    return task.planner(name, lookahead if name == "mpc" else None)
 
 
 def _stored(folder: str) -> Any:

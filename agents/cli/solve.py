@@ -155,7 +155,7 @@ def _print_conditions(console: Console, solution: Solution) -> None:
 
 def _print_baselines(console: Console, task: RunTask) -> None:
     env, results = task.scoring_env(), []
-    for name, policy in task.baselines().items():
+    for name, policy in task.scored_baselines().items():
         score = rsbench_gym.evaluate(policy, env)
         results.append(Result(task=task.name, agent=name, seed=0, score=score))
     headings, rows, notes = regret_table(results, moved_baselines(task, results)).grid()

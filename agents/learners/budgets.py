@@ -22,9 +22,8 @@ def first_round_episodes(learner: str, settings: Mapping[str, Any], *, is_finite
         return 2 if from_paths else 4 * int(settings["minibatches"])
     if learner in ("sac", "td3"):
         return 6 if from_paths else 4
-    if is_finite and (
-        learner == "pathwise" or (learner == "plug-in" and settings["sizing"] != OFF)
-    ):
+    is_plug_in = learner in ("plug-in", "plug-in-mpc")
+    if is_finite and (learner == "pathwise" or (is_plug_in and settings["sizing"] != OFF)):
         return 0  # it only reads the history
     return FIRST_EPISODES.get(learner, 1)
 

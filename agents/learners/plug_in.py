@@ -1,6 +1,7 @@
 """Estimate the model from what was seen, then solve it: the yardstick for sample efficiency."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -8,12 +9,14 @@ from typing import Any, cast
 import numpy as np
 
 from rsbench_gym import AffinePolicy, History, InputError, Market, Scenario, solve
-from rsbench_gym.arrays import covariance_root, symmetric, with_constant
+from rsbench_gym.arrays import Array, covariance_root, symmetric, with_constant
 from rsbench_gym.for_agents.learning import (
     JOINT,
     Periods,
     Replayer,
+    RiskModel,
     any_on,
+    constant_policy,
     estimated_risk,
     from_rules,
     log_returns,
@@ -53,20 +56,13 @@ class PlugIn(AffineLearner):
 
     @property
     def policy(self) -> AffinePolicy:
-        assignment, m, n = self._assignment, self._assets, self._factors
+        assignment = self._assignment
         has_mandate = any_on(assignment.frictions, JOINT)
         try:
-            scenario = Scenario(
-                market=self._estimate(assignment.dt if has_mandate else 1.0),
-                initial_factors=self._origin,
-                risk_sensitivity=assignment.risk_sensitivity,
-                horizon=assignment.horizon,
-                max_weight=float(self._envs.single_action_space.high[0]),
-                initial_weights=assignment.initial_weights,
-            )
+            scenario = self._scenario(assignment.dt if has_mandate else 1.0)
             traded = replace(scenario, frictions=assignment.frictions) if has_mandate else None
         except InputError:
-            return AffinePolicy(loadings=np.zeros((m, n)), intercepts=np.full(m, 1 / m))
+            return self._equal_weights
         policy = cast(AffinePolicy, solve(scenario).policy)
         return policy if traded is None else _best_share(policy, traded, assignment.seed)
 
@@ -81,6 +77,22 @@ class PlugIn(AffineLearner):
         rows = np.concatenate(np.dstack([before, seen.log_returns, changes]))
         self._sums += rows.T @ rows
         return {}
+
+    @property
+    def _equal_weights(self) -> AffinePolicy:
+        return constant_policy(np.full(self._assets, 1 / self._assets), self._factors)
+
+    def _scenario(self, dt: float) -> Scenario:
+        """Return the estimate without frictions. Raises `InputError` if it is no valid model."""
+        assignment = self._assignment
+        return Scenario(
+            market=self._estimate(dt),
+            initial_factors=self._origin,
+            risk_sensitivity=assignment.risk_sensitivity,
+            horizon=assignment.horizon,
+            max_weight=float(self._envs.single_action_space.high[0]),
+            initial_weights=assignment.initial_weights,
+        )
 
     def _estimate(self, dt: float) -> Market:
         m, p = self._assets, self._factors + 1
@@ -129,25 +141,36 @@ def _best_share(policy: AffinePolicy, scenario: Scenario, seed: int) -> AffinePo
     return AffinePolicy(loadings=size * policy.loadings, intercepts=intercepts)
 
 
-def fit_history(history: History, risk_sensitivity: float) -> AffinePolicy:
-    """Return the myopic investor of a regression on all of a history.
+def regressed(history: History) -> tuple[Array, RiskModel]:
+    """Return the rule on (X, 1) of a period's α, and the model of risk, from all of a history.
 
-    The bet around the tracker is V⁻¹α/(θ + 1), where α is what the assets are expected to earn
-    beyond their covariance with the benchmark.
+    α is what the assets are expected to earn beyond their covariance with the benchmark.
     """
     rows = range(1, len(history.dates))
     risk, states = estimated_risk(history, rows), with_constant(history.scaled_factors[:-1])
     covariance = risk.covariance * history.dt
     edges = log_returns(history)[rows, :-1] + covariance.diagonal() / 2 - covariance @ risk.tracker
-    coefficients = np.linalg.lstsq(states, edges, rcond=1e-8)[0]
-    rules = np.linalg.solve(covariance, coefficients.T) / (risk_sensitivity + 1)
+    return np.linalg.lstsq(states, edges, rcond=1e-8)[0].T.astype(float), risk
+
+
+def fit_history(history: History, risk_sensitivity: float) -> AffinePolicy:
+    """Return the myopic investor of that regression, who bets V⁻¹α/(θ + 1) around the tracker."""
+    edges, risk = regressed(history)
+    rules = np.linalg.solve(risk.covariance * history.dt, edges) / (risk_sensitivity + 1)
     rules[:, -1] += risk.tracker
     return from_rules(rules)
 
 
-def train(assignment: Assignment) -> Any:
-    """Be the agent `plug-in`. It reads a history once, since playing it again shows nothing new."""
+def train_as_plug_in(
+    assignment: Assignment, learner: type[PlugIn], fit: Callable[[History], Any]
+) -> Any:
+    """Learn in rounds, or read a history once, since playing it again shows nothing new."""
     if assignment.settings["sizing"] == OFF or (history := assignment.read_history()) is None:
-        return assignment.in_rounds(PlugIn)
-    fit = partial(fit_history, risk_sensitivity=assignment.risk_sensitivity)
+        return assignment.in_rounds(learner)
     return assignment.size_bet(fit(history), fit=fit, **sizing_keywords(assignment))
+
+
+def train(assignment: Assignment) -> Any:
+    """Be the agent `plug-in`."""
+    fit = partial(fit_history, risk_sensitivity=assignment.risk_sensitivity)
+    return train_as_plug_in(assignment, PlugIn, fit)

@@ -8,7 +8,7 @@ from typing import Any, Self, cast
 
 from rsbench_gym import InputError, checks
 
-from ..policies.baselines import BASELINES
+from ..policies.baselines import BASELINES, PLANNERS
 from . import user_code
 from .arguments import arguments_of, first_difference
 from .assignment import AgentFunction
@@ -29,6 +29,8 @@ DEFAULT_STEPS = 500_000
 _REFERENCE, _FUNCTION = "factory", "function"
 # Those of its arguments, and of the names of any that may differ when the run is resumed.
 _ARGUMENTS, UNCHECKED = "arguments", "unchecked"
+# Built-in agents that came after users could have named their own so. The user's keeps the name.
+_FREE_NAMES = {*PLANNERS, "plug-in-mpc"}
 
 AgentLike = str | AgentFunction
 AgentsLike = AgentLike | Sequence[AgentLike] | Mapping[str, AgentLike]
@@ -178,6 +180,8 @@ def choose_agents(given: AgentsLike, overrides: Sequence[str] = ()) -> tuple[Age
         else:
             record = {_FUNCTION: name, "steps": DEFAULT_STEPS}
             others[name] = Agent(_checked_name(name), record, _packed(agent, name))
+    for name in {each.lower() for each in others} & {*built_in}:
+        raise InputError(f"two agents are called {name!r}, but for their case: rename your own")
     settings = chosen_settings(built_in, overrides)
     users = [agent.with_arguments() for agent in others.values()]
     return (*(Agent(name, settings[name]) for name in built_in), *users)
@@ -233,7 +237,7 @@ def _is_reference(agent: str) -> bool:
 
 
 def _checked_name(name: str) -> str:
-    if name.lower() in (*learner_names(), *BASELINES, "scenario.toml", "history.npz"):
+    if name.lower() in {*learner_names(), *BASELINES, "scenario.toml", "history.npz"} - _FREE_NAMES:
         raise InputError(
             f"an agent of your own cannot be called {name!r}, which is taken: rename the function, "
             f"or pass {{'my-{name}': function}}"

@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rsbench_gym import InputError, checks, files
-from rsbench_gym.for_agents.learning import yearly_risk
+from rsbench_gym.for_agents.learning import MAX_LOOKAHEAD, yearly_risk
 
 from ..policies.sized import RISK_BUDGET
 
 FORMAT = 1
 MAX_COUNT = 10**12
 LEAST = {"copies": 2}  # any other count may be 1
+MOST = {"lookahead": MAX_LOOKAHEAD}
 # A file's other keys: whether the learner trains in the game or reads the returns in `info`, the
 # settings that only learning from rewards has, and the values of a text setting.
 _NOT_SETTINGS = ("format", "plays_game", "reads_returns", "for_rewards", "choices")
@@ -103,5 +104,7 @@ def _checked(learner: str, key: str, value: object, like: object) -> object:
             raise InputError(f"{key} must be a list such as {like}, got {value!r}")
         return [checks.integer(key, item, at_least=1, at_most=MAX_COUNT) for item in value]
     if isinstance(like, int):
-        return checks.integer(key, value, at_least=LEAST.get(key, 1), at_most=MAX_COUNT)
+        return checks.integer(
+            key, value, at_least=LEAST.get(key, 1), at_most=MOST.get(key, MAX_COUNT)
+        )
     return checks.positive(key, value)

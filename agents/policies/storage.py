@@ -31,8 +31,9 @@ from rsbench_gym.checks import NotFiniteError
 from rsbench_gym.for_agents.scoring import AttachedPolicy, Origin
 from rsbench_gym.for_agents.tasks import Replay, Task
 
-from .baselines import BASELINES, baseline
+from .baselines import BASELINES, PLANNERS, baseline
 from .sized import Bet, sized_policy
+from .stored_planner import is_storable_planner, load_planner, save_planner
 
 FORMAT = 1
 MANIFEST_FILE = "policy.json"
@@ -40,14 +41,15 @@ AFFINE_FILE = "affine.npz"
 MODEL_FILE = "model.zip"
 RISK_FILE = "risk.npz"
 NETWORK_FILE = "network.npz"
-POLICY_FILES = (AFFINE_FILE, MODEL_FILE, RISK_FILE, NETWORK_FILE)
+PLANNER_FILE = "planner.npz"
+POLICY_FILES = (AFFINE_FILE, MODEL_FILE, RISK_FILE, NETWORK_FILE, PLANNER_FILE)
 # In a task's folder. A baseline that has no file of its own is solved again from it.
 SCENARIO_FILE = "scenario.toml"
 HISTORY_FILE = "history.npz"
 RUN_FILE = "run.json"
 DIVERGED_KIND = "diverged"
 NOT_STORED_KIND = "own"
-KINDS = ("affine", "sb3", "sb3-actor-critic", "sb3-sac", "sb3-td3", "sized", "pathwise")
+KINDS = ("affine", "sb3", "sb3-actor-critic", "sb3-sac", "sb3-td3", "sized", "pathwise", "planner")
 LIBRARIES = ("rsbench-gym", "gymnasium", "numpy", "scipy", "pandas", "stable-baselines3", "torch")
 # What NumPy, torch and zipfile raise for a damaged file, or for one that holds a pickle.
 UNREADABLE = (
@@ -129,11 +131,10 @@ def rebuild(path: Path, manifest: Mapping[str, Any]) -> CallablePolicy:
     try:
         if manifest["kind"] == DIVERGED_KIND:
             raise InputError(f"its training diverged at step {manifest['steps']:,}")
-        if manifest["kind"] == NOT_STORED_KIND and manifest.get("agent") in BASELINES:
-            return cast(
-                CallablePolicy,
-                baseline(manifest["agent"], path.resolve().parents[1] / SCENARIO_FILE),
-            )
+        if manifest["kind"] == NOT_STORED_KIND and is_baseline(manifest):
+            name, scenario = manifest["agent"], path.resolve().parents[1] / SCENARIO_FILE
+            traded = manifest["origin"]["frictions"] if name in PLANNERS else None
+            return cast(CallablePolicy, baseline(name, scenario, frictions=traded))
         if manifest["kind"] == NOT_STORED_KIND:
             reason = manifest.get("reason", "it is not an AffinePolicy")
             raise InputError(
@@ -148,6 +149,8 @@ def rebuild(path: Path, manifest: Mapping[str, Any]) -> CallablePolicy:
         if kind == "affine":
             with (path / AFFINE_FILE).open("rb") as file, np.load(file) as arrays:
                 return AffinePolicy(loadings=arrays["loadings"], intercepts=arrays["intercepts"])
+        if kind == "planner":
+            return load_planner(path / PLANNER_FILE, manifest["planner"])
         if kind == "pathwise":
             from .trading_network import load_pathwise  # loads torch
 
@@ -164,6 +167,11 @@ def rebuild(path: Path, manifest: Mapping[str, Any]) -> CallablePolicy:
         raise InputError(f"cannot load the policy in {path}: {fault_of(error)}") from error
 
 
+def is_baseline(manifest: Mapping[str, Any]) -> bool:
+    """Return whether a folder is a baseline's. A user's trained agent may have a planner's name."""
+    return manifest.get("agent") in BASELINES and "steps" not in manifest
+
+
 def fault_of(error: Exception) -> str:
     """Return what is wrong with a file. Torch's own message advises to load it unsafely."""
     return "it holds more than tensors" if isinstance(error, UnpicklingError) else str(error)
@@ -173,7 +181,7 @@ def files_of(stored: Mapping[str, Any]) -> list[str]:
     """Return the names of a policy's files, given what `save` said of it."""
     if (kind := stored.get("kind")) == "sized":
         return [RISK_FILE, *files_of(stored["policy"])]
-    own = {"affine": AFFINE_FILE, "pathwise": NETWORK_FILE}
+    own = {"affine": AFFINE_FILE, "pathwise": NETWORK_FILE, "planner": PLANNER_FILE}
     return [own.get(kind, MODEL_FILE)] if kind in KINDS else []
 
 
@@ -202,6 +210,8 @@ def save(attached: AttachedPolicy, folder: Path) -> dict[str, Any]:
     if type(policy) is AffinePolicy and not attached.layers:  # a subclass may hold more
         np.savez(folder / AFFINE_FILE, loadings=policy.loadings, intercepts=policy.intercepts)
         return {"kind": "affine"}
+    if is_storable_planner(policy) and not attached.layers:
+        return {"kind": "planner", "planner": save_planner(policy, folder / PLANNER_FILE)}
     ours = sys.modules.get(f"{__package__}.trading_network")
     if ours and isinstance(policy, ours.PathwisePolicy) and not attached.layers:
         return {"kind": "pathwise", "network": policy.save(folder / NETWORK_FILE)}

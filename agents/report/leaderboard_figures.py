@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ..policies.baselines import BASELINES
 from ..runs.curves import CURVE_SPACING
 from .drawing import (
     LEGEND_NOTE,
@@ -155,7 +154,7 @@ def _has_curves(board: Leaderboard) -> bool:
 
 
 def _learners(board: Leaderboard) -> list[str]:
-    return [agent for agent in board.agents if agent not in BASELINES]
+    return [agent for agent in board.agents if not board.is_baseline(agent)]
 
 
 def _steps(board: Leaderboard, agent: str, tasks: Sequence[str]) -> list[float]:

@@ -9,7 +9,6 @@ import numpy as np
 from rsbench_gym.phrases import counted
 from rsbench_gym.scoring.display import WORST_PERIOD, figure
 
-from ..policies.baselines import BASELINES
 from ..runs.results import Result
 from ..runs.suite import LATEST, load_suite
 from ..runs.tasks import HistoryTask
@@ -69,7 +68,8 @@ def _describe(board: Leaderboard) -> str:
 def _answer(board: Leaderboard) -> list[str]:
     """Return who leads, and whether the figures can stand beside published ones."""
     sentences = []
-    if learners := [agent for agent in board.overall if agent not in {*BASELINES, *board.unfair}]:
+    fair = [agent for agent in board.overall if agent not in board.unfair]
+    if learners := [agent for agent in fair if not board.is_baseline(agent)]:
         text, interval = _cell(board.overall[learners[0]], 3)
         verb = "leads the learners with" if len(board.learners) > 1 else "has"
         sentences.append(
@@ -120,7 +120,7 @@ def _overall(board: Leaderboard) -> Table:
     stages = [round(share * board.budget) for share in STAGES if board.learners]
     rows = []
     for agent in board.agents:
-        is_baseline = agent in BASELINES
+        is_baseline = board.is_baseline(agent)
         cells = [_cell(board.overall.get(agent), 3) if board.applies(agent) else Cell(IMPOSSIBLE)]
         for steps in stages:
             is_shown = not is_baseline and agent in board.overall
@@ -180,7 +180,7 @@ def _by_task(board: Leaderboard, *, in_bp: bool) -> Table:
             else _cell(board.by_task[agent, task], 3, with_interval=False)
             for task in board.tasks
         ]
-        rows.append(Row(_marked(board, agent), agent in BASELINES, cells))
+        rows.append(Row(_marked(board, agent), board.is_baseline(agent), cells))
     return Table(list(board.tasks), rows, _caveats(board) if in_bp else [], has_room=False)
 
 
@@ -245,7 +245,7 @@ def _history(board: Leaderboard, task: HistoryTask) -> Table:
             Cell(figure(100 * min(test.worst_return for test in tests)) if tests else ""),
             Cell("" if agent == "tracker" else _tally(verdicts)),
         ]
-        rows.append((value, Row(_marked(board, agent), agent in BASELINES, cells)))
+        rows.append((value, Row(_marked(board, agent), board.is_baseline(agent), cells)))
     headings = [
         "certainty equivalent (bp)",
         "range of seeds",

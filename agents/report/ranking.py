@@ -76,7 +76,8 @@ class Leaderboard:
         self.bounded = {result.task for result in self.all_results if result.score.is_upper_bound}
         self.unfair = {r.agent for r in self.all_results if r.score.learns_while_scored}
         scored = {result.agent for result in self.all_results}
-        everyone = [*(name for name in BASELINES if name in scored), *self.learners]
+        baselines = [name for name in BASELINES if name in scored and self.is_baseline(name)]
+        everyone = [*baselines, *self.learners]
         found = {agent: self.normalised(agent, list(self.units)) for agent in everyone}
         ranked = [(agent, score) for agent, score in found.items() if score is not None]
         self.overall = dict(
@@ -87,10 +88,14 @@ class Leaderboard:
         self.agents = [*self.overall, *(agent for agent in everyone if agent not in self.overall)]
         self.agents.sort(key=lambda agent: agent in self.unfair)
 
+    def is_baseline(self, agent: str) -> bool:
+        """Return whether an agent is one. A user's own may have a planner's name."""
+        return agent in BASELINES and agent not in self.learners
+
     def results(self, task: str, agent: str) -> list[Result]:
         """Return an agent's runs on a task, or none if any is missing: luck must not pick them."""
         found = self._results[task, agent]
-        return found if agent in BASELINES or len(found) == self.request.seeds else []
+        return found if self.is_baseline(agent) or len(found) == self.request.seeds else []
 
     def results_on(self, task: str) -> list[Result]:
         """Return all agents' results on a task."""
@@ -100,14 +105,14 @@ class Leaderboard:
         """Return whether an agent can play a task or, by default, all that are ranked."""
         if task is None:
             return all(self.applies(agent, each) for each in self.units)
-        if agent in BASELINES:
+        if self.is_baseline(agent):
             return bool(self._results[task, agent])
         [played] = (each for each in self.request.tasks if each.name == task)
         return not obstacle(self.learners[agent], played)
 
     def sees(self, agent: str, task: str = ALL_TASKS) -> str:
         """Return the most that an agent was shown on a task, or on any, if that is known."""
-        if agent in BASELINES:
+        if self.is_baseline(agent):
             return "" if agent in ("cash", "equal-weight") else "the model"
         return sight(agent, self.all_results if task == ALL_TASKS else self.results_on(task))
 

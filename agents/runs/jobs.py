@@ -16,7 +16,6 @@ from rsbench_gym.for_agents.scoring import attach
 
 from ..learners.registry import Agent
 from ..policies import storage
-from ..policies.baselines import BASELINES
 from ..policies.sized import Sizing
 from .folders import new_folder
 from .results import CURVE_FILE, DIVERGED, CurvePoint, Result, policy_folder, read_curve
@@ -77,8 +76,8 @@ class Job:
 
 def store_baselines(task: RunTask, names: Sequence[str], run_folder: Path) -> None:
     """Write the folders that the task's baselines lack. They have no randomness, so only seed 0."""
-    for name, policy in task.baselines().items():
-        if name in names and not (folder := policy_folder(run_folder, task.name, name, 0)).exists():
+    for name, policy in task.scored_baselines(names).items():
+        if not (folder := policy_folder(run_folder, task.name, name, 0)).exists():
             attached = attach(policy, task.scoring_env())
             with new_folder(folder) as scratch:
                 describe(scratch, task, name, 0, storage.save(attached, scratch))
@@ -121,7 +120,7 @@ def _stored_result(task: RunTask, folder: Path) -> Result:
     if manifest.get("learns_while_scored"):  # which a stored policy no longer shows
         score = replace(score, learns_while_scored=True)
     notes = manifest.get("notes", [])
-    if "reason" in manifest and manifest["agent"] not in BASELINES:
+    if "reason" in manifest and not storage.is_baseline(manifest):
         notes.append(f"the run keeps its score but not the policy, because {manifest['reason']}")
     return Result(
         task=task.name,
@@ -133,6 +132,7 @@ def _stored_result(task: RunTask, folder: Path) -> Result:
         selected_step=manifest.get("selected_step", 0),
         pretrain=manifest.get("pretrain", 0.0),
         curve=tuple(curve),
+        is_trained="steps" in manifest,
         is_stored=manifest["kind"] in storage.KINDS,
         outside_assignment=manifest.get("outside_assignment", False) or manifest.get("steps") == 0,
         has_solver_error=has_solver_error,
@@ -145,7 +145,7 @@ def _stored_result(task: RunTask, folder: Path) -> Result:
 
 def _score_in(task: RunTask, folder: Path, manifest: dict[str, Any]) -> FinalScore:
     """Return what `read_score` does, from the policy itself if need be."""
-    if manifest["kind"] == storage.NOT_STORED_KIND and manifest["agent"] not in BASELINES:
+    if manifest["kind"] == storage.NOT_STORED_KIND and not storage.is_baseline(manifest):
         return read_score(folder, task)
     if (folder / SCORE_FILE).exists():
         with _doing_without("the policy is scored again"):
@@ -195,6 +195,7 @@ def joined_result(task: WalkForwardTask, pieces: Sequence[Result], run_folder: P
         steps=sum(piece.steps for piece in pieces),
         selected_step=sum(piece.selected_step for piece in pieces),
         pretrain=pieces[0].pretrain,
+        is_trained=pieces[0].is_trained,
         outside_assignment=any(piece.outside_assignment for piece in pieces),
         notes=tuple(dict.fromkeys(notes)),
         sizings=tuple(sizing for piece in pieces for sizing in piece.sizings),

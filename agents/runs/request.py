@@ -50,7 +50,7 @@ class Request:
     first_seed
         Seeds count from it.
     baselines
-        The names of those that are scored, where a task has them.
+        The names of those that are scored, where a task has them. An agent keeps its name from one.
     pretrain
         On history, the share of the budget spent first on the calibrated model.
     suite
@@ -79,6 +79,8 @@ class Request:
             raise InputError("--pretrain is for a history or a sample: a scenario is its own model")
         first = checks.integer("--first-seed", self.first_seed, at_least=0, at_most=MAX_FIRST_SEED)
         checks.store(self, seeds=int(self.seeds), first_seed=first, pretrain=float(self.pretrain))
+        own = {agent.name.lower() for agent in self.agents}
+        checks.store(self, baselines=tuple(name for name in self.baselines if name not in own))
         taken = ("..", RUN_FILE, REPORT_FILE, RESULTS_FILE, LOCK_FILE, RUNNING_FILE, LOG_FOLDER)
         for task in (*self.tasks, *self.parts):
             if task.name.lower() in taken or Path(task.name).name != task.name:

@@ -79,6 +79,8 @@ class Result:
         The steps used by the time of the policy that was kept.
     pretrain
         On history, the share of the steps taken on the calibrated model.
+    is_trained
+        Whether it comes from a training, as that of a user's agent with a baseline's name does.
     is_stored
         Whether the run has the policy itself, and not only its score.
     outside_assignment
@@ -104,6 +106,7 @@ class Result:
     selected_step: int = 0
     pretrain: float = 0.0
     curve: tuple[CurvePoint, ...] = ()
+    is_trained: bool = False
     is_stored: bool = False
     outside_assignment: bool = False
     has_solver_error: bool = True
@@ -131,7 +134,7 @@ class Result:
     @property
     def is_baseline(self) -> bool:
         """Whether the agent was given the model, not trained."""
-        return self.agent in BASELINES
+        return self.agent in BASELINES and not self.is_trained
 
 
 def policy_folder(run_folder: Path, task: str, agent: str, seed: int) -> Path:

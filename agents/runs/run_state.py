@@ -9,7 +9,7 @@ from typing import Self
 from rsbench_gym import InputError
 from rsbench_gym.writing import numbered, replace_text
 
-from ..policies.baselines import BASELINES
+from ..policies.baselines import BASELINES, PLANNERS
 from .folders import clear, refuse_broken_link
 from .jobs import Job, joined_result, store_baselines, stored_result
 from .lock import LOCK_FILE, locked
@@ -78,9 +78,8 @@ class RunState:
     def read_results(self) -> None:
         """Take in the results that the folder holds."""
         request, folder = self.request, self.folder
-        stored = [
-            (t, policy_folder(folder, t.name, n, 0)) for t in request.parts for n in BASELINES
-        ]
+        names = [name for name in BASELINES if name in request.baselines or name not in PLANNERS]
+        stored = [(t, policy_folder(folder, t.name, n, 0)) for t in request.parts for n in names]
         stored += [(job.task, job.folder(folder)) for job in request.jobs()]
         self.results = []
         self._add([stored_result(task, path) for task, path in stored if path.exists()])

@@ -1,7 +1,7 @@
 """What a run may ask of a task, whatever its kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -32,11 +32,12 @@ from rsbench_gym.for_agents.tasks import (
     content_of,
     has_solver,
     optimum_of,
+    risk_of,
     traded_with,
 )
 from rsbench_gym.phrases import counted
 
-from ...policies.baselines import baseline, baselines_of
+from ...policies.baselines import BASELINES, PLANNERS, baseline, baselines_of, planner
 from ...policies.storage import SCENARIO_FILE
 from .clauses import clauses_of
 from .own_market import packed_with_kind
@@ -215,12 +216,22 @@ class RunTask(ABC):
         return FinalScore(evaluate(policy, self.scoring_env()))
 
     def baselines(self) -> dict[str, Any]:
-        """Return the reference policies, by name."""
+        """Return the reference policies but for the planners, by name."""
         return baselines_of(self.model)
 
     def baseline(self, name: str) -> Any:
         """Return one of them, as `rsbench_agents.baseline` does."""
         return baseline(name, self.model)
+
+    def planner(self, name: str, lookahead: int | None = None) -> Any:
+        """Return `mpc` or `myopic`, on the model and under the frictions that are traded."""
+        return planner(name, self.model, self.frictions, risk_of(self.scenario), lookahead)
+
+    def scored_baselines(self, names: Collection[str] = BASELINES) -> dict[str, Any]:
+        """Return those of these that the task has. With frictions it has the planners too."""
+        planners = [name for name in PLANNERS if name in names and self.frictions]
+        found = self.baselines() | {name: self.planner(name) for name in planners}
+        return {name: found[name] for name in BASELINES if name in names and name in found}
 
     def allowed(self, weights: Array, factors: Array, holdings: Array | None = None) -> Array:
         """Return a batch of weights as they would be traded, given what the market shows.

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...accounting.frictions import in_order, joint_limits
+from ...accounting.frictions import Frictions, in_order, joint_limits
 from ...accounting.joint_limits import JointLimits
 from ...accounting.limits import MaxTurnover
 from ...accounting.risk import RiskModel
@@ -35,13 +35,20 @@ class Mandate:
     @classmethod
     def of(cls, scenario: Scenario, risk: RiskModel) -> Self:
         """Return that of a scenario's own frictions."""
-        market, m = scenario.market, scenario.num_assets
-        frictions = in_order(scenario.frictions, market.asset_names)
+        frictions = in_order(scenario.frictions, scenario.market.asset_names)
+        return cls.of_frictions(frictions, scenario.market.dt, scenario.max_weight, risk)
+
+    @classmethod
+    def of_frictions(
+        cls, frictions: Frictions, dt: float, max_weight: float, risk: RiskModel
+    ) -> Self:
+        """Return that of frictions that are `in_order`."""
+        m = len(risk.tracker)
         return cls(
             rates=np.zeros(m) + frictions.transaction_cost,
-            fees=market.dt * (np.zeros(m) + frictions.short_fee),
+            fees=dt * (np.zeros(m) + frictions.short_fee),
             impact=frictions.price_impact,
-            limits=joint_limits(frictions, m, scenario.max_weight, risk),
+            limits=joint_limits(frictions, m, max_weight, risk),
         )
 
     @cached_property

@@ -1,16 +1,15 @@
 """The policies `myopic` and `mpc`: plan some steps on expected returns, and make one trade."""
 
+from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...accounting.risk import state_of
+from ... import checks
+from ...accounting.frictions import Frictions
+from ...accounting.risk import RiskModel, state_of
 from ...arrays import Array, with_constant
-from ...markets.linear import Dynamics, Market
-from ...markets.sampled_risk import sampled_forecast
-from ...markets.scenario import Scenario, risk_of
 from ...policy import checked_parts, steps_of
 from .mandate import Mandate
 from .plans import PlanProblem, Plans
@@ -22,65 +21,86 @@ TOLERANCE, ROUNDS, MAX_CHECKS = 1e-5, 10, 500
 CACHED_WEIGHTS = 40_000
 
 
-class Forecast(NamedTuple):
-    """With z = (what the market shows, 1): a step's expected returns are drift z, and z' is F z."""
-
-    drift: Array
-    transition: Array
-
-
-def forecast_of(scenario: Scenario) -> Forecast:
-    """Return the linear market's own, or else a least-squares fit to the market as it is seen."""
-    market = scenario.observed
-    if not isinstance(market, Market):
-        return Forecast(*sampled_forecast(market, scenario.initial_factors, scenario.horizon))
-    dynamics = Dynamics(market)
-    return Forecast(market.dt * dynamics.asset_drift, dynamics.transition)
-
-
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Planner:
     """Maximises Σ (a + AX + θΣΞ)'h dt - (1 + θ) h'Vh dt/2 less costs, within the limits.
 
-    The sum is over `lookahead` steps, or those that are left. The factors follow their expected
-    path, and the weights do not drift. With one step this is `myopic`.
+    The sum is over the steps of its forecasts, or those that are left. The weights do not drift,
+    and V and ΣΞ stay as they are now. With one step this is `myopic`. Raises `InputError` if no
+    weights meet the limits.
+
+    Attributes
+    ----------
+    forecasts
+        For each of the S states of `risk`, or else for one, the rules on (X, 1) of the expected
+        returns in each of the next L steps. Shape (S, L, m, n + 1).
+    risk
+        What gives V and ΣΞ.
+    traded_risk
+        The environment's model of risk, by which the limits are measured.
+    frictions
+        With positions in place of the assets' names.
     """
 
-    def __init__(self, scenario: Scenario, lookahead: int = LOOKAHEAD) -> None:
-        self.scenario, self._risk = scenario, risk_of(scenario)
-        self._mandate = Mandate.of(scenario, self._risk)
-        self._models = [model for _, model in self._risk.states] or [self._risk]
-        self._shown = np.array([factors for factors, _ in self._risk.states])
-        # Where trading is free, no step bears on another.
-        self.lookahead = min(lookahead, scenario.horizon) if scenario.frictions.has_costs else 1
-        drift, transition = forecast_of(scenario)
-        powers = (np.linalg.matrix_power(transition, step) for step in range(self.lookahead))
-        self._rules = np.array([drift @ power for power in powers])
+    forecasts: Array
+    risk: RiskModel
+    traded_risk: RiskModel
+    frictions: Frictions
+    risk_sensitivity: float
+    dt: float
+    horizon: int
+    max_weight: float
+    mandate: Mandate = field(init=False)
+
+    def __post_init__(self) -> None:
+        mandate = Mandate.of_frictions(self.frictions, self.dt, self.max_weight, self.traded_risk)
+        checks.store(self, mandate=mandate)
 
     def __call__(self, observations: ArrayLike) -> Array:
-        scenario, m = self.scenario, self.scenario.num_assets
-        has_holdings, n = scenario.frictions.has_costs, scenario.observed.num_factors
+        states, lookahead, m, width = self.forecasts.shape
+        has_holdings, n = self.frictions.has_costs, width - 1
         seen = checked_parts(observations, n, m * has_holdings)
-        steps = steps_of(np.ravel(seen.time_left), scenario.horizon)
+        steps = steps_of(np.ravel(seen.time_left), self.horizon)
         factors = seen.factors.reshape(len(steps), n)
         held = seen.holdings[..., :m].reshape(-1, m) if has_holdings else np.zeros((len(steps), m))
-        lengths = np.minimum(self.lookahead, scenario.horizon - steps)
-        kinds = lengths * len(self._models) + state_of(self._shown, factors)
+        # Where trading is free, no step bears on another.
+        lengths = np.minimum(lookahead if has_holdings else 1, self.horizon - steps)
+        shown = np.array([each for each, _ in self.risk.states])
+        kinds = lengths * states + state_of(shown, factors)
         weights = np.empty_like(held)
         for kind in np.unique(kinds):
-            length, state = divmod(int(kind), len(self._models))
+            length, state = divmod(int(kind), states)
             rows = np.flatnonzero(kinds == kind)
-            for part in np.array_split(rows, 1 + len(rows) * length * m // CACHED_WEIGHTS):
+            parts = min(len(rows), 1 + len(rows) * length * m // CACHED_WEIGHTS)
+            for part in np.array_split(rows, parts):
                 weights[part] = self._planned(length, state, factors[part], held[part])
-        allowed = self._mandate.limits.project(weights, factors, held)
+        allowed = self.mandate.limits.project(weights, factors, held)
         return np.reshape(allowed, (*seen.time_left.shape, m))
 
+    def __repr__(self) -> str:
+        return f"<Planner: lookahead {self.forecasts.shape[1]}, {self.frictions}>"
+
+    def problem(self, length: int, state: int) -> PlanProblem:
+        """Return that of a plan of so many steps, in one of the market's states."""
+        covariance = self._model(state).covariance
+        return PlanProblem(
+            self.mandate,
+            (1 + self.risk_sensitivity) * self.dt * covariance,
+            covariance if self.risk.states else self.traded_risk.covariance,
+            length,
+            state=state if self.traded_risk.states else 0,
+        )
+
+    def _model(self, state: int) -> RiskModel:
+        return self.risk.states[state][1] if self.risk.states else self.risk
+
     def _planned(self, length: int, state: int, factors: Array, held: Array) -> Array:
-        problem, model, scenario = _problem(self, length, state), self._models[state], self.scenario
-        tracking = scenario.risk_sensitivity * scenario.market.dt * model.covariance @ model.tracker
-        gains = self._rules[:length] @ with_constant(factors).T + tracking[:, None]
+        problem, model, mandate = _problem(self, length, state), self._model(state), self.mandate
+        tracking = self.risk_sensitivity * self.dt * model.covariance @ model.tracker
+        gains = self.forecasts[state, :length] @ with_constant(factors).T + tracking[:, None]
         gains, offsets = gains.astype(problem.dtype), np.zeros(gains.shape, problem.dtype)
-        offsets[0], caps = held.T, np.full((length, len(held)), self._mandate.limits.turnover)
-        caps[0] = self._mandate.turnover_from(held, factors)
+        offsets[0], caps = held.T, np.full((length, len(held)), mandate.limits.turnover)
+        caps[0] = mandate.turnover_from(held, factors)
         plans, rows, weights = Plans(problem, held.T, caps), np.arange(len(held)), held.copy()
         for _ in range(MAX_CHECKS):
             for _ in range(ROUNDS - 1):
@@ -94,11 +114,10 @@ class Planner:
             rows, gains, offsets = (x.compress(goes_on, axis=-1) for x in (rows, gains, offsets))
         return weights
 
-    def problem(self, length: int, state: int) -> PlanProblem:
-        """Return that of a plan of so many steps, in one of the market's states."""
-        scenario, covariance = self.scenario, self._models[state].covariance
-        curvature = (1 + scenario.risk_sensitivity) * scenario.market.dt * covariance
-        return PlanProblem(self._mandate, curvature, covariance, length, state=state)
+
+def forecasts_of(drift: Array, transition: Array, steps: int) -> Array:
+    """Return a `Planner`'s, if a step's expected returns are drift z, and z' is transition z."""
+    return np.array([[drift @ np.linalg.matrix_power(transition, k) for k in range(steps)]])
 
 
 _problem = lru_cache(16)(Planner.problem)

@@ -33,11 +33,15 @@ class FilteredRule(Remembering, StateRule):
 
     def _act(self, observations: ArrayLike, state: Any, starts: Any) -> tuple[Array, Any]:
         seen = checked_parts(observations, self.num_factors, self._held)
-        system, steps = self.system, steps_of(seen.time_left, len(self.rules))
-        first = system.start[system.factors]
-        estimates = np.broadcast_to(first, (*steps.shape, len(first)))
-        if state is not None:
-            known = with_constant(np.concatenate([state, seen.factors], axis=-1))
-            updated = apply_rules(system.updates, np.asarray(steps - 1), known)
-            estimates = np.where(steps[..., None] == 0, first, updated)
+        estimates = filtered(self.system, seen, state)
         return self._weights(seen, estimates), estimates
+
+
+def filtered(system: System, seen: Parts, last: Array | None) -> Array:
+    """Return the Kalman estimate of the hidden factors, given the last one if there is any."""
+    steps, first = steps_of(seen.time_left, system.scenario.horizon), system.start[system.factors]
+    if last is None:
+        return np.broadcast_to(first, (*steps.shape, len(first)))
+    known = with_constant(np.concatenate([last, seen.factors], axis=-1))
+    updated = apply_rules(system.updates, np.asarray(steps - 1), known)
+    return np.where(steps[..., None] == 0, first, updated)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...accounting.layout import Parts
 from ...arrays import Array, row_dot
 from ...markets.observation import PLAIN
 from ...markets.regimes import Chain
@@ -26,12 +27,16 @@ class BeliefPolicy(Remembering):
     def _act(self, observations: ArrayLike, state: Any, starts: Any) -> tuple[Array, Any]:
         chain, table = self._optimum.chain, self._optimum.solved.weights
         seen = checked_parts(observations, self.num_factors)
-        steps, first = steps_of(seen.time_left, len(table)), chain.shares(1)[0]
-        beliefs = np.broadcast_to(first, (*steps.shape, len(first)))
-        if state is not None:
-            updated = _updated(chain, state, seen.factors[..., :-1])
-            beliefs = np.where(steps[..., None] == 0, first, updated)
-        return apply_rules(table.mT, steps, beliefs), beliefs
+        beliefs = beliefs_of(chain, len(table), seen, state)
+        return apply_rules(table.mT, steps_of(seen.time_left, len(table)), beliefs), beliefs
+
+
+def beliefs_of(chain: Chain, horizon: int, seen: Parts, last: Array | None) -> Array:
+    """Return each regime's probability, given the last ones if there are any."""
+    steps, first = steps_of(seen.time_left, horizon), chain.shares(1)[0]
+    if last is None:
+        return np.broadcast_to(first, (*steps.shape, len(first)))
+    return np.where(steps[..., None] == 0, first, _updated(chain, last, seen.factors[..., :-1]))
 
 
 def _updated(chain: Chain, beliefs: Array, log_returns: Array) -> Array:
