@@ -42,7 +42,7 @@ def fit_history(history: History, assignment: Assignment) -> Any:
     drift, risk = regressed(history)
     drift[:, -1] += history.dt * risk.covariance @ risk.tracker
     states = with_constant(history.scaled_factors)
-    transition = np.linalg.lstsq(states[:-1], states[1:], rcond=1e-8)[0].T
+    transition = np.linalg.lstsq(states[:-1], states[1:], rcond=1e-8)[0].T.astype(float)
     steps = min(assignment.settings["lookahead"], assignment.horizon)
     plan = partial(
         Planner,

@@ -60,10 +60,9 @@ def planner_for(
         if is_hidden:
             estimate = partial(filtered, System(scenario))
     elif isinstance(market, RegimeMarket):
-        chain = chain_of(market)
-        forecasts = _by_belief(chain, steps) if is_hidden else _by_state(chain, risk, steps)
+        forecasts, risk = (_by_belief if is_hidden else _by_state)(market, steps)
         if is_hidden:
-            estimate = partial(beliefs_of, chain, scenario.horizon)
+            estimate = partial(beliefs_of, chain_of(market), scenario.horizon)
     else:
         fit = sampled_forecast(observed, scenario.initial_factors, scenario.horizon)
         forecasts = forecasts_of(*fit, steps).repeat(max(len(risk.states), 1), axis=0)
@@ -80,20 +79,39 @@ def planner_for(
     return planner if estimate is None else OnEstimates(planner, estimate)
 
 
-def _expected(chain: Chain, steps: int) -> Array:
-    """Return the expected returns in each step after each regime. Shape (L, m, R)."""
-    return forecasts_of(chain.drifts[:, :-1].T @ chain.transitions.T, chain.transitions.T, steps)[0]
+def _by_belief(market: RegimeMarket, steps: int) -> tuple[Array, RiskModel]:
+    """Return forecasts whose factors are the regimes' probabilities, and the long run's risk."""
+    chain = chain_of(market)
+    forecasts = np.pad(_expected(chain, steps), [(0, 0), (0, 0), (0, 1)])[None]
+    return forecasts, _risk_after(market, chain.stationary)
 
 
-def _by_belief(chain: Chain, steps: int) -> Array:
-    """Return forecasts whose factors are the regimes' probabilities."""
-    return np.pad(_expected(chain, steps), [(0, 0), (0, 0), (0, 1)])[None]
+def _by_state(market: RegimeMarket, steps: int) -> tuple[Array, RiskModel]:
+    """Return constant forecasts and a risk for each state of the market's own model of risk.
 
-
-def _by_state(chain: Chain, risk: RiskModel, steps: int) -> Array:
-    """Return a constant for each state. Regimes that look alike count by how common they are."""
+    Regimes that show the same factors count by how common they are.
+    """
+    chain, risk = chain_of(market), market.risk_model()
     shown = np.array([factors for factors, _ in risk.states])
     members = state_of(shown, chain.factors) == np.arange(len(shown))[:, None]
     shares = members * (chain.stationary + 1e-12)
-    means = _expected(chain, steps) @ (shares / shares.sum(axis=1, keepdims=True)).T
-    return np.pad(np.moveaxis(means, -1, 0)[..., None], [*[(0, 0)] * 3, (shown.shape[1], 0)])
+    shares /= shares.sum(axis=1, keepdims=True)
+    means = np.moveaxis(_expected(chain, steps) @ shares.T, -1, 0)
+    forecasts = np.pad(means[..., None], [*[(0, 0)] * 3, (shown.shape[1], 0)])
+    states = zip(shown, (_risk_after(market, each) for each in shares), strict=True)
+    return forecasts, replace(risk, states=tuple(states))
+
+
+def _expected(chain: Chain, steps: int) -> Array:
+    """Return the expected returns in each step after each regime. Shape (L, m, R)."""
+    drift = (chain.transitions @ chain.drifts[:, :-1]).T
+    return forecasts_of(drift, chain.transitions.T, steps).squeeze(0)
+
+
+def _risk_after(market: RegimeMarket, shares: Array) -> RiskModel:
+    """Return that of the next step's returns. The next regime is not known, so a crash counts."""
+    chain = chain_of(market)
+    chances = shares @ chain.transitions
+    surprises = chain.means - chances @ chain.means
+    jumps = (surprises.T * chances) @ surprises
+    return RiskModel.of((chain.joint_covariance(chances) + jumps) / market.dt)

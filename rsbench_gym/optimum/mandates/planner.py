@@ -37,7 +37,7 @@ class Planner:
     risk
         What gives V and ΣΞ.
     traded_risk
-        The environment's model of risk, by which the limits are measured.
+        The environment's model of risk, by which the limits and the price impact are measured.
     frictions
         With positions in place of the assets' names.
     """
@@ -82,20 +82,17 @@ class Planner:
 
     def problem(self, length: int, state: int) -> PlanProblem:
         """Return that of a plan of so many steps, in one of the market's states."""
-        covariance = self._model(state).covariance
         return PlanProblem(
             self.mandate,
-            (1 + self.risk_sensitivity) * self.dt * covariance,
-            covariance if self.risk.states else self.traded_risk.covariance,
+            (1 + self.risk_sensitivity) * self.dt * _in_state(self.risk, state).covariance,
+            _in_state(self.traded_risk, state).covariance,
             length,
             state=state if self.traded_risk.states else 0,
         )
 
-    def _model(self, state: int) -> RiskModel:
-        return self.risk.states[state][1] if self.risk.states else self.risk
-
     def _planned(self, length: int, state: int, factors: Array, held: Array) -> Array:
-        problem, model, mandate = _problem(self, length, state), self._model(state), self.mandate
+        problem, mandate = _problem(self, length, state), self.mandate
+        model = _in_state(self.risk, state)
         tracking = self.risk_sensitivity * self.dt * model.covariance @ model.tracker
         gains = self.forecasts[state, :length] @ with_constant(factors).T + tracking[:, None]
         gains, offsets = gains.astype(problem.dtype), np.zeros(gains.shape, problem.dtype)
@@ -118,6 +115,10 @@ class Planner:
 def forecasts_of(drift: Array, transition: Array, steps: int) -> Array:
     """Return a `Planner`'s, if a step's expected returns are drift z, and z' is transition z."""
     return np.array([[drift @ np.linalg.matrix_power(transition, k) for k in range(steps)]])
+
+
+def _in_state(risk: RiskModel, state: int) -> RiskModel:
+    return risk.states[state][1] if risk.states else risk
 
 
 _problem = lru_cache(16)(Planner.problem)

@@ -3,14 +3,19 @@
 from dataclasses import replace
 
 import cvxpy as cp
+import gymnasium as gym
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
-from rsbench_gym import Frictions, random_scenario
+from rsbench_gym import CustomMarket, Frictions, Scenario, random_scenario
 from rsbench_gym.accounting.frictions import in_order
+from rsbench_gym.markets.regimes import chain_of
+from rsbench_gym.markets.registry import optimum_of
 from rsbench_gym.markets.scenario import risk_of
 from rsbench_gym.optimum.mandates.forecasts import planner_for
-from tests.helpers import scenario_named, slow
+from rsbench_gym.scoring.independence import ROUNDING
+from tests.helpers import SYNTHETIC, scenario_named, slow
 
 ACCURACY = 1e-3
 
@@ -164,3 +169,78 @@ def random_case(seed):
 @pytest.mark.parametrize("seed", [*range(6), *map(slow, range(6, 100))])
 def test_it_does_so_under_random_mandates(seed):
     assert miss(*random_case(seed), seed) < ACCURACY
+
+
+@pytest.mark.parametrize("case", ["mandate", "turnover out of reach", "tracking error", "daily"])
+def test_an_action_does_not_depend_on_the_rest_of_its_batch(case):
+    scenario, rng = CASES[case], np.random.default_rng(0)
+    factors = rng.normal(0, 1, (200, scenario.market.num_factors))
+    held = rng.dirichlet(np.ones(scenario.num_assets), 200)
+    seen = observations_of(scenario, rng.integers(50, 60, 200), factors, held)
+    policy = mpc(scenario)
+    assert_allclose([policy(row) for row in seen[:8]], policy(seen)[:8], atol=ROUNDING)
+
+
+def played(scenario, *policies, steps=5):
+    """Each policy's weights in one episode, which follows the last policy."""
+    env, found = gym.make(SYNTHETIC, scenario=replace(scenario, exploration_cov=0.0)), []
+    seen = env.reset(seed=0)[0]
+    for _ in range(steps):
+        found.append([policy(seen) for policy in policies])
+        seen = env.step(found[-1][-1])[0]
+    return np.swapaxes(found, 0, 1)
+
+
+@pytest.mark.parametrize("name", ["predictable", "hidden", "scrambled"])
+def test_without_frictions_it_is_fractional_kelly(name):
+    scenario = scenario_named(name, max_weight=100)
+    kelly = optimum_of(scenario).baselines()["fractional-kelly"]
+    assert_allclose(*played(scenario, kelly, mpc(scenario)), atol=ACCURACY)
+
+
+def on_chain(scenario, shares, held, covariance_shares=None):
+    """The best trade, given each regime's probability now."""
+    market, drifts = scenario.market, []
+    mix = shares @ market.transitions if covariance_shares is None else covariance_shares
+    rows = [np.vstack([x.asset_diffusion, x.benchmark_diffusion]) for x in market.regimes]
+    means = chain_of(market).means
+    jumps = (means - mix @ means).T * np.sqrt(mix / market.dt)
+    diffusion = np.hstack([jumps, *(np.sqrt(p) * each for p, each in zip(mix, rows, strict=True))])
+    for _ in range(6):
+        shares = shares @ market.transitions
+        drifts.append(shares @ [each.asset_drift for each in market.regimes])
+    return best_trade(scenario, drifts, diffusion[:-1], diffusion[-1], held)
+
+
+@pytest.mark.parametrize("name", ["crashes", "volatility"])
+def test_on_regimes_it_plans_on_the_chains_expected_returns(name):
+    scenario = scenario_named(name, frictions=COST | {"max_leverage": 2})
+    regimes, held = scenario.market.regimes, np.full(scenario.num_assets, 0.2)
+    shown = np.array([each.factors for each in regimes])
+    for factors in shown[:4]:
+        shares = (shown == factors).all(axis=1) * chain_of(scenario.market).stationary
+        found = mpc(scenario)([*factors, 1, 0, *held])
+        assert_allclose(found, on_chain(scenario, shares / shares.sum(), held), atol=ACCURACY)
+
+
+def test_a_hidden_regime_is_filtered_from_the_returns():
+    scenario = scenario_named("crashes", frictions=COST, observation="returns")
+    chain, m = chain_of(scenario.market), scenario.num_assets
+    policy, held = mpc(scenario), np.full(m, 0.2)
+    _, first = policy.predict([*np.zeros(m + 1), 1, 0, *held])
+    found, beliefs = policy.predict([*np.full(m + 1, -0.1), 0.9, 0, *held], first)
+    assert np.abs(beliefs - first).max() > 0.1
+    assert_allclose(found, on_chain(scenario, beliefs, held, chain.stationary), atol=ACCURACY)
+
+
+def test_on_a_users_market_it_plans_on_a_fit_to_its_paths():
+    def draw(rng, episodes, horizon):
+        factors = np.ones((episodes, horizon + 1, 1)) * rng.choice([-1.0, 1.0], (episodes, 1, 1))
+        returns = 0.01 * factors[:, :-1] + rng.normal(0, 0.05, (episodes, horizon, 1))
+        return factors, returns, np.zeros((episodes, horizon))
+
+    market = CustomMarket(draw, dt=1 / 12)
+    scenario = Scenario(market=market, risk_sensitivity=3, horizon=12, frictions=COST)
+    # From cash it buys until 0.01 - 0.002/6 = (1 + θ) 0.05² h.
+    found = mpc(scenario)([[1, 1, 0, 0], [-1, 1, 0, 0]])
+    assert_allclose(found, [[0.967], [-0.967]], atol=0.08)
