@@ -30,14 +30,14 @@ from rsbench_gym.for_agents.tasks import ScenarioLike, certifying, has_solver, o
 
 BASELINES = {
     "optimal": "the best policy there is",
-    "mpc": "plans six steps of trades on expected returns, within the limits, and makes the first",
-    "myopic": "the best trade for the next step alone, after its costs and within the limits",
     "kelly": "the highest expected log return, whatever the risk",
     "fractional-kelly": "the myopic mix of Kelly and the tracker, with no hedging",
     "tracker": "the weights with the least tracking error",
     "equal-weight": "the same weight in each asset, fully invested",
     "min-variance": "the fully invested weights with the least variance, short sales allowed",
     "naive": "the obvious policy, which ignores what makes the market hard",
+    "mpc": "plans six steps of trades on expected returns, within the limits, and makes the first",
+    "myopic": "the best trade for the next step alone, after its costs and within the limits",
     "cash": "no risky assets",
 }
 # Those that allow for the frictions, with the steps that each plans.
