@@ -112,7 +112,9 @@ def odd_scenario(seed):
     )
 
 
-@pytest.mark.parametrize("seed", [pytest.param(s, marks=slow if s < 5 else full) for s in range(10)])
+@pytest.mark.parametrize(
+    "seed", [pytest.param(s, marks=slow if s < 5 else full) for s in range(10)]
+)
 def test_on_odd_markets_the_range_is_what_it_must_be(seed):
     scenario = odd_scenario(seed)
     solution, env = solve(scenario), env_of(scenario)
