@@ -43,7 +43,7 @@ plugins:
 
 nav:
   - Begin: [index.md, tutorial.md, glossary.md, comparison.md]
-  - Markets: [environments.md, scenarios.md, hard-markets.md, own-market.md]
+  - Markets: [environments.md, scenarios.md, hard-markets.md, mandates.md, own-market.md]
   - Training: [agents.md, stable-baselines3.md, jax.md, own-agent.md, python.md, runs.md]
   - Scoring: [scoring.md, wrappers.md, benchmark.md, leaderboard.md, results.md]
   - Real data: [history.md, backtests.md, one-history.md]

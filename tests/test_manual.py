@@ -11,7 +11,7 @@ from tests.helpers import ROOT, python_in, slow
 
 README, TUTORIAL = ROOT / "README.md", ROOT / "docs" / "tutorial.md"
 PAGES = [README, ROOT / "data" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TRAINING = ("python", "one-history", "jax")
+TRAINING = ("python", "one-history", "jax", "mandates")
 
 
 @pytest.fixture(autouse=True)

@@ -16,7 +16,6 @@ from ...markets.linear import Market
 from ...markets.scenario import Scenario
 from ...markets.solved import Optimum
 from ...policy import Policy, checked_parts, steps_of
-from ..easier import FRICTIONS
 from ..linear.optimum import LinearOptimum
 from .cache import certificate_for
 from .certificate import Certificate, digest_of
@@ -70,7 +69,11 @@ class ReferencePolicy:
 class CertifiedOptimum(Optimum):
     """Its value is the high end of a range. Raises `InputError` if Ψ is past its bound."""
 
-    handles_frictions = FRICTIONS
+    handles_frictions = (
+        *("transaction_cost", "short_fee", "price_impact", "initial_weights"),
+        *("long_only", "lower_bounds", "upper_bounds", "groups", "fully_invested"),
+        *("max_leverage", "max_turnover", "max_active_risk", "max_tracking_error"),
+    )
     is_upper_bound = True
     picture = "trades"
 
