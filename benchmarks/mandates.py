@@ -21,7 +21,7 @@ from rsbench_gym.optimum.mandates.certifying import certify
 
 BUILT_IN = ("costs", "long-short", "mandate")
 FUND = {"transaction_cost": 0.001, "fully_invested": True, "lower_bounds": 0, "upper_bounds": 0.1}
-# A scenario, changes to its frictions, and the most bp a year of width and seconds that are allowed.
+# A scenario, changes to its frictions, and the most bp a year of width and seconds allowed.
 PROBLEMS: list[tuple[str, dict[str, Any], float, float]] = [
     *((name, {}, 2, 90) for name in BUILT_IN),
     ("large", FUND, 3, 300),
