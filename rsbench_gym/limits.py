@@ -16,8 +16,14 @@ WORKING_NUMBERS = 4_000_000
 # Each of these keeps the time to solve a scenario to about a minute.
 MAX_REGIME_WORK = 2_000_000_000
 MAX_STATE_WORK = 50_000_000_000
-# Past any of these, the optimum of a mandate is not certified. The last is assets × steps.
-MAX_CERTIFIED = {"assets": 100, "factors": 20, "noises": 300, "steps": 600, "weights": 15_000}
+# Past any of these, the optimum of a mandate is not certified.
+MAX_CERTIFIED = {
+    "assets": 100,
+    "factors": 20,
+    "noises": 300,
+    "steps": 600,
+    "assets × steps": 15_000,
+}
 
 
 def can_certify(assets: int, factors: int, noises: int, horizon: int) -> bool:

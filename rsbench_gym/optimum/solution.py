@@ -1,6 +1,5 @@
 """The optimal policy of a scenario, and all that the paper says about it."""
 
-import logging
 import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,7 +10,6 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Array, Integers, with_constant
 from ..checks import InputError
-from ..limits import MAX_CERTIFIED
 from ..markets.registry import optimum_of
 from ..markets.scenario import Scenario
 from ..markets.scenario_file import ScenarioLike, load_scenario
@@ -20,7 +18,7 @@ from .checked import Checked
 from .linear.funds import Funds, PenalizedKelly, rescaled_fund_rules
 from .linear.optimum import LinearOptimum
 from .linear.stage import Stage
-from .mandates.optimum import certifying, is_too_large
+from .mandates.optimum import certifying, warn_if_too_large
 
 
 class QuadraticForm(NamedTuple):
@@ -469,15 +467,11 @@ def solve(scenario: ScenarioLike, *, certify: bool = True) -> Solution:
     True
     """
     with certifying(checks.boolean("certify", certify)):
-        optimum = optimum_of(scenario := load_scenario(scenario))
+        optimum = optimum_of(load_scenario(scenario))
     if isinstance(optimum, Checked):  # the solver's own result, if it passes
         optimum = optimum.source
-    if certify and optimum.width == math.inf and is_too_large(scenario):
-        logging.getLogger(__name__).warning(
-            "%r is too large to certify, so its value is a quick upper bound. The most is %s",
-            scenario.name,
-            ", ".join(f"{most:,} {kind}" for kind, most in MAX_CERTIFIED.items()),
-        )
+    if certify:
+        warn_if_too_large(optimum)
     return Solution(optimum.scenario, optimum.policy, optimum)
 
 

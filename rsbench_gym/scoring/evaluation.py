@@ -15,6 +15,7 @@ from ..envs.task import Task
 from ..envs.usage import report_use
 from ..history.record import History
 from ..markets.registry import has_solver
+from ..optimum.mandates.optimum import warn_if_too_large
 from ..policy import Policy
 from . import regret
 from .attached import AttachedPolicy
@@ -151,6 +152,8 @@ def _simulated(
     rng = scoring_rng(seed)
     if optimum is None:
         checks.choice("method on a market without a solver", method, ["auto", "monte-carlo"])
+    else:
+        warn_if_too_large(optimum)
     bare = attached.bare_policy if method in ("auto", "exact") else None
     exact = None if bare is None or optimum is None else regret.exact(bare, optimum, task)
     if exact is not None and not attached.templates:

@@ -62,6 +62,8 @@ class Certificate:
         """Read a scenario's certificate. Nothing is unpickled, and each array has a checksum."""
         try:
             with path.open("rb") as file, np.load(file) as archive:
+                if damaged := archive.zip.testzip():
+                    raise ValueError(f"its {damaged} is damaged")
                 found = dict(archive)
             network = Network(*(found.pop(name) for name in Network._fields))
             slopes = Slopes(network, *(found.pop(name) for name in _UNITS))

@@ -1,17 +1,19 @@
 """The certified optimum of a linear market with any costs and limits."""
 
+import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...accounting.frictions import NO_FRICTIONS
 from ...arrays import Array, Integers
-from ...limits import can_certify
+from ...limits import MAX_CERTIFIED, can_certify
 from ...markets.linear import Market
 from ...markets.scenario import Scenario
 from ...markets.solved import Optimum
@@ -46,6 +48,20 @@ def is_too_large(scenario: Scenario) -> bool:
         return False
     sizes = market.num_assets, market.num_factors, market.num_noises, scenario.horizon
     return not can_certify(*sizes)
+
+
+def warn_if_too_large(optimum: Optimum) -> None:
+    """Say so, once for a scenario, if the quick bound stands in because of its size."""
+    if optimum.width == math.inf and is_too_large(optimum.scenario):
+        _warn(optimum.scenario.name, digest_of(optimum.scenario))
+
+
+@cache
+def _warn(name: str, digest: str) -> None:
+    most = ", ".join(f"{size:,} {kind}" for kind, size in MAX_CERTIFIED.items())
+    logging.getLogger(__name__).warning(
+        "%r is too large to certify, so its value is a quick bound. The most is %s", name, most
+    )
 
 
 class ReferencePolicy:

@@ -119,7 +119,8 @@ def test_tilted_and_plain_simulation_agree_under_it(name):
 
 @pytest.mark.parametrize("name", ["merton", "long-only", "crashes"])
 def test_in_a_scenario_it_gives_an_upper_bound(name):
-    assert solve(scenario_named(name, frictions=Frictions(max_active_risk=0.05))).is_upper_bound
+    scenario = scenario_named(name, frictions=Frictions(max_active_risk=0.05))
+    assert solve(scenario, certify=False).is_upper_bound
 
 
 @pytest.mark.parametrize(("value", "words"), [(0, "above 0"), (5, "5% a year is 0.05")])

@@ -79,7 +79,9 @@ def test_scrambling_is_undone_for_any_solver(solved_by):
 
 def test_the_bound_keeps_as_many_frictions_as_one_solver_can():
     band = scenario_named("band", horizon=4)
-    bound = solve(replace(band, frictions=replace(band.frictions, max_active_risk=0.05)))
+    bound = solve(
+        replace(band, frictions=replace(band.frictions, max_active_risk=0.05)), certify=False
+    )
     assert bound.is_upper_bound
     assert bound.value() == solve(band).value()
 

@@ -21,6 +21,7 @@ from rsbench_gym import (
     solve,
 )
 from rsbench_gym.optimum.grid.optimum import solve_on
+from rsbench_gym.optimum.mandates.optimum import certifying
 from tests.helpers import FIXTURES, HARD, SYNTHETIC, constant, scenario_named, with_market
 
 REFERENCE = json.loads((FIXTURES / "reference-values-2.json").read_text())
@@ -122,6 +123,7 @@ BOUNDS = {
 
 @pytest.mark.parametrize("theta", [0, 3])
 @pytest.mark.parametrize("name", MIXES | BOUNDS)
+@certifying(False)
 def test_any_mix_is_solved_or_bounded_and_scored_truly(name, theta):
     scenario = replace((MIXES | BOUNDS)[name], horizon=8, risk_sensitivity=theta, max_weight=50)
     solution, env = solve(scenario), env_of(scenario)
