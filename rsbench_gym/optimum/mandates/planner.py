@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ... import checks
 from ...accounting.frictions import Frictions
@@ -16,9 +17,27 @@ from .plans import PlanProblem, Plans
 
 LOOKAHEAD, MAX_LOOKAHEAD = 6, 1000
 # A plan is done once its copies agree to this share of wealth, which is checked every few rounds.
-TOLERANCE, ROUNDS, MAX_CHECKS = 1e-5, 10, 500
-# Plans are made for so many weights at a time, which fit in a processor's cache.
-CACHED_WEIGHTS = 40_000
+TOLERANCE, ROUNDS = 1e-5, 10
+# Plans are made for so many weights at a time.
+BATCH_WEIGHTS = 300_000
+
+
+class Stage(NamedTuple):
+    """How the plans that are not yet done go on, and for how many checks."""
+
+    firmness: float
+    checks: int
+    leaps: bool = False
+    dtype: DTypeLike = np.float64
+
+
+# Most are done in the first. The others have met rounding, or a tight limit that needs firm pulls.
+# A leap can overshoot a curved limit again and again, so the last stages do without.
+STAGES = (
+    Stage(1, 8, leaps=True, dtype=np.float32),
+    *(Stage(4, 12, leaps=True), Stage(1, 10, leaps=True), Stage(16, 30, leaps=True)),
+    *(Stage(64, 30), Stage(4, 60), Stage(256, 50), Stage(16, 200)),
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -71,7 +90,7 @@ class Planner:
         for kind in np.unique(kinds):
             length, state = divmod(int(kind), states)
             rows = np.flatnonzero(kinds == kind)
-            parts = min(len(rows), 1 + len(rows) * length * m // CACHED_WEIGHTS)
+            parts = min(len(rows), 1 + len(rows) * length * m // BATCH_WEIGHTS)
             for part in np.array_split(rows, parts):
                 weights[part] = self._planned(length, state, factors[part], held[part])
         allowed = self.mandate.limits.project(weights, factors, held)
@@ -80,7 +99,7 @@ class Planner:
     def __repr__(self) -> str:
         return f"<Planner: lookahead {self.forecasts.shape[1]}, {self.frictions}>"
 
-    def problem(self, length: int, state: int) -> PlanProblem:
+    def problem(self, length: int, state: int, stage: Stage) -> PlanProblem:
         """Return that of a plan of so many steps, in one of the market's states."""
         return PlanProblem(
             self.mandate,
@@ -88,27 +107,32 @@ class Planner:
             _in_state(self.traded_risk, state).covariance,
             length,
             state=state if self.traded_risk.states else 0,
+            firmness=stage.firmness,
+            dtype=stage.dtype,
         )
 
     def _planned(self, length: int, state: int, factors: Array, held: Array) -> Array:
-        problem, mandate = _problem(self, length, state), self.mandate
-        model = _in_state(self.risk, state)
+        model, mandate = _in_state(self.risk, state), self.mandate
         tracking = self.risk_sensitivity * self.dt * model.covariance @ model.tracker
         gains = self.forecasts[state, :length] @ with_constant(factors).T + tracking[:, None]
-        gains, offsets = gains.astype(problem.dtype), np.zeros(gains.shape, problem.dtype)
-        offsets[0], caps = held.T, np.full((length, len(held)), mandate.limits.turnover)
-        caps[0] = mandate.turnover_from(held, factors)
-        plans, rows, weights = Plans(problem, held.T, caps), np.arange(len(held)), held.copy()
-        for _ in range(MAX_CHECKS):
-            for _ in range(ROUNDS - 1):
-                plans.improve(gains, offsets)
-            plans.leap(gains, offsets)
-            weights[rows] = plans.first_weights(held[rows].T).T
-            goes_on = plans.errors > TOLERANCE * (1 + np.abs(plans.weights).max(axis=(0, 1)))
-            if not goes_on.any():
-                break
-            plans.keep(goes_on)
-            rows, gains, offsets = (x.compress(goes_on, axis=-1) for x in (rows, gains, offsets))
+        offsets, caps = np.zeros(gains.shape), np.full((length, len(held)), mandate.limits.turnover)
+        offsets[0], caps[0] = held.T, mandate.turnover_from(held, factors)
+        plans = Plans(_problem(self, length, state, STAGES[0]), held.T, caps)
+        rows, weights = np.arange(len(held)), held.copy()
+        for stage in STAGES:
+            plans.change_pulls(_problem(self, length, state, stage))
+            given = [each[..., rows].astype(stage.dtype, order="C") for each in (gains, offsets)]
+            for _ in range(stage.checks):
+                for _ in range(ROUNDS - 1):
+                    plans.improve(*given)
+                (plans.leap if stage.leaps else plans.improve)(*given)
+                weights[rows] = plans.first_weights(held[rows].T).T
+                sizes = 1 + np.abs(plans.weights).max(axis=(0, 1))
+                goes_on = stage.firmness * plans.errors > TOLERANCE * sizes
+                if not goes_on.any():
+                    return weights
+                plans.keep(goes_on)
+                rows, *given = (each.compress(goes_on, axis=-1) for each in (rows, *given))
         return weights
 
 
@@ -121,4 +145,4 @@ def _in_state(risk: RiskModel, state: int) -> RiskModel:
     return risk.states[state][1] if risk.states else risk
 
 
-_problem = lru_cache(16)(Planner.problem)
+_problem = lru_cache(64)(Planner.problem)

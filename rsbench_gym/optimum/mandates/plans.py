@@ -48,6 +48,8 @@ class PlanProblem:
         About how fast any gains that depend on h fall as each weight rises. Shape (m,).
     state
         The market's, for a limit on risk.
+    firmness
+        What all the pulls are multiplied by.
     """
 
     def __init__(
@@ -59,6 +61,7 @@ class PlanProblem:
         *,
         stiffness: Array | float = 0.0,
         state: int = 0,
+        firmness: float = 1.0,
         dtype: DTypeLike = np.float32,
     ) -> None:
         limits, m = mandate.limits, len(curvature)
@@ -83,6 +86,7 @@ class PlanProblem:
             np.full(len(rows[2]), PULLS["size"] * mean),
             np.full(len(rows[3]), PULLS["size"] * float(curvature.diagonal().mean())),
         ]
+        pulls = [firmness * each for each in pulls]
         ends = np.cumsum([0, *map(len, pulls)]).tolist()
         self.trade, self.weights, self.totals, self.leverage, self.risk = map(slice, ends, ends[1:])
         self.bounded = slice(self.weights.start, self.totals.stop)
@@ -246,6 +250,12 @@ class Plans:
         of_trade += moved
         of_bound -= moved
         return prices
+
+    def change_pulls(self, problem: PlanProblem) -> None:
+        """Go on from the same copies and prices, in a problem of another firmness or precision."""
+        prices, self._problem = self.prices.copies, problem
+        self._copies, self._misses = (x.astype(problem.dtype) for x in (self._copies, self._misses))
+        self._pressed = (self._copies + prices / problem.pulls).astype(problem.dtype)
 
     def keep(self, columns: Array) -> None:
         """Drop all the other plans of the batch."""

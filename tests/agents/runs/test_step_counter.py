@@ -54,7 +54,7 @@ def test_nothing_that_a_learner_holds_leads_to_the_model(name, task, tmp_path, m
 
     monkeypatch.setattr(Agent, "function", lambda _: watched)
     train(Job(task=task, agent=agent, seed=0), tmp_path, lambda _: True)
-    has_no_rounds = name == "pathwise" or (name, task) == ("plug-in", INDUSTRIES)
+    has_no_rounds = name == "pathwise" or (name.startswith("plug-in") and task == INDUSTRIES)
     assert len(held) == 4 - has_no_rounds
     held.append(held[0].record_paths(1) if task is INDUSTRIES else StepCounter(task).record(1))
     assert knows_the_answer(task.training_envs(1, "log"))
