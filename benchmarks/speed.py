@@ -157,6 +157,13 @@ def mandates() -> Iterator[Row]:
         alone, batch = (beside_cartpole(SYNTHETIC, size, keywords, 9)[0] for size in (None, BATCH))
         figure = f"{alone:.2f} and {batch:.3f} × CartPole"
         yield Row(f"{what}, alone and 4,096", figure, f"at least {least} alone", alone >= least)
+    keywords = {"scenario": "mandate", "frictions": replace(frictions, max_turnover=0.1)}
+    alone, batch = (
+        calls * (size or 1) / seconds(stepping(SYNTHETIC, calls, size, **keywords))
+        for calls, size in [(600, None), (10, BATCH)]
+    )
+    figure = f"{alone:,.0f} and {batch:,.0f} steps a second"
+    yield Row("`mandate` with a cap on turnover, alone and 4,096", figure)
     for what, kind, most in [("paths", PathPPO, 1 / 3), ("rewards", PPOLearner, 0.45)]:
         learner = kind(assignment_of_ppo("mandate"))
         share = environment_share(learner.model, partial(learn_rounds, learner, 20))

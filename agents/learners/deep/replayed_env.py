@@ -63,4 +63,4 @@ class ReplayedEnvs(VectorEnv[Array, Array, Array]):
         factors = self._periods[min(self._step, len(self._periods) - 1)].factors
         factors = self._xp.broadcast_to(factors, (*self._shape, self.num_factors))
         seen = observed(self._replayer.terms, self._state, factors).joined()
-        return np.asarray(seen.swapaxes(0, 1), np.float32).reshape(self.num_envs, -1)
+        return np.asarray(seen.swapaxes(0, 1).reshape(self.num_envs, -1), "float32")
