@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -41,6 +42,8 @@ class PlugIn(AffineLearner):
     valid model, it holds equal weights.
     """
 
+    solves_frictions = False
+
     def __init__(self, assignment: Assignment) -> None:
         super().__init__()
         self._assignment = assignment
@@ -53,18 +56,19 @@ class PlugIn(AffineLearner):
         size = 2 * self._factors + self._assets + 2
         self._sums, self._origin = np.zeros((size, size)), np.zeros(self._factors)
         self._arrays |= {"sums": self._sums, "origin": self._origin}
+        self._is_sized = not self.solves_frictions and any_on(assignment.frictions, JOINT)
+        self._size = np.zeros(())
+        if self._is_sized:
+            self._arrays["size"] = self._size
 
     @property
     def policy(self) -> AffinePolicy:
-        assignment = self._assignment
-        has_mandate = any_on(assignment.frictions, JOINT)
         try:
-            scenario = self._scenario(assignment.dt if has_mandate else 1.0)
-            traded = replace(scenario, frictions=assignment.frictions) if has_mandate else None
+            scenario = self._scenario(self._assignment.dt if self._is_sized else 1.0)
         except InputError:
             return self._equal_weights
         policy = cast(AffinePolicy, solve(scenario).policy)
-        return policy if traded is None else _best_share(policy, traded, assignment.seed)
+        return _share_of(policy, scenario, float(self._size)) if self._is_sized else policy
 
     def learn_round(self, seed: int, progress: float) -> dict[str, float]:
         seen = watch(self._envs, self._assignment.horizon, seed)
@@ -76,6 +80,10 @@ class PlugIn(AffineLearner):
         )
         rows = np.concatenate(np.dstack([before, seen.log_returns, changes]))
         self._sums += rows.T @ rows
+        if self._is_sized and int(self._rounds).bit_count() == 1:  # whenever its data doubles
+            with suppress(InputError):  # the estimate is no model yet, or cannot meet the limits
+                estimate = self._scenario(self._assignment.dt)
+                self._size[...] = _best_size(estimate, self._assignment)
         return {}
 
     @property
@@ -121,12 +129,20 @@ class PlugIn(AffineLearner):
         )
 
 
-def _best_share(policy: AffinePolicy, scenario: Scenario, seed: int) -> AffinePolicy:
-    """Return the tracker plus the share of a policy's bet that does best under the frictions."""
-    market, theta = cast(Market, scenario.market), scenario.risk_sensitivity
-    record = simulated(scenario, math.ceil(TRIAL_PERIODS / scenario.horizon), seed)
+def _share_of(policy: AffinePolicy, estimate: Scenario, size: float) -> AffinePolicy:
+    """Return the tracker plus a share of a policy's bet."""
+    tracker = cast(Market, estimate.market).risk_model().tracker
+    intercepts = tracker + size * (policy.intercepts - tracker)
+    return AffinePolicy(loadings=size * policy.loadings, intercepts=intercepts)
+
+
+def _best_size(estimate: Scenario, assignment: Assignment) -> float:
+    """Return the share of an estimate's best bet that does best on it under the frictions."""
+    market, theta = cast(Market, estimate.market), estimate.risk_sensitivity
+    traded = replace(estimate, frictions=assignment.frictions)
+    record = simulated(traded, math.ceil(TRIAL_PERIODS / estimate.horizon), assignment.seed)
     replayer, periods = Replayer(record, np.asarray), Periods.of(record, np.asarray)
-    tracker = market.risk_model().tracker
+    policy, tracker = cast(AffinePolicy, solve(estimate).policy), market.risk_model().tracker
     bets = (policy.loadings @ record.factors[..., None])[..., 0] + policy.intercepts - tracker
     expected = (market.asset_drift + record.factors @ market.asset_loadings.T) * market.dt
 
@@ -136,9 +152,7 @@ def _best_share(policy: AffinePolicy, scenario: Scenario, seed: int) -> AffinePo
         luck = np.vecdot(weights - tracker, record.asset_returns - expected)
         return float(np.mean(replayer.returns_of(weights, periods) - luck - theta * luck**2 / 2))
 
-    size = max(SIZES, key=worth)
-    intercepts = tracker + size * (policy.intercepts - tracker)
-    return AffinePolicy(loadings=size * policy.loadings, intercepts=intercepts)
+    return max(SIZES, key=worth)
 
 
 def regressed(history: History) -> tuple[Array, RiskModel]:

@@ -23,6 +23,8 @@ from .plug_in import PlugIn, regressed, train_as_plug_in
 class PlugInMpc(PlugIn):
     """Until its estimate is a valid model, it holds equal weights."""
 
+    solves_frictions = True
+
     @property
     def policy(self) -> Any:
         assignment = self._assignment

@@ -43,7 +43,7 @@ def drawings(task: RunTask, results: Sequence[Result], folder: Path) -> Drawings
         return [each for each in stored if with_memory or not hasattr(each[1], "predict")]
 
     path: Drawings = {"path": lambda: one_episode(task, optimum, policies(with_memory=True))}
-    if optimum is None or optimum.picture == "path":
+    if optimum is None or optimum.picture in ("path", "trades"):
         return {"weights": path["path"]}
     if optimum.picture != "factors":
         draw = {"regimes": by_regime, "band": no_trade_band}[optimum.picture]

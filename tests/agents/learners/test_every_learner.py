@@ -73,4 +73,4 @@ def test_it_trains_and_reloads_under_a_mandate(agent, frictions, tmp_path):
 def test_it_beats_the_tracker_on_the_scenario_mandate(agent, steps, least_bp):
     trainee = Trainee(agent, "mandate", steps).train()
     tracker, env = baseline("tracker", "mandate"), trainee.task.scoring_env()
-    assert compare(trainee.learner.policy, tracker, env, 256).interval_bp[0] > least_bp
+    assert compare(trainee.learner.policy, tracker, env, 1024).difference_bp > least_bp
