@@ -15,6 +15,7 @@ from rsbench_gym.arrays import Array
 from rsbench_gym.for_agents.tasks import game_market, has_papers_form
 from rsbench_gym.scoring.display import Grid, figure
 
+from ..policies.baselines import PLANNERS
 from ..report.limited import moved_baselines
 from ..report.regret_view import regret_table
 from ..report.terminal import make_console, print_figures, print_grid, print_heading
@@ -23,6 +24,8 @@ from ..runs.tasks import DEFAULT_SCENARIO, RunTask, SyntheticTask
 from ..runs.tasks.synthetic import scenario_of
 from .options import mandate_of
 from .running import Names
+
+EPISODES, PLANNER_EPISODES = 4096, 512
 
 
 def solve(
@@ -156,9 +159,13 @@ def _print_conditions(console: Console, solution: Solution) -> None:
 def _print_baselines(console: Console, task: RunTask) -> None:
     env, results = task.scoring_env(), []
     for name, policy in task.scored_baselines().items():
-        score = rsbench_gym.evaluate(policy, env)
+        score = rsbench_gym.evaluate(
+            policy, env, PLANNER_EPISODES if name in PLANNERS else EPISODES
+        )
         results.append(Result(task=task.name, agent=name, seed=0, score=score))
     headings, rows, notes = regret_table(results, moved_baselines(task, results)).grid()
+    if task.frictions:
+        notes = [*notes, f"mpc and myopic are slow to play, and got {PLANNER_EPISODES} episodes."]
     print_heading(console, "Baselines, a year")
     unseeded = [row[:-1] for row in rows]
     print_figures(console, Grid(["policy", *headings[1:-1]], unseeded, notes))

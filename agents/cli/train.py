@@ -34,7 +34,8 @@ def train(
     ----------
     agent
         The learners to train: ppo (the default), a2c, sac, td3, npg, kelly-npg, actor-critic,
-        plug-in, or your own as package.module:function. The baselines are always scored.
+        plug-in, plug-in-mpc, or your own as package.module:function. The baselines are always
+        scored.
     sample
         Give each seed one history of this many periods of the scenario, and nothing else.
     steps

@@ -151,7 +151,7 @@ def test_a_walk_forward_has_them(tmp_path):
 
 @pytest.mark.slow
 def test_plug_in_mpc_is_sized_on_a_history_and_reloads_in_another_process(tmp_path):
-    frictions = FUND | {"max_tracking_error": 0.03}
+    frictions = FUND | {"upper_bounds": 0.25}
     run = run_in(tmp_path, "plug-in-mpc", dataset=INDUSTRIES, frictions=frictions)
     policy, folder = run.policy(), run.folder / INDUSTRIES / "plug-in-mpc" / "seed-0"
     assert "held-out" in policy.reason

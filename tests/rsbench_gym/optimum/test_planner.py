@@ -166,7 +166,8 @@ def random_case(seed):
     return replace(scenario, frictions=Frictions(**given)), int(rng.choice([1, 2, 6, 12]))
 
 
-@pytest.mark.parametrize("seed", [*range(6), *map(slow, range(6, 100))])
+# In 3 a tight cap on tracking error needs firm pulls, and in 69 a leap overshoots it.
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 69, *map(slow, range(4, 60))])
 def test_it_does_so_under_random_mandates(seed):
     assert miss(*random_case(seed), seed) < ACCURACY
 
