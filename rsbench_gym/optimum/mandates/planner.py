@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from ... import checks
 from ...accounting.frictions import Frictions
@@ -28,7 +28,7 @@ class Stage(NamedTuple):
     firmness: float
     checks: int
     leaps: bool = False
-    dtype: DTypeLike = np.float64
+    dtype: type[np.floating] = np.float64
 
 
 # Most are done in the first. The others have met rounding, or a tight limit that needs firm pulls.
