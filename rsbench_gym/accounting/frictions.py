@@ -172,18 +172,22 @@ class Frictions:
         weights : array of shape (m,) or (batch, m)
             Shares of wealth.
         asset_names : list of str
-            Needed if a limit names an asset.
+            Needed if a limit names an asset, unless the weights are a Series or a DataFrame.
 
         Returns
         -------
         array of the same shape
         """
-        if not any_on(self, JOINT):
-            return np.asarray(within(released_limits(self), np.asarray(weights)))
-        weights = checks.finite_array("weights", weights)
-        names = checks.labels("asset_names", asset_names, weights.shape[-1], "asset")
-        alone = in_order(without(self, ["short_fee", *ON_TRADES, *ON_RISK]), names)
-        return np.asarray(joint_limits(alone, len(names), math.inf, None).project(weights))
+        given: Any = weights
+        labels = [str(label) for label in given.keys()] if hasattr(given, "iloc") else []  # noqa: SIM118
+        if any_on(self, JOINT):
+            rows = np.atleast_1d(checks.finite_array("weights", weights))
+            names = checks.labels("asset_names", [*asset_names] or labels, rows.shape[-1], "asset")
+            alone = in_order(without(self, ["short_fee", *ON_TRADES, *ON_RISK]), names)
+            found = joint_limits(alone, len(names), math.inf, None).project(rows)
+        else:
+            found = within(released_limits(self), np.asarray(weights))
+        return 0 * given + found if labels else np.asarray(found)
 
 
 NAMES = tuple(each.name for each in fields(Frictions))
@@ -303,12 +307,14 @@ def refuse_percentages(frictions: Frictions, max_weight: float) -> None:
     shares = {name: figures_of(getattr(frictions, name)) for name in names}
     for name, group in (frictions.groups or {}).items():
         shares[f"group {name!r}"] = [group.get("min", 0.0), group.get("max", 0.0)]
+    # Where the gross exposure is capped, a limit of twice that could never bind.
+    has_no_shorts = frictions.long_only or min(shares["lower_bounds"], default=-1.0) >= 0
+    gross = 1.0 if frictions.fully_invested and has_no_shorts else frictions.max_leverage
     for name, figures in shares.items():
         refuse_percentage(name, figures, max_weight)
-    has_no_shorts = frictions.long_only or min(shares["lower_bounds"], default=-1.0) >= 0
-    caps = [each for each in shares["upper_bounds"] if math.isfinite(each)]
-    if frictions.fully_invested and has_no_shorts and min(caps, default=0.0) > 1:
-        raise InputError(_as_decimal("upper_bounds", caps[0]))
+        least = min((abs(each) for each in figures if 0 < abs(each) < math.inf), default=0.0)
+        if gross and least > 2 * max(gross, 1.0):
+            raise InputError(_as_decimal(name, least))
 
 
 def refuse_percentage(name: str, shares: Sequence[float], max_weight: float) -> None:

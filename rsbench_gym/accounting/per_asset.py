@@ -1,7 +1,7 @@
 """Figures that are given for each asset, by position or by name, and groups of assets."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from numbers import Integral, Real
 from typing import Any, NoReturn
 
@@ -32,10 +32,16 @@ class Table(dict[str, Any]):
     clear = pop = popitem = setdefault = update = _refuse
 
 
+class Position(int):
+    """An asset's place. A plain integer is one only if no asset has it for a name."""
+
+
 def per_asset(name: str, value: Any, check: Check) -> PerAsset:
     """Return a number, a sequence, or a mapping or Series by name, with each figure checked."""
     if isinstance(value, str) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0:
         return check(name, value)
+    if isinstance(value, Set):
+        raise InputError(f"{name} cannot be a set, which has no order: give a list or a mapping")
     if getattr(value, "ndim", 1) > 1:
         raise InputError(f"{name} must have one number for each asset, got shape {value.shape}")
     if hasattr(value, "keys"):
@@ -88,7 +94,7 @@ def groups_by_position(groups: Table | None, assets: Sequence[str]) -> Table | N
     placed = {}
     for name, group in (groups or {}).items():
         members = [_position(f"group {name!r}", each, assets) for each in group["assets"]]
-        placed[name] = group | {"assets": members}
+        placed[name] = group | {"assets": sorted(members)}
     return checked_groups(placed)
 
 
@@ -104,8 +110,8 @@ def _group(name: str, group: Any) -> Table:
     checks.labels(name, map(str, members), len(members), "")  # refuses one that comes twice
     ends = {
         end: checks.number(f"the {end} of {name}", group[end])
-        for end in ("min", "max")
-        if group.get(end) is not None
+        for end, none in (("min", -math.inf), ("max", math.inf))
+        if group.get(end) is not None and bound(f"the {end} of {name}", group[end]) != none
     }
     if not ends:
         raise InputError(f"{name} needs a min, a max or both")
@@ -117,15 +123,19 @@ def _group(name: str, group: Any) -> Table:
 def _member(name: str, member: object) -> str | int:
     if isinstance(member, bool | np.bool_) or not isinstance(member, str | Integral):
         raise InputError(f"the assets of {name} must be names or positions, got {member!r:.80}")
+    if isinstance(member, Position):
+        return member
     return str(member) if isinstance(member, str) else int(member)
 
 
-def _position(name: str, asset: str | int, assets: Sequence[str]) -> int:
-    if isinstance(asset, int) and 0 <= asset < len(assets):
-        return asset
-    if (label := str(asset)) not in assets:
+def _position(name: str, asset: str | int, assets: Sequence[str]) -> Position:
+    label = str(asset)
+    is_place = isinstance(asset, Position) or (isinstance(asset, int) and label not in assets)
+    if is_place and 0 <= int(asset) < len(assets):
+        return Position(asset)
+    if label not in assets:
         raise InputError(
             f"{name} has the unknown asset {asset!r}{suggestion(label, assets)}: the assets are "
             f"{listed(assets)}"
         )
-    return assets.index(label)
+    return Position(assets.index(label))

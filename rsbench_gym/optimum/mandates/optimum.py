@@ -11,16 +11,18 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...accounting.frictions import NO_FRICTIONS
+from ...accounting.frictions import JOINT, NO_FRICTIONS, any_on
 from ...arrays import Array, Integers
 from ...limits import MAX_CERTIFIED, can_certify
 from ...markets.linear import Market
+from ...markets.registry import optimum_of
 from ...markets.scenario import Scenario
 from ...markets.solved import Optimum
 from ...policy import Policy, checked_parts, steps_of
 from ..linear.optimum import LinearOptimum
 from .cache import certificate_for
 from .certificate import Certificate, digest_of
+from .certifying import WIDE
 from .problem import Problem
 from .reference import Reference
 from .tilted import ScoredEpisodes
@@ -115,15 +117,27 @@ class CertifiedOptimum(Optimum):
 
     @property
     def width(self) -> float:
-        return self.certificate.high - self.certificate.low
+        return self.value() - self.certificate.low
 
     def value(self, exploration: str | None = None) -> float:
-        cost = 0.0 if exploration is None else self._free.exploration_cost(exploration)
-        if exploration != "sampled":
-            return self.certificate.high - cost
-        # Noise cannot help. What it costs is known only without frictions, if no limit cuts it.
-        free = self._free.value() - cost * (not self.scenario.frictions.has_limits)
-        return min(self.certificate.high, free)
+        if exploration is None:
+            return self._high
+        cost, frictions = self._free.exploration_cost(exploration), self.scenario.frictions
+        if exploration == "averaged":
+            return self._high - cost
+        # What noise costs is known only without frictions, and if no limit cuts it short. It cannot
+        # help, unless it takes weights past `max_weight`, which only joint limits prevent.
+        free = self._free.value() - cost * (not frictions.has_limits)
+        return min(self._high, free) if any_on(frictions, JOINT) else free
+
+    @cached_property
+    def _high(self) -> float:
+        low, high = self.certificate.low, self.certificate.high
+        if high - low <= WIDE * self.scenario.years:
+            return high
+        with certifying(False):
+            quick = optimum_of(self.scenario)
+        return min(high, quick.value() + quick.error)
 
     def weights(self, steps: Integers, factors: Array, holdings: Array) -> Array:
         return self._reference.weights(steps, factors, holdings)
@@ -132,7 +146,7 @@ class CertifiedOptimum(Optimum):
         self, size: int, rng: np.random.Generator, *, explores: bool
     ) -> ScoredEpisodes:
         by_step = self.certificate.by_step
-        best = by_step + (self.certificate.high - by_step.sum()) / len(by_step)
+        best = by_step + (self._high - by_step.sum()) / len(by_step)
         return ScoredEpisodes(self._reference, size, rng, best)
 
     def baselines(self) -> dict[str, Policy]:

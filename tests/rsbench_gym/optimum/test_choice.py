@@ -47,7 +47,8 @@ def claiming(value, error=0.0, frictions=("max_leverage",)):
 
 @pytest.mark.parametrize("friction", [each.name for each in fields(Frictions)])
 def test_a_friction_that_no_solver_names_gives_the_bound_without_it(solved_by, friction):
-    frictions = {friction: True if friction == "long_only" else 0.05}
+    others = {"long_only": True, "fully_invested": True, "groups": {"a": {"assets": [0], "max": 0}}}
+    frictions = {friction: others.get(friction, 0.05)}
     scenario = solved_by(LinearOptimum, frictions=frictions)
     solution = solve(scenario)
     assert solution.is_upper_bound
@@ -137,7 +138,7 @@ def test_a_kind_may_have_no_solver(solved_by):
     scenario = solved_by()
     assert not registry.has_solver(scenario.market)
     assert registry.has_solver(scenario_named("merton").market)
-    with pytest.raises(InputError, match="'outside' has no solver"):
+    with pytest.raises(InputError, match="Outside has no solver"):
         solve(scenario)
 
 

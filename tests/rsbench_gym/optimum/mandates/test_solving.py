@@ -7,9 +7,18 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from rsbench_gym import Frictions, diagnose, evaluate, load_scenario, random_scenario, solve
+from rsbench_gym import (
+    Frictions,
+    Market,
+    Scenario,
+    diagnose,
+    evaluate,
+    load_scenario,
+    random_scenario,
+    solve,
+)
 from rsbench_gym.optimum import remembered
-from rsbench_gym.optimum.mandates import cache
+from rsbench_gym.optimum.mandates import cache, certifying
 from rsbench_gym.optimum.mandates.certificate import digest_of
 from rsbench_gym.optimum.mandates.planner import Planner
 
@@ -166,3 +175,28 @@ def test_exploring_is_scored_against_a_bound_that_still_holds():
     assert averaged.certainty_equivalent < plain.certainty_equivalent
     assert averaged.regret == pytest.approx(plain.regret)
     assert (sampled.regret > plain.regret, sampled.range_width) == (True, None)
+
+
+def test_noise_that_takes_weights_past_max_weight_does_not_beat_the_bound(made):
+    market = Market.from_volatilities(
+        asset_drift=[0.08, 0.05], asset_volatilities=[0.2, 0.15], dt=1 / 12
+    )
+    scenario = Scenario(
+        market=market,
+        initial_factors=[],
+        risk_sensitivity=1,
+        horizon=1,
+        max_weight=0.02,
+        exploration_cov=0.04,
+        frictions=Frictions(long_only=True),
+    )
+    env = gym.make(SYNTHETIC, scenario=scenario)
+    score = evaluate(lambda seen: np.ones((len(seen), 2)), env, exploration="sampled")
+    assert score.certainty_equivalent > solve(scenario).value()
+    assert score.regret > 0
+
+
+def test_a_certificate_is_never_looser_than_the_quick_bound(made, monkeypatch):
+    monkeypatch.setattr(certifying, "foresight_gains", lambda *_: np.full(2, np.inf))
+    scenario = replace(TINY, frictions=Frictions(price_impact=6, long_only=True))
+    assert solve(scenario).value() == pytest.approx(solve(scenario, certify=False).value())
