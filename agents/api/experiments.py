@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rsbench_gym import Frictions, InputError, checks
-from rsbench_gym.for_agents.tasks import HistoryLike, ScenarioLike, only_keywords
+from rsbench_gym.for_agents.tasks import HistoryLike, ScenarioLike, certifying_bar, only_keywords
 from rsbench_gym.importing.price_files import PriceFiles
 
 from ..learners.registry import AgentsLike, choose_agents
@@ -177,7 +177,7 @@ def train(
         "price_impact": price_impact,
     }
     changes = {key: value for key, value in changes.items() if value is not None}
-    with errors_in_keywords():
+    with errors_in_keywords(), certifying_bar(is_shown=progress is True):
         pool, progress = workers_of(workers, scheduler), checks.boolean("progress", progress)
         if resume is not None:
             others: dict[str, object] = {"dataset": dataset, "set": set}

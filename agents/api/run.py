@@ -163,7 +163,10 @@ class Run:
         Diagnosis
         """
         found, result = self._find(task, agent, seed)
-        return result.diagnosis or diagnose(self.policy(task, agent, seed), found.scoring_env())
+        if result.diagnosis is not None:
+            return result.diagnosis
+        with found.on_own_bound():
+            return diagnose(self.policy(task, agent, seed), found.scoring_env())
 
     def plot(self, task: str | None = None, kind: str | None = None) -> "Figure":
         """Return one of the report's figures.
@@ -175,7 +178,8 @@ class Run:
         kind : str
             "curves" (learning curves; the default, if there are any), "scores", "weights",
             "diagnosis" or, on history, "wealth". Some markets also have "funds" or "path" (one
-            episode). A leaderboard has "curves", "tasks" and, from standard-v2 on, "profile".
+            episode), and a task with frictions has "trades". A leaderboard has "curves", "tasks"
+            and, from standard-v2 on, "profile".
 
         Returns
         -------
@@ -304,8 +308,10 @@ def leaderboard_sheet(state: RunState) -> Sheet:
             "learns_while_scored": any(each.score.learns_while_scored for each in behind),
             "solver_error_bp": max((each for each in errors if each is not None), default=None),
         }
-        rows.append({**row, **flags})
-    return Sheet([*ranking.columns, "learns_while_scored", "solver_error_bp"], rows)
+        width = max((each.range_width_bp or 0.0 for each in behind), default=0.0)
+        rows.append({**row, **flags, "range_width_bp": width or None})
+    added = ["learns_while_scored", "solver_error_bp", "range_width_bp"]
+    return Sheet([*ranking.columns, *added], rows)
 
 
 def as_path(name: str, value: object) -> Path:

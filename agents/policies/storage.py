@@ -29,9 +29,10 @@ from rsbench_gym import (
 from rsbench_gym.arrays import Array
 from rsbench_gym.checks import NotFiniteError
 from rsbench_gym.for_agents.scoring import AttachedPolicy, Origin
-from rsbench_gym.for_agents.tasks import Replay, Task
+from rsbench_gym.for_agents.tasks import Replay, Task, certifying
 
 from .baselines import BASELINES, PLANNERS, baseline
+from .certificates import CERTIFICATE_FILE, StoredCertificate
 from .sized import Bet, sized_policy
 from .stored_planner import is_storable_planner, load_planner, save_planner
 
@@ -132,9 +133,7 @@ def rebuild(path: Path, manifest: Mapping[str, Any]) -> CallablePolicy:
         if manifest["kind"] == DIVERGED_KIND:
             raise InputError(f"its training diverged at step {manifest['steps']:,}")
         if manifest["kind"] == NOT_STORED_KIND and is_baseline(manifest):
-            name, scenario = manifest["agent"], path.resolve().parents[1] / SCENARIO_FILE
-            traded = manifest["origin"]["frictions"] if name in PLANNERS else None
-            return cast(CallablePolicy, baseline(name, scenario, frictions=traded))
+            return _solved_again(manifest, path.resolve().parents[1])
         if manifest["kind"] == NOT_STORED_KIND:
             reason = manifest.get("reason", "it is not an AffinePolicy")
             raise InputError(
@@ -170,6 +169,15 @@ def rebuild(path: Path, manifest: Mapping[str, Any]) -> CallablePolicy:
 def is_baseline(manifest: Mapping[str, Any]) -> bool:
     """Return whether a folder is a baseline's. A user's trained agent may have a planner's name."""
     return manifest.get("agent") in BASELINES and "steps" not in manifest
+
+
+def _solved_again(manifest: Mapping[str, Any], task_folder: Path) -> CallablePolicy:
+    """Return a baseline as its run had it: from the run's certificate, or else from none."""
+    scenario, value = load_scenario(task_folder / SCENARIO_FILE), manifest.get("certified_value")
+    stored = None if value is None else StoredCertificate(task_folder / CERTIFICATE_FILE, value)
+    traded = manifest["origin"]["frictions"] if manifest["agent"] in PLANNERS else None
+    with certifying(False if stored is None else stored.read(scenario)):
+        return cast(CallablePolicy, baseline(manifest["agent"], scenario, frictions=traded))
 
 
 def fault_of(error: Exception) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
 WIDTH = 9.6  # inches
@@ -180,7 +180,7 @@ def interval_rows(rows: Sequence[tuple[str, str, Any]], xlabel: str) -> tuple[Fi
     return figure, f" Beyond ±{LINEAR_BP:,.0f} the scale is logarithmic." if is_wide else ""
 
 
-def grid(figure: Figure, rows: int, columns: int, **sharing: str) -> list[list[Axes]]:
+def grid(figure: FigureBase, rows: int, columns: int, **sharing: str) -> list[list[Axes]]:
     """Return a figure's panels, row by row."""
     panels = figure.subplots(rows, columns, squeeze=False, **sharing)  # type: ignore[call-overload]
     return [list(row) for row in np.asarray(panels)]

@@ -158,7 +158,7 @@ def _largest(weights: Array) -> list[int]:
 
 
 def _remarks(task: RunTask, optimum: Optimum | None, assets: Sequence[int]) -> str:
-    is_bound = bool(optimum and (optimum.is_upper_bound or task.frictions != task.model.frictions))
+    is_bound = bool(optimum and (optimum.width == np.inf or task.frictions != task.model.frictions))
     largest = f" These are the {len(assets)} largest holdings of {task.model.num_assets}."
     easier = " No optimum is known here: “optimal” is the policy of an easier problem."
     return largest * (len(assets) < task.model.num_assets) + easier * is_bound

@@ -5,6 +5,7 @@ import statistics
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from rsbench_gym.for_agents.scoring import Interval
@@ -27,6 +28,8 @@ from .summary import YARDSTICKS, Standing, label, median_seeds, standings
 from .tables import regret_cell
 
 _PARTS = {"a constant shift": "#E69F00", "rescaling the moves": "#56B4E9", "the rest": "#BBBBBB"}
+_BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
+_RANGE = " The optimum is known as a range, so a shaded {} reaches to the regret's low end."
 _BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
 
 
@@ -36,7 +39,8 @@ def regret_intervals(results: Sequence[Result]) -> Picture:
     figure = new_figure(0.9 + 0.36 * len(found))
     axes = figure.add_subplot()
     ends = [standing.regret + standing.margin for standing in found]
-    edge = 5 * max([1.0, *filter(math.isfinite, ends)])
+    has_range = any(standing.range_width for standing in found)
+    edge = (15 if has_range else 5) * max([1.0, *filter(math.isfinite, ends)])
     for row, standing in enumerate(found):
         shade, text = colour(standing.agent), regret_cell(standing).text
         if math.isinf(standing.regret):
@@ -44,9 +48,12 @@ def regret_intervals(results: Sequence[Result]) -> Picture:
             word = text if standing.diverged else "infinite"
             axes.annotate(word, (edge, row), (-9, 0), ha="right", **_BESIDE)
             continue
+        low = standing.lowest(standing.regret)
+        if standing.range_width:
+            axes.fill_betweenx([row - 0.25, row + 0.25], low, standing.regret, color=shade, **_BAND)
         axes.plot(standing.regret, row, "o", color=shade, clip_on=False, zorder=3)
         if not standing.is_baseline:
-            axes.hlines(row, max(standing.regret - standing.margin, 0), ends[row], color=shade)
+            axes.hlines(row, max(low - standing.margin, 0), ends[row], color=shade)
             seeds = [row] * len(standing.regrets)
             axes.plot(standing.regrets, seeds, "|", color=shade, markersize=13)
         axes.annotate(text, (max(ends[row], *standing.regrets), row), (8, 0), **_BESIDE)
@@ -60,7 +67,7 @@ def regret_intervals(results: Sequence[Result]) -> Picture:
         "Regret",
         f"The certainty equivalent given up against {_best(results)}, on a scale that is "
         "logarithmic above 1. For a learner the dot is the mean, the ticks are seeds, and the line "
-        "is the 95% interval.",
+        "is the 95% interval." + _RANGE.format("bar") * has_range,
     )
 
 
@@ -92,10 +99,16 @@ def regret_over_samples(learners: Sequence[Standing], tracker: Standing | None) 
         axes.step(
             [0, *ends, edge], [*shares, shares[-1]], where="post", color=shade, label=each.agent
         )
+        if each.range_width:
+            for end, low, high in zip(ends, shares, shares[1:], strict=False):
+                axes.fill_betweenx([low, high], each.lowest(end), end, color=shade, **_BAND)
         axes.plot(ends, shares[1:], ".", color=shade, clip_on=False)
     if tracker is not None:
         look: dict[str, Any] = {"color": colour("tracker"), "linestyle": "--", "clip_on": False}
         axes.axvline(tracker.regret, label="tracker", zorder=3, **look)
+        if tracker.range_width:
+            span = tracker.lowest(tracker.regret), tracker.regret
+            axes.axvspan(*span, color=colour("tracker"), **_BAND)
     is_wide = edge > 20 * max(unit, 10)  # one wild sample would squeeze the rest
     if is_wide:
         axes.set_xscale("symlog", linthresh=10 ** math.ceil(math.log10(unit)))
@@ -108,7 +121,9 @@ def regret_over_samples(learners: Sequence[Standing], tracker: Standing | None) 
         "Regret over samples",
         "Each dot is one history. A line shows the share of them in which a learner ends within "
         "that regret, so further left is better. Right of the tracker, it would have done better "
-        "not to bet." + " The scale turns logarithmic." * is_wide,
+        "not to bet."
+        + " The scale turns logarithmic." * is_wide
+        + _RANGE.format("band") * any(each.range_width for each in learners),
     )
 
 
@@ -137,13 +152,36 @@ def learning_curves(results: Sequence[Result]) -> Picture | None:
     if low < floor - 1:
         panels[0].set_ylim(floor - 1, min(high, top + 0.05 * (top - floor) + 1))
     panels[0].set_ylabel("certainty equivalent (bp a year)")
+    has_range = any(result.range_width_bp for result in results)
     for axes in panels[1:]:
         axes.set_ylabel("regret (bp a year)")
         log_scale(axes)
+        if has_range:
+            _shade_ranges(panels[0], axes, results, lines)
     add_legend(figure, panels[:1])
     gap = f" The right panel is the gap to {_best(results)}." * has_regret
+    gap += (_RANGE.format("band") + " On the left, grey is the optimum's range.") * has_range
     caption = "One line for each seed: the deterministic policy, scored as it trains."
     return Picture(figure, "Learning curves", f"{caption}{gap} {LEGEND_NOTE}")
+
+
+def _shade_ranges(
+    values: Axes, regrets: Axes, results: Sequence[Result], lines: Sequence[str]
+) -> None:
+    """Add bands to the panels of the learning curves. They leave the regret's scale as it is."""
+    regrets.set(xlim=regrets.get_xlim(), ylim=regrets.get_ylim())
+    floor = regrets.get_ylim()[0] / 10  # a logarithmic scale has no room for 0
+    for result in results:
+        look, score = {"color": colour(result.agent), **_BAND}, result.score
+        if curve := [point for point in result.curve if point.steps]:
+            lows = [max(point.lowest_regret_bp or 0.0, floor) for point in curve]
+            highs = [point.regret_bp or 0.0 for point in curve]
+            regrets.fill_between([point.steps for point in curve], lows, highs, **look)
+        elif result.agent in lines and (ends := score.regret_range_bp) and ends[1] < math.inf:
+            regrets.axhspan(max(ends[0], floor), max(ends[1], floor), **look)
+            if result.agent == "optimal":
+                high = score.certainty_equivalent_bp + ends[1]
+                values.axhspan(high - (result.range_width_bp or 0.0), high, **look)
 
 
 def diagnoses(results: Sequence[Result]) -> Picture | None:
@@ -172,9 +210,11 @@ def diagnoses(results: Sequence[Result]) -> Picture | None:
         "Regret over the horizon",
         "The line is the rate at which each learner's median seed loses. Under it is what a "
         "constant shift of its weights would remove, then what rescaling their moves would, and "
-        "the rest.",
+        "the rest."
+        + " Regret is a range here, and this is its high end."
+        * any(each.range_width_bp for each in shown),
     )
 
 
 def _best(results: Sequence[Result]) -> str:
-    return "an upper bound" if any(each.score.is_upper_bound for each in results) else "the optimum"
+    return "an upper bound" if any(each.has_quick_bound for each in results) else "the optimum"

@@ -4,16 +4,23 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from rsbench_gym.for_agents.scoring import NEGLIGIBLE_BP, UPPER_BOUND_NOTE
+from rsbench_gym.for_agents.scoring import NEGLIGIBLE_BP
 from rsbench_gym.phrases import counted
 from rsbench_gym.scoring.display import figure
 
 from ..runs.results import Result
 from ..runs.tasks import RunTask
 from .limited import limited_names, limited_notes, moved_baselines
-from .sentences import marked, sight_notes, solver_error, training_notes
+from .sentences import (
+    bound_notes,
+    marked,
+    reference_names,
+    sight_notes,
+    solver_error,
+    training_notes,
+)
 from .summary import label, median_seeds, standings
-from .tables import Cell, Row, Table, regret_cell
+from .tables import Cell, Row, Table, regret_cell, regret_text, span
 from .view import Drawings, View
 
 METHOD = (
@@ -41,7 +48,7 @@ def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
         }
 
     moved = moved_baselines(task, results)
-    tables = {"Scores": regret_table(results, moved)}
+    tables = {"Scores": regret_table(task, results, moved)}
     if (causes := _causes(results)).rows:
         tables["Where the regret comes from"] = causes
     answer = _answer(results)
@@ -50,12 +57,12 @@ def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
     )
 
 
-def regret_table(results: Sequence[Result], moved: Sequence[str] = ()) -> Table:
+def regret_table(task: RunTask, results: Sequence[Result], moved: Sequence[str] = ()) -> Table:
     """Return each agent's regret and certainty equivalent, least regret first.
 
     `moved` are the baselines that a limit has moved.
     """
-    rows, notes = [], [UPPER_BOUND_NOTE] * any(result.score.is_upper_bound for result in results)
+    rows, notes = [], bound_notes(task, results)
     if error := solver_error(results):
         notes.append("The solver's error bounds that of the optimum, and so of every regret.")
     for standing in standings(results):
@@ -68,7 +75,7 @@ def regret_table(results: Sequence[Result], moved: Sequence[str] = ()) -> Table:
         ]
         rows.append(Row(marked(standing.agent, results), standing.is_baseline, cells))
         if standing.diverged:
-            others = ", ".join(figure(regret) for regret in standing.regrets if regret < math.inf)
+            others = ", ".join(regret_text(standing, r) for r in standing.regrets if r < math.inf)
             notes.append(
                 f"{standing.agent}: {standing.diverged} of {len(standing.regrets)} seeds diverged."
                 + (f" The others' regrets: {others}." if others else "")
@@ -88,7 +95,7 @@ def regret_table(results: Sequence[Result], moved: Sequence[str] = ()) -> Table:
     errors = ["solver's error (bp)"] * bool(error)
     headings = ["regret (bp)", *errors, "certainty equivalent (bp)", "seeds"]
     notes += [*limited_notes(moved), *sight_notes(results), *training_notes(results)]
-    return Table(headings, rows, notes).renamed(limited_names(moved))
+    return Table(headings, rows, notes).renamed(limited_names(moved) | reference_names(results))
 
 
 def _causes(results: Sequence[Result]) -> Table:
@@ -109,7 +116,8 @@ def _causes(results: Sequence[Result]) -> Table:
 
 def _answer(results: Sequence[Result]) -> list[str]:
     found = {standing.agent: standing for standing in standings(results)}
-    is_bound = found["optimal"].is_upper_bound
+    width = found["optimal"].range_width
+    is_bound = found["optimal"].is_upper_bound and not width
     best = "an upper bound on the optimum" if is_bound else "the optimum"
     worth = found["optimal"].certainty_equivalent + found["optimal"].regret
     learners = [each for each in found.values() if not each.is_baseline and not each.diverged]
@@ -127,14 +135,17 @@ def _answer(results: Sequence[Result]) -> list[str]:
         if standing.diverged:
             seeds = counted(len(standing.regrets), "seed")
             sentences.append(f"{standing.agent} diverged in {standing.diverged} of {seeds}.")
+    amount = f"from {span(worth - width, worth, 1)}" if width else figure(worth)
     sentences.append(
-        f"{'That bound' if is_bound else 'The optimum'} is worth {figure(worth)} bp a year "
-        f"over the benchmark."
+        f"{'That bound' if is_bound else 'The optimum'} is worth {amount} bp a year over the "
+        f"benchmark."
     )
     if error := solver_error(results):
         sentences.append(f"That figure and every regret may be off by {figure(error)}.")
     gaps = [
-        (words, figure(found[name].regret)) for name, words in _COMPARED.items() if name in found
+        (words, regret_text(found[name], found[name].regret))
+        for name, words in _COMPARED.items()
+        if name in found
     ]
     for words, gap in gaps[:1]:
         rest = "".join(f" and {other} by {regret}" for other, regret in gaps[1:][-1:])

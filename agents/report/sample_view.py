@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from rsbench_gym.phrases import counted
-from rsbench_gym.scoring.display import figure
 
 from ..runs.results import Result
 from ..runs.tasks import SampleTask
@@ -16,7 +15,7 @@ from .regret_view import regret_table
 from .sentences import marked, sight_notes, training_notes
 from .sizes import size_tables
 from .summary import Standing, standings
-from .tables import Cell, Row, Table
+from .tables import Cell, Row, Table, regret_text
 from .unsolved_view import unsolved_view
 from .view import Drawings, View
 
@@ -47,7 +46,7 @@ def sample_view(task: SampleTask, results: Sequence[Result], folder: Path) -> Vi
 
     tables = {
         "Regret over samples (bp a year)": _spread(learners, tracker, results),
-        "Baselines, which know the model": regret_table(given, moved),
+        "Baselines, which know the model": regret_table(task, given, moved),
     } | size_tables(results)
     answer = _answer(task, learners, tracker)
     return View.of_task(
@@ -71,7 +70,7 @@ def _spread(
 ) -> Table:
     rows, notes = [], []
     for each in [*learners, *filter(None, [tracker])]:
-        texts = [figure(percentile(each.regrets, share)) for share in (0.5, 0.9, 1.0)]
+        texts = [regret_text(each, percentile(each.regrets, share)) for share in (0.5, 0.9, 1.0)]
         if each.is_baseline:
             texts += ["", ""]
         else:
@@ -86,7 +85,7 @@ def _spread(
             "scored in closed form without the bounds on the weights": each.ignores_bounds,
         }
         notes += [f"{each.agent}: {remark}." for remark, applies in remarks.items() if applies]
-    if any(each.is_upper_bound for each in learners):
+    if any(each.is_upper_bound and not each.range_width for each in learners):
         notes.append("Regret is measured from an upper bound on the optimum.")
     if tracker is not None:
         notes.append(
@@ -99,10 +98,12 @@ def _spread(
 def _answer(task: SampleTask, learners: Sequence[Standing], tracker: Standing | None) -> list[str]:
     sentences = [
         f"From {counted(task.sample, 'period')}, {each.agent} ends with a median regret of "
-        f"{figure(_median(each))} bp a year over {counted(len(each.regrets), 'sample')}, and a "
-        f"90th percentile of {figure(percentile(each.regrets, 0.9))}."
+        f"{regret_text(each, _median(each))} bp a year over "
+        f"{counted(len(each.regrets), 'sample')}, and a 90th percentile of "
+        f"{regret_text(each, percentile(each.regrets, 0.9))}."
         for each in learners
     ]
     if tracker is not None:
-        sentences.append(f"The tracker, which takes no bet, has {figure(tracker.regret)}.")
+        regret = regret_text(tracker, tracker.regret)
+        sentences.append(f"The tracker, which takes no bet, has {regret}.")
     return sentences

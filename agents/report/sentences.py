@@ -2,7 +2,11 @@
 
 from collections.abc import Sequence
 
+from rsbench_gym.for_agents.scoring import RANGE_NOTE, TIGHTER_NOTE, UPPER_BOUND_NOTE
+from rsbench_gym.for_agents.tasks import is_too_large
+
 from ..runs.results import SIGHTS, Result
+from ..runs.tasks import RunTask
 
 _LEARNT_FROM = {
     "rewards only": "the rewards of its own actions",
@@ -13,6 +17,28 @@ _LEARNT_FROM = {
 WORST_PERIOD_NOTE = (
     "The worst period is the largest loss against the benchmark, not the portfolio's own return."
 )
+REFERENCE_NOTE = (
+    "The true optimum is not known as a policy. Here optimal is the reference policy, the best that "
+    "was found, which is worth at least the range's low end."
+)
+TOO_LARGE_NOTE = "This problem is too large to certify, so the quick bound stands in for a range."
+
+
+def bound_notes(task: RunTask, results: Sequence[Result]) -> list[str]:
+    """Return what regret is measured from, if that is not the optimum itself."""
+    if reference_names(results):
+        return [RANGE_NOTE, REFERENCE_NOTE]
+    if not any(result.has_quick_bound for result in results):
+        return []
+    if is_too_large(task.model):
+        return [UPPER_BOUND_NOTE, TOO_LARGE_NOTE]
+    return [UPPER_BOUND_NOTE, *[TIGHTER_NOTE] * any(each.score.has_frictions for each in results)]
+
+
+def reference_names(results: Sequence[Result]) -> dict[str, str]:
+    """Return what to call `optimal`, if it is the reference policy of a certified range."""
+    is_range = any(result.score.range_width is not None for result in results)
+    return {"optimal": "optimal (reference)"} if is_range else {}
 
 
 def warnings(results: Sequence[Result]) -> list[str]:

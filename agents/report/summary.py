@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from rsbench_gym import Score
-from rsbench_gym.for_agents.scoring import Backtest, Interval, advantage
+from rsbench_gym.for_agents.scoring import Backtest, Interval, advantage, lowest_regret
 
 from ..runs.results import DIVERGED, Result
 from ..runs.tasks import RunTask
@@ -33,6 +33,8 @@ class Standing(NamedTuple):
         How many seeds did. Any makes the means infinite.
     learns_while_scored
         Whether any seed did, which puts the agent after all others.
+    range_width
+        That of the optimum's certified range, or 0. A regret is then the high end of its own.
     """
 
     agent: str
@@ -46,6 +48,11 @@ class Standing(NamedTuple):
     ignores_bounds: bool
     diverged: int
     learns_while_scored: bool
+    range_width: float = 0.0
+
+    def lowest(self, regret: float) -> float:
+        """Return the low end of a regret's certified range, or the regret if it has none."""
+        return lowest_regret(regret, self.range_width, is_upper_bound=False)
 
 
 def standings(results: Sequence[Result]) -> list[Standing]:
@@ -135,4 +142,5 @@ def _standing(results: Sequence[Result]) -> Standing:
         ignores_bounds=any(score.ignores_bounds for score in scores),
         diverged=sum(result.diverged for result in results),
         learns_while_scored=any(score.learns_while_scored for score in scores),
+        range_width=max(result.range_width_bp or 0.0 for result in results),
     )

@@ -53,13 +53,20 @@ def span(low: float, high: float, decimals: int) -> str:
     return f"{figure(low, decimals)} to {figure(high, decimals)}"
 
 
+def regret_text(standing: Standing, regret: float) -> str:
+    """Return one of an agent's regrets, as a range if it is one."""
+    ends = dict.fromkeys(figure(end) for end in (standing.lowest(regret), regret))
+    return " to ".join(ends)
+
+
 def regret_cell(standing: Standing) -> Cell:
-    """Return a regret, marked if it is only a lower bound."""
+    """Return its mean regret, marked if it is only a lower bound. The interval spans any range."""
     if standing.diverged:
         return Cell(DIVERGED)
     if math.isinf(standing.regret):
         return Cell(figure(standing.regret))
     if standing.is_lower_bound:
-        return Cell(f"≥ {figure(standing.regret)}")
-    low, high = max(standing.regret - standing.margin, 0), standing.regret + standing.margin
-    return Cell(figure(standing.regret), span(low, high, 1) if standing.margin else "")
+        return Cell(f"≥ {figure(standing.lowest(standing.regret))}")
+    low = max(standing.lowest(standing.regret) - standing.margin, 0)
+    interval = span(low, standing.regret + standing.margin, 1) if standing.margin else ""
+    return Cell(regret_text(standing, standing.regret), interval)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Self
 from ..runs.results import Result
 from ..runs.tasks import RunTask
 from .limited import limited_names
-from .sentences import figure_labels, warnings
+from .mandate import limit_tables
+from .sentences import figure_labels, reference_names, warnings
 from .sizes import fallbacks
 from .tables import Table
 
@@ -55,10 +56,19 @@ class View:
         *,
         answer: Sequence[str],
         tables: Mapping[str, Table],
+        drawings: Callable[[], Drawings],
         **others: Any,
     ) -> Self:
-        """Return a task's view, with its flags and the names of the baselines that limits moved."""
-        names = limited_names(moved)
+        """Return a task's view, with its flags, truer names for baselines, and any trades."""
+        names = limited_names(moved) | reference_names(results)
+        tables = {**tables, **limit_tables(task, results)}
+
+        def with_trades() -> Drawings:
+            from .trade_figures import trades
+
+            own: Drawings = {"trades": lambda: trades(task, results)} if task.frictions else {}
+            return {**drawings(), **own}
+
         return cls(
             name=task.name,
             description=task.describe(),
@@ -68,6 +78,7 @@ class View:
             tables={title: table.renamed(names) for title, table in tables.items()},
             agents=[result.agent for result in results],
             labels=figure_labels(results) | names,
+            drawings=with_trades,
             **others,
         )
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rsbench_gym.arrays import Array, Integers
-from rsbench_gym.for_agents.tasks import Optimum, has_solver, optimum_of
+from rsbench_gym.for_agents.tasks import Optimum
 
 from ..policies.storage import load
 from ..runs.results import Result, policy_folder
@@ -32,7 +32,6 @@ def drawings(task: RunTask, results: Sequence[Result], folder: Path) -> Drawings
     """Return the figures of a task's stored policies, of the kind that any optimum asks for."""
     if not task.has_market:
         return {}
-    optimum = optimum_of(task.model) if has_solver(task.model.market) else None
 
     def policies(*, with_memory: bool = False) -> Policies:
         stored = [
@@ -42,8 +41,9 @@ def drawings(task: RunTask, results: Sequence[Result], folder: Path) -> Drawings
         ]
         return [each for each in stored if with_memory or not hasattr(each[1], "predict")]
 
-    path: Drawings = {"path": lambda: one_episode(task, optimum, policies(with_memory=True))}
-    if optimum is None or optimum.picture in ("path", "trades"):
+    path: Drawings = {"path": lambda: one_episode(task, task.optimum(), policies(with_memory=True))}
+    optimum = task.optimum() if task.certified_value is None else None  # which may not be whole
+    if optimum is None or optimum.picture == "path":
         return {"weights": path["path"]}
     if optimum.picture != "factors":
         draw = {"regimes": by_regime, "band": no_trade_band}[optimum.picture]

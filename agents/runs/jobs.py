@@ -19,7 +19,7 @@ from ..policies import storage
 from ..policies.sized import Sizing
 from .folders import new_folder
 from .results import CURVE_FILE, DIVERGED, CurvePoint, Result, policy_folder, read_curve
-from .scores import SCORE_FILE, read_diagnosis, read_score, write_score
+from .scores import SCORE_FILE, read_diagnosis, read_score, read_trading, write_score, write_trading
 from .tasks import FinalScore, RunTask, WalkForwardTask
 
 
@@ -74,14 +74,20 @@ class Job:
         return policy_folder(run_folder, self.task.name, self.agent.name, self.seed)
 
 
-def store_baselines(task: RunTask, names: Sequence[str], run_folder: Path) -> None:
+def store_baselines(
+    task: RunTask, names: Sequence[str], run_folder: Path, *, in_suite: bool = False
+) -> None:
     """Write the folders that the task's baselines lack. They have no randomness, so only seed 0."""
     for name, policy in task.scored_baselines(names).items():
         if not (folder := policy_folder(run_folder, task.name, name, 0)).exists():
             attached = attach(policy, task.scoring_env())
             with new_folder(folder) as scratch:
-                describe(scratch, task, name, 0, storage.save(attached, scratch))
+                details = storage.save(attached, scratch)
+                if name == "optimal" and task.certified_value is not None:
+                    details["certified_value"] = task.certified_value
+                describe(scratch, task, name, 0, details)
                 write_score(scratch, task.final_score(policy))
+                write_trading(scratch, None if in_suite else task.trading_of(policy))
 
 
 def describe(folder: Path, task: RunTask, agent: str, seed: int, details: dict[str, Any]) -> None:
@@ -114,9 +120,11 @@ def _stored_result(task: RunTask, folder: Path) -> Result:
     if "steps" in manifest:
         with _doing_without("the training has its score, but no curve"):
             curve = read_curve(folder / CURVE_FILE, manifest)
-    diagnosis = None
+    diagnosis = trading = None
     with _doing_without("the training has its score, but no diagnosis"):
         diagnosis = read_diagnosis(folder, task.model.market.asset_names)
+    with _doing_without("the policy has its score, but no record of its trades"):
+        trading = read_trading(folder)
     if manifest.get("learns_while_scored"):  # which a stored policy no longer shows
         score = replace(score, learns_while_scored=True)
     notes = manifest.get("notes", [])
@@ -140,6 +148,7 @@ def _stored_result(task: RunTask, folder: Path) -> Result:
         notes=tuple(notes),
         sizings=(Sizing.stored(manifest["sizing"]),) if "sizing" in manifest else (),
         diagnosis=diagnosis,
+        trading=trading,
     )
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rsbench_gym import InputError, diagnose
-from rsbench_gym.for_agents.scoring import AttachedPolicy, Diagnosis, FrozenPolicy
+from rsbench_gym.for_agents.scoring import AttachedPolicy, Diagnosis, FrozenPolicy, Trading
 
 from ..policies import storage
 from .curves import Scorer
@@ -74,6 +74,16 @@ class KeptPolicy:
         try:
             return diagnose(self._policy(), self._task.scoring_env(), self._task.curve_episodes)
         except InputError:
+            return None
+
+    def trading(self) -> Trading | None:
+        """Return the record of its trades, if its task keeps one."""
+        policy = self._policy()
+        if policy is None and self._copy is not None:
+            policy = self._copy[0].thawed()
+        try:
+            return self._task.trading_of(policy)
+        except InputError:  # it has its score, even if it fails on a batch of another size
             return None
 
     def _policy(self) -> Any:

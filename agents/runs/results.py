@@ -9,7 +9,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from rsbench_gym import InputError, Score
-from rsbench_gym.for_agents.scoring import Diagnosis, Interval
+from rsbench_gym.for_agents.scoring import Diagnosis, Interval, Trading
 from rsbench_gym.writing import replace_text
 
 from ..policies.baselines import BASELINES
@@ -42,6 +42,7 @@ _RESULT_COLUMNS = (
     *(column.format(end) for column, _ in _BACKTEST_COLUMNS.values() for end in _ENDS),
     *("outside_assignment", "is_upper_bound", "worst_return", "worst_date", "bet_size"),
     *("learns_while_scored", "solver_error_bp", *_LEAD_COLUMNS),
+    *("lowest_regret_bp", "range_width_bp"),
 )
 
 
@@ -57,12 +58,15 @@ class CurvePoint(NamedTuple):
     regret_bp: float | None
     regret_stderr_bp: float | None
     is_lower_bound: bool = False
+    lowest_regret_bp: float | None = None
 
     @classmethod
     def of(cls, steps: int, split: str, score: Score) -> "CurvePoint":
         """Return the point of a score."""
         value, regret, stderr = (getattr(score, column) for column in _SCORE_COLUMNS)
-        return cls(steps, split, value, regret, stderr, bool(score.is_lower_bound))
+        return cls(
+            steps, split, value, regret, stderr, bool(score.is_lower_bound), _lowest_bp(score)
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +99,8 @@ class Result:
         How its bet was sized, if it was: once, or for each piece of a walk forward.
     diagnosis
         Where its regret comes from, if that was worked out.
+    trading
+        Under frictions on a synthetic market, what it trades and how often each limit binds.
     """
 
     task: str
@@ -114,6 +120,7 @@ class Result:
     notes: tuple[str, ...] = ()
     sizings: tuple[Sizing, ...] = ()
     diagnosis: Diagnosis | None = field(default=None, compare=False)
+    trading: Trading | None = field(default=None, compare=False)
 
     @property
     def bet_size(self) -> float | None:
@@ -125,6 +132,17 @@ class Result:
         """A bound on the numerical error of its regret, if it has a regret and that is known."""
         is_known = self.has_solver_error and self.score.regret is not None and not self.diverged
         return self.score.solver_error_bp if is_known else None
+
+    @property
+    def range_width_bp(self) -> float | None:
+        """The width of the certified range that its regret is measured from, if there is one."""
+        width = self.score.range_width
+        return None if width is None else self.score.basis_points(width)
+
+    @property
+    def has_quick_bound(self) -> bool:
+        """Whether its regret is measured from an upper bound that has no range."""
+        return self.score.is_upper_bound and self.score.range_width is None
 
     @property
     def diverged(self) -> bool:
@@ -161,7 +179,7 @@ class Sheet(NamedTuple):
 def results_sheet(results: Iterable[Result]) -> Sheet:
     """Return the content of results.csv."""
     own = ["task", "agent", "seed", "steps", "selected_step", "outside_assignment", "bet_size"]
-    own += ["solver_error_bp"]
+    own += ["solver_error_bp", "range_width_bp"]
     rows = [
         {key: getattr(each, key) for key in own}
         | _score_cells(each.score)
@@ -199,6 +217,7 @@ def read_curve(path: Path, manifest: Mapping[str, Any]) -> list[CurvePoint]:
                 float(row["regret_bp"]) if row["regret_bp"] else None,
                 float(row["regret_stderr_bp"]) if row["regret_stderr_bp"] else None,
                 row.get("is_lower_bound") == "True",
+                float(lowest) if (lowest := row.get("lowest_regret_bp")) else None,
             )
             for row in csv.DictReader(io.StringIO(text))
         ]
@@ -223,9 +242,14 @@ def _as_text(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
+def _lowest_bp(score: Score) -> float | None:
+    return None if (ends := score.regret_range_bp) is None else ends[0]
+
+
 def _score_cells(score: Score) -> dict[str, object]:
     cells: dict[str, object] = {column: getattr(score, column) for column in _SCORE_COLUMNS}
     cells |= {
+        "lowest_regret_bp": _lowest_bp(score),
         "method": score.method,
         "is_lower_bound": score.is_lower_bound,
         "ignores_bounds": score.ignores_bounds,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -48,10 +49,11 @@ class RunState:
         request.check_names(wanted)
         refuse_broken_link(wanted, "choose another --out")
         try:
+            _require_empty(folder)  # before the minute that a certificate can take
+            request = replace(request, tasks=tuple(task.certified() for task in request.tasks))
             folder = folder or _new_folder(wanted)
             folder.mkdir(parents=True, exist_ok=True)
-            if any(folder.iterdir()):
-                raise FileExistsError
+            _require_empty(folder)
             (folder / LOCK_FILE).touch(exist_ok=False)
             try:
                 request.save(folder)
@@ -122,7 +124,8 @@ class RunState:
 
         self.request.save_agents(self.folder)
         for task in self.request.parts:
-            store_baselines(task, self.request.baselines, self.folder)
+            in_suite = self.request.suite is not None
+            store_baselines(task, self.request.baselines, self.folder, in_suite=in_suite)
         self.read_results()
         results_sheet(self.results).write(self.folder / RESULTS_FILE)
         (workers or LocalWorkers()).run(self.jobs, self.folder, on_progress, finish)
@@ -155,6 +158,11 @@ class RunState:
         tasks = [task.name for task in (*self.request.tasks, *self.request.parts)]
         agents = [*(agent.name for agent in self.request.agents), *BASELINES]
         self.results.sort(key=lambda r: (tasks.index(r.task), agents.index(r.agent), r.seed))
+
+
+def _require_empty(folder: Path | None) -> None:
+    if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise FileExistsError
 
 
 def _new_folder(wanted: Path) -> Path:

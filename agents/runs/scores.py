@@ -1,4 +1,4 @@
-"""A policy folder's score.json and diagnosis.json, which spare a run from playing it again."""
+"""A policy folder's score, diagnosis and trades, which spare a run from playing it again."""
 
 import json
 import math
@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import InputError, Score, files
-from rsbench_gym.for_agents.scoring import Backtest, Diagnosis, Interval, backtest_intervals
+from rsbench_gym.for_agents.scoring import (
+    Backtest,
+    Diagnosis,
+    Interval,
+    Trading,
+    backtest_intervals,
+)
 from rsbench_gym.writing import replace_text
 
 from .tasks import FinalScore, HistoryTask, RunTask
@@ -17,6 +23,7 @@ from .tasks import FinalScore, HistoryTask, RunTask
 FORMAT = 1
 SCORE_FILE = "score.json"
 DIAGNOSIS_FILE = "diagnosis.json"
+TRADES_FILE = "trades.json"
 
 _SERIES = {"dates": "datetime64", "log_excess_returns": "float64", "weights": "float64"}
 _INFINITIES = ("inf", "-inf")  # JSON has no such numbers
@@ -63,6 +70,26 @@ def read_diagnosis(folder: Path, asset_names: tuple[str, ...]) -> Diagnosis | No
         content = _content(path)
         content |= {key: np.array(content[key], float) for key in ("weight_shift", "by_step")}
         return Diagnosis(**content, asset_names=asset_names)
+    except _UNREADABLE as error:
+        raise InputError(f"cannot read {path} ({error})") from None
+
+
+def write_trading(folder: Path, trading: Trading | None) -> None:
+    """Write a record of trades, if there is one. It is for the eye, so its weights are rounded."""
+    if trading is not None:
+        path = {key: getattr(trading, key).round(6) for key in ("weights", "trades")}
+        content = {"format": FORMAT, **_encoded(trading._asdict() | path)}
+        replace_text(folder / TRADES_FILE, json.dumps(content) + "\n")
+
+
+def read_trading(folder: Path) -> Trading | None:
+    """Return the record of trades that a folder holds, if it has one."""
+    if not (path := folder / TRADES_FILE).exists():
+        return None
+    try:
+        content = _content(path)
+        content |= {key: np.array(content[key], float) for key in ("weights", "trades")}
+        return Trading(**content)
     except _UNREADABLE as error:
         raise InputError(f"cannot read {path} ({error})") from None
 

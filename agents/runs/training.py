@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from rsbench_gym import InputError
-from rsbench_gym.for_agents.scoring import Diagnosis
+from rsbench_gym.for_agents.scoring import Diagnosis, Trading
 from rsbench_gym.phrases import listed
 
 from ..learners.assignment import Assignment, Learner
@@ -28,7 +28,7 @@ from .jobs import Job, describe, stored_result, worst_score
 from .kept_policy import KeptPolicy
 from .logs import Log, open_log
 from .results import CURVE_FILE, SIGHTS, CurvePoint, Result, read_curve, write_curve
-from .scores import write_diagnosis, write_score
+from .scores import write_diagnosis, write_score, write_trading
 from .step_counter import StepCounter
 from .tasks import FinalScore
 
@@ -60,7 +60,7 @@ def train(job: Job, run_folder: Path, go_on: Callable[[int], bool]) -> Result | 
     the steps so far. If it answers no, there is no result, only a checkpoint of any rounds.
     """
     folder = job.folder(run_folder)
-    with tempfile.TemporaryDirectory() as temporary:
+    with tempfile.TemporaryDirectory() as temporary, job.task.on_own_bound():
         training = _Training(job, folder, Path(temporary), go_on)
         try:
             with open_log(job, run_folder, training.position.steps) as log:
@@ -92,6 +92,7 @@ class _Training:
         self._is_in_rounds = self._is_worth_storing = False
         self._notes, self._sources = list[str](), dict[str, str]()
         self._diagnosis: Diagnosis | None = None
+        self._trading: Trading | None = None
         self._files.mkdir()
         self.position, self._curve = _Position(), list[CurvePoint]()
         self._last = max(checkpoints_of(folder).glob("round-*"), default=None)
@@ -121,6 +122,8 @@ class _Training:
             self._extend_curve([CurvePoint.of(self._counter.steps, "", score.score)])
             if not job.in_suite:  # whose hundreds of trainings it would slow
                 self._diagnosis = self._kept.diagnosis()
+        if not job.in_suite and job.task.frictions:
+            self._trading = self._kept.trading()
         return score
 
     def finish(self, score: FinalScore | None) -> None:
@@ -135,6 +138,7 @@ class _Training:
             write_score(scratch, score or FinalScore(worst_score(self._job.task)))
             if self._diagnosis is not None:
                 write_diagnosis(scratch, self._diagnosis)
+            write_trading(scratch, self._trading)
 
     def _assignment(self) -> Assignment:
         assignment: Assignment = self._counter.assignment(

@@ -29,5 +29,6 @@ from ..markets.scenario import MANDATE, MAX_WEIGHT, risk_of
 from ..markets.scenario_file import ScenarioLike, load_frictions
 from ..markets.solved import Optimum
 from ..optimum.mandates.certificate import Certificate
-from ..optimum.mandates.optimum import certifying
+from ..optimum.mandates.certifying import certifying_bar
+from ..optimum.mandates.optimum import certifying, is_too_large
 from ..optimum.solution import has_papers_form

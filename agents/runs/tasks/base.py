@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -22,13 +23,23 @@ from rsbench_gym import (
     save_scenario,
 )
 from rsbench_gym.arrays import Array, Observations
-from rsbench_gym.for_agents.scoring import Interval, Origin
+from rsbench_gym.for_agents.scoring import (
+    Backtest,
+    Interval,
+    Origin,
+    Trading,
+    attach,
+    backtest_trading,
+    simulated_trading,
+)
 from rsbench_gym.for_agents.tasks import (
     KEYWORDS,
     MANDATE,
+    Optimum,
     PortfolioEnv,
     PortfolioVectorEnv,
     Task,
+    certifying,
     content_of,
     has_solver,
     optimum_of,
@@ -149,6 +160,26 @@ class RunTask(ABC):
         """Return the task as a walk forward, with the model calibrated anew on each fold."""
         raise InputError("--walk-forward is for a history: give --dataset or --prices")
 
+    # What regret is measured from
+
+    def certified(self) -> Self:
+        """Return the task with a certificate, if its optimum takes one. Nothing else makes any."""
+        return self
+
+    @property
+    def certified_value(self) -> float | None:
+        """The high end of that certificate's range, if it has one."""
+        return None
+
+    def on_own_bound(self) -> AbstractContextManager[None]:
+        """Return a context in which optima rest on that certificate, or else on the quick bound."""
+        return certifying(False)
+
+    def optimum(self) -> Optimum | None:
+        """Return the model's, if it has a solver."""
+        with self.on_own_bound():
+            return optimum_of(self.model) if has_solver(self.model.market) else None
+
     # Training
 
     @property
@@ -213,15 +244,28 @@ class RunTask(ABC):
 
     def final_score(self, policy: Any) -> FinalScore:
         """Return the score of a policy that is handed in."""
-        return FinalScore(evaluate(policy, self.scoring_env()))
+        with self.on_own_bound():
+            return FinalScore(evaluate(policy, self.scoring_env()))
+
+    def trading_of(self, policy: Any) -> Trading | None:
+        """Return the record to keep of a policy under frictions. A backtest is its own."""
+        if not (self.frictions and self.has_true_model):
+            return None
+        return simulated_trading(attach(policy, self.scoring_env()))
+
+    def trading_in(self, backtest: Backtest) -> Trading:
+        """Return that of a backtest of the test split."""
+        return backtest_trading(backtest, [part._tested for part in self.parts])  # noqa: SLF001
 
     def baselines(self) -> dict[str, Any]:
         """Return the reference policies but for the planners, by name."""
-        return baselines_of(self.model)
+        with self.on_own_bound():
+            return baselines_of(self.model)
 
     def baseline(self, name: str) -> Any:
         """Return one of them, as `rsbench_agents.baseline` does."""
-        return baseline(name, self.model)
+        with self.on_own_bound():
+            return baseline(name, self.model)
 
     def planner(self, name: str, lookahead: int | None = None) -> Any:
         """Return `mpc` or `myopic`, on the model and under the frictions that are traded."""
@@ -251,7 +295,7 @@ class RunTask(ABC):
             starts.append(ended)
         seen = np.array(observations)
         factors = self._played.layout.split(seen).factors.astype(float)
-        asked = {name: _asked(policy, seen, starts) for name, policy in self.baselines().items()}
+        asked = {name: _asked(policy, seen, starts) for name, policy in self._movable().items()}
         return [
             name
             for name, weights in asked.items()
@@ -312,6 +356,10 @@ class RunTask(ABC):
     def _summary(self, split: str | None) -> str:
         """Return the description but for the frictions."""
 
+    def _movable(self) -> dict[str, Any]:
+        """Return the baselines that may ask for more than the limits allow."""
+        return self.baselines()
+
     def _saved(self, folder: Path) -> dict[str, Any]:
         save_scenario(self.model, folder / SCENARIO_FILE)
         return {}
@@ -340,6 +388,10 @@ class RunTask(ABC):
     @cached_property
     def _played(self) -> Task:
         return self._env_task(self.scenario)
+
+    @cached_property
+    def _tested(self) -> Task:
+        return self._env_task(self._scored_on(None))
 
     def _env_task(self, scenario: Scenario, **options: Any) -> Task:
         return Task(scenario, frictions=self.frictions, **options)

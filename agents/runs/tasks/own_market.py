@@ -17,7 +17,7 @@ from rsbench_gym import (
     checks,
 )
 from rsbench_gym.arrays import Array
-from rsbench_gym.for_agents.tasks import KINDS, has_solver, kind_name, optimum_of
+from rsbench_gym.for_agents.tasks import KINDS, certifying, has_solver, kind_name, optimum_of
 
 from ...learners import user_code
 
@@ -139,7 +139,8 @@ def _fingerprint(scenario: Scenario) -> list[float]:
         factors, period = paths.factors.copy(), paths.advance()
         arrays = factors, period.asset_log_returns, period.benchmark_log_return
         sums += [np.sum(each * rng.standard_normal(np.shape(each))) for each in arrays]
-    best = [float(optimum_of(scenario).value())] if has_solver(scenario.market) else []
+    with certifying(False):
+        best = [float(optimum_of(scenario).value())] if has_solver(scenario.market) else []
     return [*sums.tolist(), *best]
 
 

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,14 +15,18 @@ from rsbench_gym import InputError, Scenario, calibrate, checks, compare, load_s
 from rsbench_gym.for_agents.scoring import Interval
 from rsbench_gym.for_agents.tasks import (
     LEAST_PERIODS,
+    Certificate,
     ScenarioLike,
+    certifying,
     has_solver,
     simulate_sample,
     training_periods,
 )
 from rsbench_gym.phrases import counted
+from rsbench_gym.writing import new_file
 
 from ...learners.user_code import import_object
+from ...policies.certificates import CERTIFICATE_FILE, StoredCertificate
 from .base import FinalScore, RunTask
 from .historical import HistoryTask
 from .own_market import MarketOutline, fingerprint_of, is_own, label_of
@@ -57,9 +61,12 @@ class SyntheticTask(RunTask):
     outline
         In a run that was read back, what it kept of a market that is the user's code. If that code
         is not at hand, this is also the model's market.
+    certificate
+        What its optimum rests on, if that is certified. A stored one is read when it is needed.
     """
 
     outline: MarketOutline | None = None
+    certificate: Certificate | StoredCertificate | None = None
 
     has_true_model = True
 
@@ -76,6 +83,22 @@ class SyntheticTask(RunTask):
     @property
     def has_optimum(self) -> bool:
         return self.outline.has_optimum if self.outline else has_solver(self.model.market)
+
+    def certified(self) -> Self:
+        can_have_one = self.model.frictions and self.has_optimum and self.has_market
+        return replace(
+            self, certificate=self._played.optimum().certificate if can_have_one else None
+        )
+
+    @property
+    def certified_value(self) -> float | None:
+        return None if self.certificate is None else self.certificate.high
+
+    def on_own_bound(self) -> AbstractContextManager[None]:
+        found = self.certificate
+        if isinstance(found, StoredCertificate):
+            found = found.read(self.model) if self.has_market else None
+        return certifying(found or False)
 
     def sampled(self, periods: int) -> "SampleTask":
         periods = checks.integer("--sample", periods, at_least=LEAST_PERIODS)
@@ -104,6 +127,34 @@ class SyntheticTask(RunTask):
         return market.moved if isinstance(market, MarketOutline) else super().moved_baselines()
 
     def resumed(self, scenario: Scenario | None) -> Self:
+        task = self._with_market(scenario)
+        if isinstance(self.certificate, StoredCertificate):
+            return replace(task, certificate=self.certificate.mended(task.model))
+        return task
+
+    def save(self, run_folder: Path) -> dict[str, Any]:
+        entry = super().save(run_folder)
+        if isinstance(self.certificate, Certificate):
+            with new_file(run_folder / self.name / CERTIFICATE_FILE) as file:
+                self.certificate.save(file)
+            entry["certified_value"] = self.certificate.high
+        return entry
+
+    @classmethod
+    def load(cls, run_folder: Path, entry: Mapping[str, Any]) -> Self:
+        task = super().load(run_folder, entry)
+        if "certified_value" not in entry:
+            return task
+        path = run_folder.absolute() / task.name / CERTIFICATE_FILE
+        return replace(task, certificate=StoredCertificate(path, float(entry["certified_value"])))
+
+    def _movable(self) -> dict[str, Any]:
+        if self.certificate is None:
+            return self.baselines()
+        others = replace(self, certificate=None).baselines()  # so that a table needs no file
+        return {name: policy for name, policy in others.items() if name != "optimal"}
+
+    def _with_market(self, scenario: Scenario | None) -> Self:
         if self.outline is None:
             return super().resumed(scenario)
         task = self

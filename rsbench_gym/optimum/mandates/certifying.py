@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,7 @@ MIN_EFFECTIVE_SHARE = 0.05
 WIDE = 3e-4  # for a range, a year
 
 Advance = Callable[[float], None]
+_has_bar = ContextVar("whether certifying shows its progress", default=True)
 
 
 def certify(scenario: Scenario, seed: int = 0) -> Certificate:
@@ -104,6 +106,16 @@ def _error(columns: Array) -> float:
 
 
 @contextmanager
+def certifying_bar(*, is_shown: bool) -> Iterator[None]:
+    """Say whether a certificate that is made in the block shows its progress."""
+    token = _has_bar.set(is_shown)
+    try:
+        yield
+    finally:
+        _has_bar.reset(token)
+
+
+@contextmanager
 def _progress(label: str) -> Iterator[Advance]:
     """Show a bar on the standard error stream. Yield what moves it on by a share of the whole."""
     from rich.console import Console  # slow to import
@@ -111,7 +123,8 @@ def _progress(label: str) -> Iterator[Advance]:
     from rich.progress import Progress, TimeElapsedColumn
 
     columns = *Progress.get_default_columns()[:-1], TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+    console, is_shown = Console(stderr=True, force_jupyter=False), _has_bar.get()
+    with Progress(*columns, console=console, redirect_stdout=False, disable=not is_shown) as bar:
         task = bar.add_task(escape(label), total=1.0)
         yield lambda share: bar.advance(task, share)
         bar.update(task, completed=1.0)
