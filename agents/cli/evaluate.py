@@ -6,13 +6,16 @@ from typing import Any
 
 import rsbench_gym
 from rsbench_gym import InputError, Score, checks
-from rsbench_gym.for_agents.scoring import origin_of, remarks
+from rsbench_gym.for_agents.scoring import lowest_regret, origin_of, remarks
+from rsbench_gym.for_agents.tasks import is_too_large
 from rsbench_gym.scoring.display import Grid, figure, grid_of
 
 from ..policies import storage
 from ..policies.baselines import BASELINES, PLANNERS
 from ..policies.sized import SizedPolicy
 from ..report.limited import limited_notes, moved_baselines
+from ..report.sentences import REFERENCE_NOTE, TOO_LARGE_NOTE, reference_names
+from ..report.tables import span
 from ..report.terminal import (
     make_console,
     print_figures,
@@ -41,6 +44,7 @@ def evaluate(
     exploration: str | None = None,
     diagnose: bool = False,
     lookahead: int | None = None,
+    no_certify: bool = False,
 ) -> None:
     """Score a stored policy or a baseline, or compare two.
 
@@ -69,6 +73,9 @@ def evaluate(
         Also say where the regret comes from.
     lookahead
         The steps that the baseline mpc plans. By default 6.
+    no_certify
+        Measure regret from the quick upper bound, where a certified range could take a minute. On
+        its own task, a stored policy is always measured from its run's bound.
     """
     if is_reference(flags.scenario):  # a stored baseline may need the kind that it registers
         scenario_of(str(flags.scenario))
@@ -76,22 +83,23 @@ def evaluate(
     stored = {name: _stored(name) for name in names if _is_folder(name)}
     if lookahead is not None and ("mpc" not in names or "mpc" in stored):
         raise InputError("--lookahead is for the baseline mpc: name it, or leave the flag out")
-    task = _task(stored, flags, data)
+    if against is not None and (method != "auto" or exploration is not None or diagnose):
+        raise InputError("--against takes none of --method, --exploration and --diagnose")
+    task = _task(stored, flags, data, certify=not no_certify)
     players = [
         stored[name] if name in stored else _baseline(task, name, lookahead) for name in names
     ]
     env, console = task.scoring_env(split), make_console()
-    if against is None:
-        score = rsbench_gym.evaluate(
-            players[0], env, episodes, seed, method=method, exploration=exploration
-        )
-        scores, grid = [score], _score_grid(score, episodes)
-    elif method != "auto" or exploration is not None or diagnose:
-        raise InputError("--against takes none of --method, --exploration and --diagnose")
-    else:
-        comparison = rsbench_gym.compare(players[0], players[1], env, episodes, seed)
-        scores, grid = [*comparison.scores], grid_of(comparison)
-    diagnosis = rsbench_gym.diagnose(players[0], env, episodes, seed) if diagnose else None
+    with task.on_own_bound():
+        if against is None:
+            score = rsbench_gym.evaluate(
+                players[0], env, episodes, seed, method=method, exploration=exploration
+            )
+            scores, grid = [score], _score_grid(score, episodes)
+        else:
+            comparison = rsbench_gym.compare(players[0], players[1], env, episodes, seed)
+            scores, grid = [*comparison.scores], grid_of(comparison)
+        diagnosis = rsbench_gym.diagnose(players[0], env, episodes, seed) if diagnose else None
 
     print_lines(console, task.data_notes())
     console.print(f"{' against '.join(names)} on {task.name}: {task.describe(split)}", style="bold")
@@ -104,6 +112,10 @@ def evaluate(
     notes = [player.reason for player in players if isinstance(player, SizedPolicy)]
     if any("kelly" in each.agent or each.agent == "optimal" for each in given):
         notes += task.baseline_notes()
+    if reference_names(given) and "optimal" in names:
+        notes.append(REFERENCE_NOTE)
+    if against is None and scores[0].is_upper_bound and is_too_large(task.model):
+        notes.append(TOO_LARGE_NOTE)
     for note in [*notes, *limited_notes(moved_baselines(task, given) if given else [])]:
         console.print(note)
     if diagnosis is not None:
@@ -132,12 +144,19 @@ def _stored(folder: str) -> Any:
     return storage.load(folder)
 
 
-def _task(stored: Mapping[str, Any], flags: TaskFlags, data: DataFlags) -> RunTask:
+def _task(
+    stored: Mapping[str, Any], flags: TaskFlags, data: DataFlags, *, certify: bool
+) -> RunTask:
     """Return the task that is named, or else the first stored policy's, or else the default."""
-    for folder, policy in stored.items():
+    if not stored:
+        task = flags.named_task(data) or SyntheticTask.of(DEFAULT_SCENARIO, **flags.keywords)
+    else:
+        folder, policy = next(iter(stored.items()))
         named = flags.named_task(data.with_defaults_of(origin_of(policy)))
-        return named or _own_task(Path(folder), flags)
-    return flags.named_task(data) or SyntheticTask.of(DEFAULT_SCENARIO, **flags.keywords)
+        task = named or _own_task(Path(folder), flags)
+        if named is None and not flags.keywords:  # it keeps its run's bound
+            return task
+    return task.certified() if certify else task
 
 
 def _own_task(folder: Path, flags: TaskFlags) -> RunTask:
@@ -166,6 +185,9 @@ def _score_grid(score: Score, episodes: int) -> Grid:
         for name, value in figures.items()
         if value is not None
     ]
+    if score.regret is not None and score.range_width is not None:
+        low, high = lowest_regret(score.regret, score.range_width, True), score.regret
+        rows[1][1:] = span(score.basis_points(low), score.basis_points(high), 2), span(low, high, 6)
     sample = ""
     if score.effective_episodes is not None:
         sample = f", {episodes:,} episodes ({score.effective_episodes:,.0f} in effect)"

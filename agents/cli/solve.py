@@ -1,5 +1,6 @@
 """`rsbench solve`."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -37,6 +38,7 @@ def solve(
     horizon: int | None = None,
     frictions: Path | None = None,
     initial_weights: Names = None,
+    no_certify: bool = False,
 ) -> None:
     """Print a scenario's optimum and baselines and, for the paper's problem, its decompositions.
 
@@ -57,15 +59,21 @@ def solve(
         A TOML file of costs and limits, in place of the scenario's own.
     initial_weights
         What is held at the start, as in SPY=0.6 TLT=0.4, or one number for each asset.
+    no_certify
+        Print the quick upper bound, in place of a certified range that can take a minute.
     """
     given: dict[str, Any] = {"risk_sensitivity": risk_sensitivity, "horizon": horizon}
     changes = {key: value for key, value in given.items() if value is not None}
     changes |= mandate_of(frictions, initial_weights)
-    solution = rsbench_gym.solve(replace(scenario_of(scenario), **changes))
+    solution = rsbench_gym.solve(
+        problem := replace(scenario_of(scenario), **changes), certify=False
+    )
     state = solution.scenario.initial_factors if factors is None else np.array(factors)
-    solution.weights(step, state)  # refuses a bad step or state before anything is printed
+    solution.weights(step, state)  # refuses a bad step or state before any long work
 
     console, task = make_console(), SyntheticTask.of(solution.scenario)
+    if problem.frictions and not no_certify:
+        solution, task = rsbench_gym.solve(problem), task.certified()
     console.print(f"{task.name}: {task.describe()}", style="bold")
     if has_papers_form(solution):
         _print_values(console, solution)
@@ -78,17 +86,23 @@ def solve(
 
 
 def _print_plainly(console: Console, solution: Solution, step: int, state: Array) -> None:
-    scenario, what = solution.scenario, "upper bound on J*" if solution.is_upper_bound else "J*"
+    scenario, (low, high) = solution.scenario, solution.value_range
     error = solution.error  # it may take further solves
+    if not solution.is_upper_bound:
+        whose, values = "Optimal", {"J*": high}
+    elif low == -math.inf:
+        whose, values = "The easier problem's", {"upper bound on J*": high}
+    else:
+        whose, values = "The reference policy's", {"J* is at least": low, "J* is at most": high}
     print_heading(console, "Certainty equivalent over the benchmark, from the start")
-    rows = [
-        [what, figure(1e4 * solution.value() / scenario.years, 2), figure(solution.value(), 9)],
-        ["numerical error, at most", f"{1e4 * error / scenario.years:.2g}", f"{error:.2g}"],
-    ]
+    yearly = 1e4 / scenario.years
+    rows = [[name, figure(yearly * value, 2), figure(value, 9)] for name, value in values.items()]
+    if len(rows) == 1:  # a range allows for its error
+        rows.append(["numerical error, at most", f"{yearly * error:.2g}", f"{error:.2g}"])
     print_grid(console, ["", "bp a year", "over the horizon"], rows)
-    whose = "The easier problem's" if solution.is_upper_bound else "Optimal"
-    cash = ", from cash" if scenario.frictions.has_costs else ""
-    print_heading(console, f"{whose} weights at step {step} and factors {state.tolist()}{cash}")
+    start = "cash" if scenario.initial_weights is None else "the initial weights"
+    held = f", from {start}" if scenario.frictions.has_costs else ""
+    print_heading(console, f"{whose} weights at step {step} and factors {state.tolist()}{held}")
     _print_columns(
         console, "asset", scenario.market.asset_names, {"h": solution.weights(step, state)}
     )
@@ -159,11 +173,12 @@ def _print_conditions(console: Console, solution: Solution) -> None:
 def _print_baselines(console: Console, task: RunTask) -> None:
     env, results = task.scoring_env(), []
     for name, policy in task.scored_baselines().items():
-        score = rsbench_gym.evaluate(
-            policy, env, PLANNER_EPISODES if name in PLANNERS else EPISODES
-        )
+        episodes = PLANNER_EPISODES if name in PLANNERS else EPISODES
+        with task.on_own_bound():
+            score = rsbench_gym.evaluate(policy, env, episodes)
         results.append(Result(task=task.name, agent=name, seed=0, score=score))
-    headings, rows, notes = regret_table(results, moved_baselines(task, results)).grid()
+    moved, too_large = moved_baselines(task, results), is_too_large(task.model)
+    headings, rows, notes = regret_table(results, moved, too_large=too_large).grid()
     if task.frictions:
         notes = [*notes, f"mpc and myopic are slow to play, and got {PLANNER_EPISODES} episodes."]
     print_heading(console, "Baselines, a year")

@@ -1,4 +1,4 @@
-"""How agents trade under a task's costs and limits: whose record is shown, and which limits bind."""
+"""How agents trade under costs and limits: whose record is shown, and which limits bind."""
 
 from collections.abc import Sequence
 from statistics import fmean

@@ -18,8 +18,8 @@ WORST_PERIOD_NOTE = (
     "The worst period is the largest loss against the benchmark, not the portfolio's own return."
 )
 REFERENCE_NOTE = (
-    "The true optimum is not known as a policy. Here optimal is the reference policy, the best that "
-    "was found, which is worth at least the range's low end."
+    "Here optimal is the reference policy: the best that was found, which is worth at least the "
+    "low end of the optimum's range."
 )
 TOO_LARGE_NOTE = "This problem is too large to certify, so the quick bound stands in for a range."
 

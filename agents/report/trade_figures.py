@@ -31,8 +31,9 @@ def trades(task: RunTask, results: Sequence[Result]) -> Picture | None:
         return None
     assets = task.model.market.asset_names
     tall = float(np.clip(0.15 * len(assets), 0.6, 0.125 * MAX_NAMES))
-    figure = new_figure(2.9 + (tall + 0.3) * len(shown))
-    above, below = figure.subfigures(2, 1, height_ratios=[0.9 + (tall + 0.3) * len(shown), 2.0])
+    figure = new_figure(height := 2.9 + (tall + 0.3) * len(shown))
+    heights = figure.add_gridspec(2, 1, height_ratios=[height - 2.0, 2.0])
+    above, below = (figure.add_subfigure(heights[row]) for row in range(2))
     panels = grid(above, len(shown), 2, sharex="all", sharey="all")
     turnover = below.add_subplot()
     edges = max((_edges(result, trading) for result, trading in shown), key=len)
