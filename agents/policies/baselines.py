@@ -29,7 +29,7 @@ from rsbench_gym.for_agents.learning import (
 from rsbench_gym.for_agents.tasks import ScenarioLike, certifying, has_solver, optimum_of, risk_of
 
 BASELINES = {
-    "optimal": "the best policy there is",
+    "optimal": "the best policy there is or, where the optimum is a range, the reference policy",
     "kelly": "the highest expected log return, whatever the risk",
     "fractional-kelly": "the myopic mix of Kelly and the tracker, with no hedging",
     "tracker": "the weights with the least tracking error",

@@ -133,15 +133,20 @@ def learning_curves(results: Sequence[Result]) -> Picture | None:
         return None
     figure, has_regret = new_figure(3.8), results[0].score.regret is not None
     [panels] = grid(figure, 1, 1 + has_regret, sharex="all")
-    lines = ("optimal", "fractional-kelly", "naive", "tracker")
+    lines = ("optimal", "mpc", "fractional-kelly", "naive", "tracker")
     for axes, column in zip(panels, ("certainty_equivalent_bp", "regret_bp"), strict=False):
         for result in results:
             look: dict[str, Any] = {"color": colour(result.agent), "label": result.agent}
             level = getattr(result.score, column)
             if curve := {p.steps: getattr(p, column) for p in result.curve if p.steps}:  # no 0
                 axes.plot(list(curve), list(curve.values()), marker=".", **look)
-            elif result.agent in (lines if has_regret else YARDSTICKS) and (
-                axes is panels[0] or level > 0.01  # a logarithmic scale has no room for the optimum
+            elif (
+                result.is_baseline
+                and result.agent in (lines if has_regret else YARDSTICKS)
+                and (
+                    axes is panels[0]
+                    or level > 0.01  # a logarithmic scale has no room for the optimum
+                )
             ):
                 axes.axhline(level, linestyle="-" if result.agent == "optimal" else "--", **look)
         steps_scale(axes)

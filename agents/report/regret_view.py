@@ -8,6 +8,7 @@ from rsbench_gym.for_agents.scoring import NEGLIGIBLE_BP
 from rsbench_gym.phrases import counted
 from rsbench_gym.scoring.display import figure
 
+from ..policies.baselines import PLANNERS
 from ..runs.results import Result
 from ..runs.tasks import RunTask
 from .limited import limited_names, limited_notes, moved_baselines
@@ -150,4 +151,7 @@ def _answer(results: Sequence[Result]) -> list[str]:
     for words, gap in gaps[:1]:
         rest = "".join(f" and {other} by {regret}" for other, regret in gaps[1:][-1:])
         sentences.append(f"With the model known, {words} falls short of it by {gap}{rest}.")
+    planners = [found[name] for name in PLANNERS if name in found and found[name].is_baseline]
+    if shortfalls := [f"{regret_cell(each).text} for {each.agent}" for each in planners]:
+        sentences.append(f"The planners' regrets are {' and '.join(shortfalls)}.")
     return sentences

@@ -1,5 +1,6 @@
 """The trades of several agents on one path, for any number of assets."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +21,8 @@ from .summary import label
 
 # With more assets than this, only some are named.
 MAX_NAMES = 25
+# Past this many periods, several share a column, which would otherwise be too thin to see.
+MAX_COLUMNS = 250
 # The colours span this share of the figures, so that one large trade does not fade the rest.
 SPANNED_SHARE = 0.98
 TRADE_COLOURS = LinearSegmentedColormap.from_list("trades", ["#B2182B", "white", "#2166AC"], 255)
@@ -37,11 +40,12 @@ def trades(task: RunTask, results: Sequence[Result]) -> Picture | None:
     panels = grid(above, len(shown), 2, sharex="all", sharey="all")
     turnover = below.add_subplot()
     edges = max((_edges(result, trading) for result, trading in shown), key=len)
+    together = math.ceil((len(edges) - 1) / MAX_COLUMNS)
     for column, kind in enumerate(("weights", "trades")):
-        look = _look([getattr(trading, kind) for _, trading in shown], is_trade=bool(column))
-        for row, (result, trading) in zip(panels, shown, strict=True):
-            values = getattr(trading, kind)
-            extent = edges[0], edges[len(values)], len(assets) - 0.5, -0.5
+        images = [_columns(trading, together)[column] for _, trading in shown]
+        look = _look(images, is_trade=bool(column))
+        for row, values, (result, trading) in zip(panels, images, shown, strict=True):
+            extent = edges[0], edges[len(trading.weights)], len(assets) - 0.5, -0.5
             image = row[column].imshow(
                 values.T, aspect="auto", interpolation="nearest", extent=extent, **look
             )
@@ -58,7 +62,7 @@ def trades(task: RunTask, results: Sequence[Result]) -> Picture | None:
             extend="both" if look["norm"].vmin else "max",
             label=("share of wealth held", "sold (red) or bought (blue)")[column],
         )
-    named = range(0, len(assets), -(-len(assets) // MAX_NAMES))
+    named = range(0, len(assets), math.ceil(len(assets) / MAX_NAMES))
     for row in panels:
         row[0].set_yticks(named, [assets[index] for index in named])
         row[0].tick_params(axis="y", labelsize=8, length=0)
@@ -74,7 +78,9 @@ def trades(task: RunTask, results: Sequence[Result]) -> Picture | None:
         "Trades along one path",
         f"All trade {path}, and a learner is shown by its median seed. A row is an asset. A trade "
         f"is the new weight less the one held, so white on the right means that it was left alone. "
-        f"The panels of a column share their colours.",
+        f"Panels above one another share their colours."
+        + f" A cell has the mean weight or the net trade of {together} periods."
+        * (together > 1),
     )
 
 
@@ -84,6 +90,13 @@ def _edges(result: Result, trading: Trading) -> Array:
         return np.arange(len(trading.weights) + 1.0)
     ends = date2num(backtest.dates)  # type: ignore[no-untyped-call]
     return np.append(ends[0] - (np.diff(ends).mean() if len(ends) > 1 else 1.0), ends)
+
+
+def _columns(trading: Trading, together: int) -> tuple[Array, Array]:
+    """Return the mean weights and the net trades of each stretch of so many periods."""
+    starts = np.arange(0, len(trading.weights), together)
+    weights, trades = (np.add.reduceat(each, starts) for each in (trading.weights, trading.trades))
+    return weights / np.diff(starts, append=len(trading.weights))[:, None], trades
 
 
 def _look(values: Sequence[Array], *, is_trade: bool) -> dict[str, Any]:
