@@ -89,7 +89,7 @@ def test_a_report_has_the_trades_of_an_agent_that_is_not_stored(tmp_path):
     limits = {"transaction_cost": 0.001, "long_only": True}
     train(mine, scenario="predictable", horizon=4, seeds=1, out=tmp_path, progress=False, **limits)
     run = load_run(tmp_path)
-    assert re.search(r"\nmine +100% \(1\.0\)\n", str(run))
+    assert re.search(r"\nmine +0% +100% \(1\.0\)\n", str(run))
     assert "Trades along one path" in (tmp_path / "report.html").read_text(encoding="utf-8")
     weights = [axes for axes in run.plot(kind="trades").axes if axes.images][-2]
     assert weights.get_title("left") == "mine: weights"
@@ -104,9 +104,9 @@ def test_the_median_seed_is_pictured_after_the_reference():
     task = SyntheticTask.of("band", horizon=2)
     results = []
     for agent, seed, weight in [
-        ("mine", 0, 3.0),
-        ("mine", 1, 9.0),
-        ("mine", 2, 5.0),
+        ("mine", 0, 2.0),
+        ("mine", 1, 4.0),
+        ("mine", 2, 3.0),
         ("optimal", 0, 1.0),
     ]:
         policy = holding([weight])
