@@ -13,7 +13,7 @@ from rich.console import Console
 import rsbench_gym
 from rsbench_gym import Frictions, Solution
 from rsbench_gym.arrays import Array
-from rsbench_gym.for_agents.tasks import game_market, has_papers_form
+from rsbench_gym.for_agents.tasks import game_market, has_papers_form, is_too_large
 from rsbench_gym.scoring.display import Grid, figure
 
 from ..policies.baselines import PLANNERS

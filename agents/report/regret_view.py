@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rsbench_gym.for_agents.scoring import NEGLIGIBLE_BP
+from rsbench_gym.for_agents.tasks import is_too_large
 from rsbench_gym.phrases import counted
 from rsbench_gym.scoring.display import figure
 
@@ -49,7 +50,7 @@ def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
         }
 
     moved = moved_baselines(task, results)
-    tables = {"Scores": regret_table(task, results, moved)}
+    tables = {"Scores": regret_table(results, moved, too_large=is_too_large(task.model))}
     if (causes := _causes(results)).rows:
         tables["Where the regret comes from"] = causes
     answer = _answer(results)
@@ -58,12 +59,15 @@ def regret_view(task: RunTask, results: Sequence[Result], folder: Path) -> View:
     )
 
 
-def regret_table(task: RunTask, results: Sequence[Result], moved: Sequence[str] = ()) -> Table:
+def regret_table(
+    results: Sequence[Result], moved: Sequence[str] = (), *, too_large: bool = False
+) -> Table:
     """Return each agent's regret and certainty equivalent, least regret first.
 
-    `moved` are the baselines that a limit has moved.
+    `moved` are the baselines that a limit has moved. A problem that is `too_large` has no
+    certificate.
     """
-    rows, notes = [], bound_notes(task, results)
+    rows, notes = [], bound_notes(results, too_large=too_large)
     if error := solver_error(results):
         notes.append("The solver's error bounds that of the optimum, and so of every regret.")
     for standing in standings(results):

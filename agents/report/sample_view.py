@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rsbench_gym.for_agents.tasks import is_too_large
 from rsbench_gym.phrases import counted
 
 from ..runs.results import Result
@@ -44,9 +45,10 @@ def sample_view(task: SampleTask, results: Sequence[Result], folder: Path) -> Vi
             **weight_figures.drawings(task, results, folder),
         }
 
+    baselines = regret_table(given, moved, too_large=is_too_large(task.model))
     tables = {
         "Regret over samples (bp a year)": _spread(learners, tracker, results),
-        "Baselines, which know the model": regret_table(task, given, moved),
+        "Baselines, which know the model": baselines,
     } | size_tables(results)
     answer = _answer(task, learners, tracker)
     return View.of_task(

@@ -3,10 +3,8 @@
 from collections.abc import Sequence
 
 from rsbench_gym.for_agents.scoring import RANGE_NOTE, TIGHTER_NOTE, UPPER_BOUND_NOTE
-from rsbench_gym.for_agents.tasks import is_too_large
 
 from ..runs.results import SIGHTS, Result
-from ..runs.tasks import RunTask
 
 _LEARNT_FROM = {
     "rewards only": "the rewards of its own actions",
@@ -24,13 +22,13 @@ REFERENCE_NOTE = (
 TOO_LARGE_NOTE = "This problem is too large to certify, so the quick bound stands in for a range."
 
 
-def bound_notes(task: RunTask, results: Sequence[Result]) -> list[str]:
+def bound_notes(results: Sequence[Result], *, too_large: bool) -> list[str]:
     """Return what regret is measured from, if that is not the optimum itself."""
     if reference_names(results):
         return [RANGE_NOTE, REFERENCE_NOTE]
     if not any(result.has_quick_bound for result in results):
         return []
-    if is_too_large(task.model):
+    if too_large:
         return [UPPER_BOUND_NOTE, TOO_LARGE_NOTE]
     return [UPPER_BOUND_NOTE, *[TIGHTER_NOTE] * any(each.score.has_frictions for each in results)]
 
