@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +21,8 @@ TOLERANCE, ROUNDS = 1e-5, 10
 BATCH_WEIGHTS = 300_000
 
 
-class Stage(NamedTuple):
+@dataclass(frozen=True)
+class Stage:
     """How the plans that are not yet done go on, and for how many checks."""
 
     firmness: float
