@@ -242,6 +242,7 @@ def test_the_papers_own_results_are_refused_elsewhere():
         solve("band").decompose(0, [0.0])
 
 
+@certifying(False)
 def test_a_factor_that_explodes_gets_a_bound_and_no_grid():
     assert solve(with_market(scenario_named("band"), factor_feedback=[[0.5]])).is_upper_bound
     assert not solve(with_market(scenario_named("band"), factor_feedback=[[0.0]])).is_upper_bound
