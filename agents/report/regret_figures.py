@@ -178,8 +178,8 @@ def _shade_ranges(
     floor = regrets.get_ylim()[0] / 10  # a logarithmic scale has no room for 0
     for result in results:
         look, score = {"color": colour(result.agent), **_BAND}, result.score
-        if curve := [point for point in result.curve if point.steps]:
-            lows = [max(point.lowest_regret_bp or 0.0, floor) for point in curve]
+        if curve := [point for point in result.curve if point.steps and not result.diverged]:
+            lows = [max(result.lowest_bp(point.regret_bp) or 0.0, floor) for point in curve]
             highs = [point.regret_bp or 0.0 for point in curve]
             regrets.fill_between([point.steps for point in curve], lows, highs, **look)
         elif result.agent in lines and (ends := score.regret_range_bp) and ends[1] < math.inf:

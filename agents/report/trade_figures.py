@@ -72,7 +72,7 @@ def trades(task: RunTask, results: Sequence[Result]) -> Picture | None:
     for axes in (*panels[-1], turnover):
         axes.set_xlim(edges[0], edges[-1])
         axes.xaxis_date() if is_dated else axes.set_xlabel("step")
-    path = "the test split" if is_dated else "the same simulated path"
+    path = "the test split" if is_dated else "one simulated path, drawn for this figure"
     return Picture(
         figure,
         "Trades along one path",

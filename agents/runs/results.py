@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +10,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from rsbench_gym import InputError, Score
-from rsbench_gym.for_agents.scoring import Diagnosis, Interval, Trading
+from rsbench_gym.for_agents.scoring import Diagnosis, Interval, Trading, lowest_regret
 from rsbench_gym.writing import replace_text
 
 from ..policies.baselines import BASELINES
@@ -58,15 +59,12 @@ class CurvePoint(NamedTuple):
     regret_bp: float | None
     regret_stderr_bp: float | None
     is_lower_bound: bool = False
-    lowest_regret_bp: float | None = None
 
     @classmethod
     def of(cls, steps: int, split: str, score: Score) -> "CurvePoint":
         """Return the point of a score."""
         value, regret, stderr = (getattr(score, column) for column in _SCORE_COLUMNS)
-        return cls(
-            steps, split, value, regret, stderr, bool(score.is_lower_bound), _lowest_bp(score)
-        )
+        return cls(steps, split, value, regret, stderr, bool(score.is_lower_bound))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,6 +137,12 @@ class Result:
         width = self.score.range_width
         return None if width is None else self.score.basis_points(width)
 
+    def lowest_bp(self, regret_bp: float | None) -> float | None:
+        """Return the low end of one of its regrets. A diverged score has no bound to go by."""
+        if regret_bp is None or (self.diverged and regret_bp < math.inf):
+            return None
+        return lowest_regret(regret_bp, self.range_width_bp, self.score.is_upper_bound)
+
     @property
     def has_quick_bound(self) -> bool:
         """Whether its regret is measured from an upper bound that has no range."""
@@ -183,6 +187,7 @@ def results_sheet(results: Iterable[Result]) -> Sheet:
     rows = [
         {key: getattr(each, key) for key in own}
         | _score_cells(each.score)
+        | {"lowest_regret_bp": each.lowest_bp(each.score.regret_bp)}
         | dict(zip(_LEAD_COLUMNS, each.over_tracker_bp or (), strict=False))
         for each in results
     ]
@@ -193,11 +198,13 @@ def curves_sheet(results: Iterable[Result]) -> Sheet:
     """Return all the learning curves, with whose each point is."""
     whose = ("task", "agent", "seed")
     rows = [
-        {key: getattr(result, key) for key in whose} | point._asdict()
+        {key: getattr(result, key) for key in whose}
+        | point._asdict()
+        | {"lowest_regret_bp": result.lowest_bp(point.regret_bp)}
         for result in results
         for point in result.curve
     ]
-    return Sheet([*whose, *CurvePoint._fields], rows)
+    return Sheet([*whose, *CurvePoint._fields, "lowest_regret_bp"], rows)
 
 
 def write_curve(path: Path, curve: Iterable[CurvePoint]) -> None:
@@ -217,7 +224,6 @@ def read_curve(path: Path, manifest: Mapping[str, Any]) -> list[CurvePoint]:
                 float(row["regret_bp"]) if row["regret_bp"] else None,
                 float(row["regret_stderr_bp"]) if row["regret_stderr_bp"] else None,
                 row.get("is_lower_bound") == "True",
-                float(lowest) if (lowest := row.get("lowest_regret_bp")) else None,
             )
             for row in csv.DictReader(io.StringIO(text))
         ]
@@ -242,14 +248,9 @@ def _as_text(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
-def _lowest_bp(score: Score) -> float | None:
-    return None if (ends := score.regret_range_bp) is None else ends[0]
-
-
 def _score_cells(score: Score) -> dict[str, object]:
     cells: dict[str, object] = {column: getattr(score, column) for column in _SCORE_COLUMNS}
     cells |= {
-        "lowest_regret_bp": _lowest_bp(score),
         "method": score.method,
         "is_lower_bound": score.is_lower_bound,
         "ignores_bounds": score.ignores_bounds,
