@@ -50,7 +50,8 @@ def test_results_have_no_regret_but_the_paired_difference_from_the_tracker(run):
     tracker = baseline("tracker", signalled())
     assert tracker([0.0, 1.0, 0.0]) == pytest.approx([0, 1], abs=1e-9)
     expected, rows = compare(run.policy(), tracker, env), run.results.set_index("agent")
-    assert list(rows.index) == ["plug-in", "tracker", "equal-weight", "min-variance", "cash"]
+    baselines = ["tracker", "equal-weight", "min-variance", "mpc", "myopic", "cash"]
+    assert list(rows.index) == ["plug-in", *baselines]
     assert rows["regret_bp"].isna().all()
     assert run.score() == expected.scores[0]
     lead = rows.loc["plug-in", ["over_tracker_bp", "over_tracker_low_bp", "over_tracker_high_bp"]]
