@@ -113,6 +113,11 @@ class Diagnosis(Tabular):
             f"is known as a range. These figures are from the high end.": bool(width),
             "A few episodes carry these figures, so they are rough.": self.is_lower_bound,
         }
+        if width and low < width and not self.is_lower_bound:
+            return (
+                f"Its regret of {low:,.1f} to {self.regret_bp:,.1f} bp a year is too near the "
+                f"width of the optimum's range to be explained."
+            )
         is_negligible = self.regret_bp < NEGLIGIBLE_BP
         if is_negligible and not self.is_lower_bound:
             return "It has no regret to speak of."
@@ -151,7 +156,7 @@ class Diagnosis(Tabular):
             f"{self.movement or 0:.0%} as much as the optimum's.": self.movement is not None
             and self.movement < STUCK,
             f"{thirds[worst]:.0%} of the regret comes in the {('first', 'middle', 'last')[worst]} "
-            f"third of the horizon.": thirds[worst] > 0.5 and len(self.by_step) >= 3,
+            f"third of the horizon.": 0.5 < thirds[worst] < 1.05 and len(self.by_step) >= 3,
         }
 
     def _thirds(self) -> Array:

@@ -80,6 +80,8 @@ def test_regret_is_shown_as_a_range_and_diagnosed():
     assert found.weight_shift[0] < -0.1
     assert "mix" in found.findings
     assert "known as a range" in found.summary
+    best = diagnose(solve(scenario).policy, gym.make(SYNTHETIC, scenario=scenario), 64)
+    assert "too near the width" in best.summary
 
 
 def test_both_ends_are_the_same_where_the_optimum_is_exact():
