@@ -50,6 +50,15 @@ ODD_VALUES = [
     *('"returns"', '"scrambled"', "2020-01-31T23:59:59+99:99"),
     *("Date", "Year", "Month", "Time", "Ticker", "Close", "PRC", "CFACPR", "maj", "listopad"),
 ]
+MANDATE = b"""short_fee = {"asset 1" = 0.01}
+lower_bounds = [-0.1, 0, 0]
+upper_bounds = 0.6
+fully_invested = true
+max_tracking_error = 0.06
+max_turnover = 0.2
+groups.a = {assets = ["asset 1", "asset 2"], min = 0.3, max = 0.9}
+groups.b = {assets = [1, 2], max = 0.7}
+"""
 # Numbers, what a key is set to, and any word or list.
 VALUES = [
     re.compile(pattern)
@@ -199,6 +208,8 @@ def scenario_seeds() -> Iterator[bytes]:
             yield path.read_bytes()
     limits = b"[frictions]\nlong_only = true\nmax_leverage = 1.5\nmax_active_risk = 0.05\n"
     yield (ROOT / "data" / "scenarios" / "hidden.toml").read_bytes() + limits
+    costs = (ROOT / "data" / "scenarios" / "costs.toml").read_bytes()
+    yield b"initial_weights = [0.5, 0.3, 0.2]\n" + costs + MANDATE
 
 
 TARGETS: dict[str, tuple[Callable[[Path], object], Callable[[], Iterator[bytes]]]] = {

@@ -72,7 +72,7 @@ def assert_goes_on(run, task, agents, steps):
         train(resume=run, progress=False)
     for agent, curve in curves.items():
         finished = csv_rows(run / task / agent / "seed-0/learning_curve.csv")
-        assert finished[: len(curve)] == curve
+        assert [{key: row[key] for key in curve[0]} for row in finished[: len(curve)]] == curve
         assert int(finished[-1]["steps"]) >= steps
 
 

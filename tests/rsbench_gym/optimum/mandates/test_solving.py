@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from rsbench_agents import baseline
 from rsbench_gym import (
     Frictions,
     Market,
@@ -20,7 +21,6 @@ from rsbench_gym import (
 from rsbench_gym.optimum import remembered
 from rsbench_gym.optimum.mandates import cache, certifying
 from rsbench_gym.optimum.mandates.certificate import digest_of
-from rsbench_gym.optimum.mandates.planner import Planner
 
 SYNTHETIC = "RSBench/Synthetic-v0"
 TINY = replace(load_scenario("costs"), horizon=1)
@@ -63,7 +63,7 @@ def test_the_built_in_mandates_ship_with_a_narrow_range(made, name, reference, b
 
 
 def test_regret_is_shown_as_a_range_and_diagnosed():
-    env, myopic = gym.make(SYNTHETIC, scenario="costs"), Planner(load_scenario("costs"), 1)
+    env, myopic = gym.make(SYNTHETIC, scenario="costs"), baseline("myopic", "costs")
     score = evaluate(myopic, env)
     (low, high), ends = score.regret_range_bp, solve("costs").value_range
     assert score.certainty_equivalent_bp == pytest.approx(179.2, abs=1.3)
