@@ -10,7 +10,7 @@ from ..arrays import Array
 from .frictions import JOINT, Frictions, any_on, joint_limits, released_limits, without
 from .limits import Limit, MaxWeight, nearest, within
 from .namespace import AnyArray, dot, namespace_of, times, variance
-from .risk import RiskModel, state_of
+from .risk import RiskModel, factors_by_state, models_by_state, state_of
 
 MAX_ITERATIONS = 20_000
 
@@ -41,8 +41,7 @@ class RiskLimit:
         self._others = others
         self.safest = _safest(risk, others)
         # The arrays below have a row for each of the model's states, or else one.
-        models = [each for _, each in risk.states] or [risk]
-        self._shown = np.array([factors for factors, _ in risk.states])
+        models, self._shown = models_by_state(risk), factors_by_state(risk)
         self._centres = np.array(
             [_safest(each, others) for each in models] if risk.states else [self.safest]
         )

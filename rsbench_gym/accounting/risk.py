@@ -73,6 +73,16 @@ class RiskModel:
         return np.asarray(np.sqrt(variance(weights - self.tracker, self.covariance).clip(min=0.0)))
 
 
+def factors_by_state(risk: RiskModel) -> Array:
+    """Return the factors that each of a model's states shows. Empty if it has none."""
+    return np.array([factors for factors, _ in risk.states])
+
+
+def models_by_state(risk: RiskModel) -> list[RiskModel]:
+    """Return the model of each state, or else the one."""
+    return [each for _, each in risk.states] or [risk]
+
+
 def state_of(shown: AnyArray, factors: AnyArray) -> AnyArray:
     """Return which of a model's states each row of factors shows, given those of each state."""
     if len(shown) < 2:
@@ -92,12 +102,12 @@ class MaxRisk:
     @cached_property
     def shown(self) -> Array:
         """The factors of each state."""
-        return np.array([factors for factors, _ in self.risk.states])
+        return factors_by_state(self.risk)
 
     @cached_property
     def models(self) -> list[RiskModel]:
         """That of each state, or else the one."""
-        return [each for _, each in self.risk.states] or [self.risk]
+        return models_by_state(self.risk)
 
     def excess(self, weights: Array, factors: AnyArray = None, holdings: AnyArray = None) -> Array:
         risks = [np.hypot(each.active_risk(weights), self._floor(each)) for each in self.models]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...accounting.frictions import NO_FRICTIONS, Frictions, in_order, refuse_percentages
 from ...accounting.layout import Parts
-from ...accounting.risk import RiskModel, state_of
+from ...accounting.risk import RiskModel, factors_by_state, models_by_state, state_of
 from ...arrays import Array
 from ...markets.linear import Dynamics, Market
 from ...markets.observation import PLAIN
@@ -65,7 +65,7 @@ def planner_for(
             estimate = partial(beliefs_of, chain_of(market), scenario.horizon)
     else:
         fit = sampled_forecast(observed, scenario.initial_factors, scenario.horizon)
-        forecasts = forecasts_of(*fit, steps).repeat(max(len(risk.states), 1), axis=0)
+        forecasts = forecasts_of(*fit, steps).repeat(len(models_by_state(risk)), axis=0)
     planner = Planner(
         forecasts=forecasts,
         risk=risk,
@@ -92,7 +92,7 @@ def _by_state(market: RegimeMarket, steps: int) -> tuple[Array, RiskModel]:
     Regimes that show the same factors count by how common they are.
     """
     chain, risk = chain_of(market), market.risk_model()
-    shown = np.array([factors for factors, _ in risk.states])
+    shown = factors_by_state(risk)
     members = state_of(shown, chain.factors) == np.arange(len(shown))[:, None]
     shares = members * (chain.stationary + 1e-12)
     shares /= shares.sum(axis=1, keepdims=True)

@@ -78,11 +78,7 @@ def _look_ahead(
 
     Return the step, the next weights with an episode's first after them, and (q, p)'s targets.
     """
-    problem, market, dynamics = (
-        reference.problem,
-        reference.problem.market,
-        reference.problem.dynamics,
-    )
+    problem, market = reference.problem, reference.problem.market
     mean = -problem.theta * market.dt * reference.exposure(steps, factors, weights)
     surprise = np.sqrt(market.dt) * rng.standard_normal(mean.shape)
     noise, later = np.vstack([mean + surprise, mean - surprise]), np.tile(steps + 1, 2)
@@ -91,7 +87,7 @@ def _look_ahead(
     following, worth, _ = reference.choose(np.append(later, 0), *states)
     p = reference.slopes_at(later, step.factors, following[:-1])[1]
     of_factors = market.dt * (following[:-1] @ market.asset_loadings - market.benchmark_loadings)
-    of_factors += p @ dynamics.transition[:-1, :-1]
+    of_factors += p @ problem.dynamics.transition[:-1, :-1]
     return step, following, np.hstack([problem.through_drift(step, worth[:-1]), of_factors])
 
 

@@ -7,12 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from ...accounting.frictions import Frictions, in_order, joint_limits
+from ...accounting.frictions import Frictions, joint_limits
 from ...accounting.joint_limits import JointLimits
 from ...accounting.limits import MaxTurnover
 from ...accounting.risk import RiskModel
 from ...arrays import Array
-from ...markets.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +32,7 @@ class Mandate:
     limits: JointLimits
 
     @classmethod
-    def of(cls, scenario: Scenario, risk: RiskModel) -> Self:
-        """Return that of a scenario's own frictions."""
-        frictions = in_order(scenario.frictions, scenario.market.asset_names)
-        return cls.of_frictions(frictions, scenario.market.dt, scenario.max_weight, risk)
-
-    @classmethod
-    def of_frictions(
-        cls, frictions: Frictions, dt: float, max_weight: float, risk: RiskModel
-    ) -> Self:
+    def of(cls, frictions: Frictions, dt: float, max_weight: float, risk: RiskModel) -> Self:
         """Return that of frictions that are `in_order`."""
         m = len(risk.tracker)
         return cls(

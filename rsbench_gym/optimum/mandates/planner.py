@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...accounting.frictions import Frictions
-from ...accounting.risk import RiskModel, state_of
+from ...accounting.risk import RiskModel, factors_by_state, models_by_state, state_of
 from ...arrays import Array, with_constant
 from ...policy import checked_parts, steps_of
 from .mandate import Mandate
@@ -72,7 +72,7 @@ class Planner:
     mandate: Mandate = field(init=False)
 
     def __post_init__(self) -> None:
-        mandate = Mandate.of_frictions(self.frictions, self.dt, self.max_weight, self.traded_risk)
+        mandate = Mandate.of(self.frictions, self.dt, self.max_weight, self.traded_risk)
         checks.store(self, mandate=mandate)
 
     def __call__(self, observations: ArrayLike) -> Array:
@@ -84,8 +84,7 @@ class Planner:
         held = seen.holdings[..., :m].reshape(-1, m) if has_holdings else np.zeros((len(steps), m))
         # Where trading is free, no step bears on another.
         lengths = np.minimum(lookahead if has_holdings else 1, self.horizon - steps)
-        shown = np.array([each for each, _ in self.risk.states])
-        kinds = lengths * states + state_of(shown, factors)
+        kinds = lengths * states + state_of(factors_by_state(self.risk), factors)
         weights = np.empty_like(held)
         for kind in np.unique(kinds):
             length, state = divmod(int(kind), states)
@@ -101,18 +100,19 @@ class Planner:
 
     def problem(self, length: int, state: int, stage: Stage) -> PlanProblem:
         """Return that of a plan of so many steps, in one of the market's states."""
+        traded_state = state if self.traded_risk.states else 0
         return PlanProblem(
             self.mandate,
-            (1 + self.risk_sensitivity) * self.dt * _in_state(self.risk, state).covariance,
-            _in_state(self.traded_risk, state).covariance,
+            (1 + self.risk_sensitivity) * self.dt * models_by_state(self.risk)[state].covariance,
+            models_by_state(self.traded_risk)[traded_state].covariance,
             length,
-            state=state if self.traded_risk.states else 0,
+            state=traded_state,
             firmness=stage.firmness,
             dtype=stage.dtype,
         )
 
     def _planned(self, length: int, state: int, factors: Array, held: Array) -> Array:
-        model, mandate = _in_state(self.risk, state), self.mandate
+        model, mandate = models_by_state(self.risk)[state], self.mandate
         tracking = self.risk_sensitivity * self.dt * model.covariance @ model.tracker
         gains = self.forecasts[state, :length] @ with_constant(factors).T + tracking[:, None]
         offsets, caps = np.zeros(gains.shape), np.full((length, len(held)), mandate.limits.turnover)
@@ -139,10 +139,6 @@ class Planner:
 def forecasts_of(drift: Array, transition: Array, steps: int) -> Array:
     """Return a `Planner`'s, if a step's expected returns are drift z, and z' is transition z."""
     return np.array([[drift @ np.linalg.matrix_power(transition, k) for k in range(steps)]])
-
-
-def _in_state(risk: RiskModel, state: int) -> RiskModel:
-    return risk.states[state][1] if risk.states else risk
 
 
 _problem = lru_cache(64)(Planner.problem)

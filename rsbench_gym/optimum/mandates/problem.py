@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...accounting.frictions import NO_FRICTIONS
+from ...accounting.frictions import NO_FRICTIONS, in_order
 from ...accounting.period import Period
 from ...accounting.step import Position, hold
 from ...arrays import Array, Integers, covariance_root, row_dot, with_constant
@@ -47,7 +47,8 @@ class Problem:
         self.market = market = linear_market(scenario.market, "a certificate")
         self.free = LinearOptimum(replace(scenario, frictions=NO_FRICTIONS, exploration_cov=0.0))
         self.dynamics, risk = self.free.dynamics, risk_of(scenario)
-        self.mandate = Mandate.of(scenario, risk)
+        frictions = in_order(scenario.frictions, market.asset_names)
+        self.mandate = Mandate.of(frictions, market.dt, scenario.max_weight, risk)
         self.terms = terms_for(scenario, scenario.frictions, risk)
         self.has_holdings = scenario.frictions.has_costs
         self.curvature = (1 + self.theta) * market.dt * market.covariance
